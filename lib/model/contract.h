@@ -1,0 +1,24 @@
+#ifndef PERPETUA_MODEL_CONTRACT_H_
+#define PERPETUA_MODEL_CONTRACT_H_
+
+#include <cstdint>
+#include <optional>
+
+namespace perpetua {
+
+enum class OptionType { kPut, kCall };
+
+// An American option. A put pays min(max(strike - spot^power, 0), cap), and a call the mirror
+// image. With neither `maturity` nor `steps` it is perpetual.
+struct Contract {
+  OptionType type = OptionType::kPut;
+  std::optional<double> strike{};  // Absent only when a request gives a chain of strikes.
+  double power = 1;
+  std::optional<double> cap{};
+  std::optional<double> maturity{};  // In years.
+  std::optional<int64_t> steps{};    // The maturity on a lattice.
+};
+
+}  // namespace perpetua
+
+#endif  // PERPETUA_MODEL_CONTRACT_H_

@@ -1,0 +1,16 @@
+#ifndef PERPETUA_MODEL_LIMITS_H_
+#define PERPETUA_MODEL_LIMITS_H_
+
+#include <cstddef>
+
+namespace perpetua {
+
+inline constexpr size_t kMaxPoints = 1'000'000;  // Spots, strikes or points in a call.
+inline constexpr size_t kMaxRegimes = 32;
+inline constexpr size_t kMaxStates = 256;         // Regimes and phases of a model together.
+inline constexpr size_t kMaxTableEntries = 1024;  // Discrete returns, or points of a table.
+inline constexpr size_t kMaxLatticeNodes = 2'000'000;
+
+}  // namespace perpetua
+
+#endif  // PERPETUA_MODEL_LIMITS_H_

@@ -1,0 +1,44 @@
+#ifndef PERPETUA_MODEL_PAYOFF_H_
+#define PERPETUA_MODEL_PAYOFF_H_
+
+#include <cmath>
+
+#include "perpetua/model/contract.h"
+#include "perpetua/numerics/interval.h"
+#include "perpetua/numerics/jet.h"
+
+namespace perpetua {
+
+// A contract's payoff per unit of strike, as a function of the log moneyness
+// x = log(spot) - log(strike) / power. A put pays min(max(1 - exp(power x), 0), cap).
+struct Payoff {
+  OptionType type = OptionType::kPut;
+  double power = 1;
+  double cap = kInfinity;  // As a fraction of the strike. Infinite unless it can bind.
+
+  // The payoff of `contract` at `strike`. A put's cap at or above the strike is dropped.
+  static Payoff Of(const Contract& contract, double strike) {
+    const double cap = contract.cap ? *contract.cap / strike : kInfinity;
+    const bool idle = contract.type == OptionType::kPut && cap >= 1;
+    return {contract.type, contract.power, idle ? kInfinity : cap};
+  }
+
+  // +1 for a call and -1 for a put: the direction in which the payoff rises.
+  double Sign() const { return type == OptionType::kCall ? 1 : -1; }
+  bool IsCapped() const { return cap < kInfinity; }
+
+  // Where the cap begins to bind. Infinite, on the side where the payoff rises, without a cap.
+  double Kink() const { return IsCapped() ? std::log1p(Sign() * cap) / power : Sign() * kInfinity; }
+
+  Jet At(double x) const {
+    const double uncapped = Sign() * std::expm1(power * x);
+    if (uncapped <= 0) return {};
+    if (uncapped > cap) return {.value = cap};
+    const double first = Sign() * power * std::exp(power * x);
+    return {uncapped, first, power * first};
+  }
+};
+
+}  // namespace perpetua
+
+#endif  // PERPETUA_MODEL_PAYOFF_H_

@@ -1,0 +1,109 @@
+#include "perpetua/model/process.h"
+
+#include <algorithm>
+
+namespace perpetua {
+
+Regime::Regime(const Levy& levy)
+    : source(levy),
+      drift(0),
+      volatility(levy.volatility),
+      jumps(levy.jumps ? MakeJumpMeasure(*levy.jumps) : nullptr),
+      discount(levy.discount.value_or(ConstantDiscount{levy.rate})) {
+  drift = levy.log_drift ? *levy.log_drift : levy.rate - levy.dividend_yield - Exponent(1.0);
+}
+
+std::complex<double> Regime::Exponent(std::complex<double> z) const {
+  const std::complex<double> diffusion = z * (drift + 0.5 * volatility * volatility * z);
+  return jumps ? diffusion + jumps->Exponent(z) - jumps->BankruptcyIntensity() : diffusion;
+}
+
+Process::Process(const Model& model) : generator_(1, 0.0) {
+  const std::span<const Levy> levies = RegimesOf(model);
+  regimes_.reserve(levies.size());
+  for (const Levy& levy : levies) regimes_.emplace_back(levy);
+  const auto* switching = std::get_if<RegimeSwitching>(&model);
+  if (switching == nullptr) return;
+  generator_ = switching->generator;
+  for (int from = 0; from < size(); ++from) {
+    double leaving = 0;
+    for (int to = 0; to < size(); ++to) leaving += to == from ? 0 : Switching(from, to);
+    generator_[from * size() + from] = -leaving;
+  }
+}
+
+std::vector<bool> Process::Reachability() const {
+  const int n = size();
+  std::vector<bool> reaches(n * n);
+  for (int i = 0; i < n * n; ++i) reaches[i] = i % (n + 1) == 0 || generator_[i] > 0;
+  for (int via = 0; via < n; ++via) {
+    for (int from = 0; from < n; ++from) {
+      if (!reaches[from * n + via]) continue;
+      for (int to = 0; to < n; ++to) {
+        if (reaches[via * n + to]) reaches[from * n + to] = true;
+      }
+    }
+  }
+  return reaches;
+}
+
+Process Process::RestrictedTo(std::span<const int> regimes) const {
+  Process restricted;
+  for (const int from : regimes) {
+    restricted.regimes_.push_back(regimes_[from]);
+    for (const int to : regimes) restricted.generator_.push_back(Switching(from, to));
+  }
+  return restricted;
+}
+
+bool Process::HasJumps() const {
+  return std::ranges::any_of(regimes_, [](const Regime& r) { return r.jumps != nullptr; });
+}
+
+bool Process::HasOnlyPhaseTypeJumps() const {
+  return std::ranges::all_of(
+      regimes_, [](const Regime& r) { return !r.jumps || r.jumps->AsPhaseType() != nullptr; });
+}
+
+bool Process::HasConstantRates() const {
+  return std::ranges::all_of(regimes_,
+                             [](const Regime& r) { return r.discount.Constant().has_value(); });
+}
+
+void Process::AddToKey(Key& key) const {
+  key.Add(generator_);
+  for (const Regime& regime : regimes_) {
+    key.Add(regime.drift).Add(regime.volatility).Add(regime.jumps ? 1.0 : 0.0);
+    if (regime.jumps) perpetua::AddToKey(*regime.source.jumps, key);
+    perpetua::AddToKey(regime.discount.discount(), key);
+  }
+}
+
+std::span<const Levy> RegimesOf(const Model& model) {
+  if (const auto* levy = std::get_if<Levy>(&model)) return {levy, 1};
+  if (const auto* switching = std::get_if<RegimeSwitching>(&model)) return switching->regimes;
+  return {};
+}
+
+std::span<Levy> RegimesOf(Model& model) {
+  if (auto* levy = std::get_if<Levy>(&model)) return {levy, 1};
+  if (auto* switching = std::get_if<RegimeSwitching>(&model)) return switching->regimes;
+  return {};
+}
+
+void AddToKey(const Model& model, Key& key) {
+  key.Add(static_cast<double>(model.index()));
+  if (const auto* lattice = std::get_if<Lattice>(&model)) {
+    key.Add(lattice->up_factor).Add(lattice->up_probability).Add(lattice->discount_factor);
+    key.Add(lattice->min_spot).Add(lattice->max_spot);
+  }
+  if (const auto* switching = std::get_if<RegimeSwitching>(&model)) key.Add(switching->generator);
+  for (const Levy& levy : RegimesOf(model)) {
+    key.Add(levy.rate).Add(levy.dividend_yield).Add(levy.volatility).Add(levy.log_drift);
+    key.Add((levy.jumps ? 1.0 : 0.0) + (levy.discount ? 2.0 : 0.0));
+    if (levy.jumps) AddToKey(*levy.jumps, key);
+    if (levy.discount) AddToKey(*levy.discount, key);
+  }
+}
+
+}  // namespace perpetua

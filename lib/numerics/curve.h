@@ -1,0 +1,52 @@
+#ifndef PERPETUA_NUMERICS_CURVE_H_
+#define PERPETUA_NUMERICS_CURVE_H_
+
+#include <complex>
+#include <cstddef>
+#include <functional>
+#include <span>
+
+#include "perpetua/numerics/interval.h"
+#include "perpetua/numerics/jet.h"
+
+namespace perpetua {
+
+// The function Re(weight * exp(rate * (x - anchor))).
+struct Exponential {
+  std::complex<double> weight;
+  std::complex<double> rate;
+  double anchor = 0;
+};
+
+// A function of one variable, in pieces that are cheap to evaluate on the vector path. Add pieces
+// from left to right. They may leave gaps: a point in a gap takes the nearest piece, and is
+// meaningful only within rounding of that piece's end. A curve without pieces is 0.
+class Curve {
+ public:
+  // A sum of exponentials on `domain`, whose ends may be infinite. No terms give 0.
+  void AddExponentials(Interval domain, std::span<const Exponential> terms);
+
+  // One polynomial panel that interpolates `function` on the finite `domain`. The value and each
+  // derivative are interpolated separately, at kPanelPoints points strictly inside the domain.
+  static constexpr int kPanelPoints = 12;
+  void AddPanel(Interval domain, const std::function<Jet(double)>& function);
+
+  // Panels on the finite `domain`, halved until each matches `function` to `tolerance` times
+  // max(1, its size there), in the value and in both derivatives, or until `max_panels` are used.
+  // Returns the largest error left in the value, on that same scale. The caller splits the domain
+  // at kinks and grades it toward thin layers, which halving would not find.
+  double AddFit(Interval domain, const std::function<Jet(double)>& function, double tolerance,
+                int max_panels = 256);
+
+  // The result at a point does not depend on the other points. Allocates nothing.
+  void Evaluate(std::span<const double> points, JetColumns out) const;
+
+  // The same by plain scalar arithmetic.
+  Jet At(double point) const;
+
+  size_t Bytes() const;
+};
+
+}  // namespace perpetua
+
+#endif  // PERPETUA_NUMERICS_CURVE_H_

@@ -1,0 +1,38 @@
+find_package(Boost 1.74 REQUIRED)
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+find_package(GTest REQUIRED)
+find_package(hwy REQUIRED)
+find_library(GLPK_LIBRARY glpk REQUIRED)
+
+# The independent checks and random models that tests share.
+file(GLOB support_sources CONFIGURE_DEPENDS support/*.cc)
+list(FILTER support_sources EXCLUDE REGEX "_test\\.cc$")
+add_library(test_support STATIC ${support_sources})
+target_include_directories(test_support PUBLIC ${PROJECT_SOURCE_DIR})
+target_link_libraries(test_support PUBLIC perpetua absl::strings Boost::headers Eigen3::Eigen
+                                          GTest::gmock hwy::hwy ${GLPK_LIBRARY})
+
+# Adds the test program for one source file: lib/model/a_test.cc becomes lib_model_a_test.
+# Further arguments are libraries to link.
+function(perpetua_add_test source)
+  cmake_path(ABSOLUTE_PATH source)
+  file(RELATIVE_PATH name ${PROJECT_SOURCE_DIR}/tests ${source})
+  string(REGEX REPLACE "\\.cc$" "" name ${name})
+  string(REPLACE "/" "_" name ${name})
+  add_executable(${name} ${source})
+  # Tests spend their time in the library, so compiling them quickly matters more.
+  target_compile_options(${name} PRIVATE -O0)
+  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+  target_link_libraries(${name} PRIVATE test_support GTest::gmock_main ${ARGN})
+  add_test(NAME ${name} COMMAND ${name} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+endfunction()
+
+file(GLOB_RECURSE library_tests CONFIGURE_DEPENDS lib/*_test.cc support/*_test.cc)
+foreach(source IN LISTS library_tests)
+  perpetua_add_test(${source})
+endforeach()
+
+if(PERPETUA_BUILD_PROGRAMS)
+  add_subdirectory(server)
+  add_subdirectory(client)
+endif()
