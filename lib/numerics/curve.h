@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <functional>
 #include <span>
+#include <vector>
 
 #include "perpetua/numerics/interval.h"
 #include "perpetua/numerics/jet.h"
@@ -45,6 +46,23 @@ class Curve {
   Jet At(double point) const;
 
   size_t Bytes() const;
+
+ private:
+  friend struct CurveLayout;
+
+  // Where a piece's numbers are. curve_layout.h gives their order.
+  struct Piece {
+    double start;  // It serves the points from here to the next piece's start.
+    int offset;
+    int real_terms;  // Negative for a panel.
+    int complex_terms;
+  };
+
+  void BeginPiece(Interval domain, int real_terms, int complex_terms);
+
+  std::vector<Piece> pieces_;
+  std::vector<double> numbers_;
+  double end_ = -kInfinity;  // Of the last piece's domain.
 };
 
 }  // namespace perpetua

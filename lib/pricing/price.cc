@@ -1,13 +1,65 @@
 #include "perpetua/pricing/price.h"
 
-namespace perpetua {
+#include <span>
 
-absl::StatusOr<PriceResult> Price(const PriceRequest&, Context&) {
-  return absl::UnimplementedError("Price is not built yet");
+#include "perpetua/cache/status_macros.h"
+#include "perpetua/pricing/cached_solve.h"
+#include "perpetua/pricing/evaluation.h"
+#include "perpetua/pricing/lattice/lattice.h"
+#include "perpetua/pricing/request.h"
+
+namespace perpetua {
+namespace {
+
+absl::Status AppendEntries(const PriceRequest& request, const Entries& entries, Context& context,
+                           PriceResult& result) {
+  const double strike = entries.strikes.front();
+  PERPETUA_ASSIGN_OR_RETURN(const auto solved, SolveCached(request, strike, context));
+  const Solution& solution = *solved->solution;
+  if (result.prices.empty()) {
+    result.method = solution.summary().method;
+    result.exercise_regions = ExerciseRegions(solution, request.contract, strike);
+  }
+  PERPETUA_RETURN_IF_ERROR(
+      AppendPrices(request, solution, solved->tolerance, entries, context, result));
+  if (request.sensitivities) return absl::UnimplementedError("sensitivities are not built yet");
+  return absl::OkStatus();
 }
 
-absl::StatusOr<PriceResult> Price(const PriceRequest&) {
-  return absl::UnimplementedError("Price is not built yet");
+absl::StatusOr<PriceResult> PriceInContinuousTime(const PriceRequest& request, int regime,
+                                                  Context& context) {
+  const std::span<const double> strikes =
+      request.strikes.empty() ? std::span(&*request.contract.strike, 1) : request.strikes;
+  const size_t size = Entries{request.spots, strikes}.size();
+  PriceResult result;
+  for (auto* column : {&result.prices, &result.deltas, &result.gammas}) column->reserve(size);
+  result.exercise_now.reserve(size);
+  // A cap or a discount function ties a solution to its strike. Otherwise one serves them all.
+  const bool tied =
+      strikes.size() > 1 && (request.contract.cap || DiscountDependsOnSpot(request.model));
+  const size_t step = tied ? 1 : strikes.size();
+  for (size_t first = 0; first < strikes.size(); first += step) {
+    PERPETUA_RETURN_IF_ERROR(AppendEntries(
+        request, {request.spots, strikes.subspan(first, step), regime}, context, result));
+  }
+  return result;
+}
+
+}  // namespace
+
+absl::StatusOr<PriceResult> Price(const PriceRequest& request, Context& context) {
+  PERPETUA_ASSIGN_OR_RETURN(const int regime, ValidateRequest(request, Field()));
+  const int misses_before = context.misses;
+  absl::StatusOr<PriceResult> result = std::holds_alternative<Lattice>(request.model)
+                                           ? PriceOnLattice(request, context)
+                                           : PriceInContinuousTime(request, regime, context);
+  if (result.ok()) result->cache_hit = context.misses == misses_before;
+  return result;
+}
+
+absl::StatusOr<PriceResult> Price(const PriceRequest& request) {
+  Context context;
+  return Price(request, context);
 }
 
 }  // namespace perpetua

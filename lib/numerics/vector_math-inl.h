@@ -1,0 +1,150 @@
+// Elementary functions on vectors of doubles. Highway includes this once for each instruction set,
+// hence the unusual guard. Highway's own functions are slower, and cover a narrower range.
+
+#if defined(PERPETUA_NUMERICS_VECTOR_MATH_INL_H_) == defined(HWY_TARGET_TOGGLE)
+#ifdef PERPETUA_NUMERICS_VECTOR_MATH_INL_H_
+#undef PERPETUA_NUMERICS_VECTOR_MATH_INL_H_
+#else
+#define PERPETUA_NUMERICS_VECTOR_MATH_INL_H_
+#endif
+
+#include "perpetua/numerics/vector_targets.h"
+
+// This comment keeps the formatter from moving Highway above the list of targets.
+#include <hwy/highway.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <numbers>
+
+#define PERPETUA_UNROLL _Pragma("GCC unroll 32")
+
+HWY_BEFORE_NAMESPACE();
+namespace perpetua::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+using Tag = hn::CappedTag<double, kMaxLanes>;
+using BitsTag = hn::RebindToUnsigned<Tag>;
+using Vec = hn::Vec<Tag>;
+using Mask = hn::Mask<Tag>;
+inline constexpr size_t kLanes = hn::MaxLanes(Tag());
+
+HWY_INLINE Vec Splat(double number) { return hn::Set(Tag(), number); }
+HWY_INLINE Vec Load(const double* from) { return hn::LoadU(Tag(), from); }
+HWY_INLINE void Store(Vec vector, double* to) { hn::StoreU(vector, Tag(), to); }
+HWY_INLINE bool All(Mask mask) { return hn::AllTrue(Tag(), mask); }
+HWY_INLINE bool Any(Mask mask) { return !hn::AllFalse(Tag(), mask); }
+HWY_INLINE double Sum(Vec vector) { return GetLane(SumOfLanes(Tag(), vector)); }
+
+// c[0] + c[1] x + c[2] x^2 + ... The even and odd powers are summed apart, which halves the
+// latency.
+template <size_t kSize>
+HWY_INLINE Vec Polynomial(Vec x, const double (&c)[kSize]) {
+  const Vec square = x * x;
+  Vec sums[2];
+  sums[(kSize - 1) % 2] = Splat(c[kSize - 1]);
+  sums[kSize % 2] = Splat(c[kSize - 2]);
+  PERPETUA_UNROLL
+  for (int k = static_cast<int>(kSize) - 3; k >= 0; --k) {
+    sums[k % 2] = MulAdd(sums[k % 2], square, Splat(c[k]));
+  }
+  return MulAdd(sums[1], x, sums[0]);
+}
+
+// Adding this rounds a number to an integer, which lands in the lowest bits of the sum.
+inline constexpr double kRounder = 0x1.8p52;
+
+// log(2) in two parts. The first has few enough bits to multiply an exponent exactly.
+inline constexpr double kLog2High = 0x1.62e42feep-1;
+inline constexpr double kLog2Low = 0x1.a39ef35793c76p-33;
+
+// exp(x), within 2 units in the last place. It is 0 below -708.7 and infinite above 709.4.
+HWY_INLINE Vec Exp(Vec x) {
+  // Chebyshev's fit on |r| <= log(2) / 2.
+  static constexpr double kSeries[] = {1,
+                                       1,
+                                       0.5000000000000001,
+                                       0.16666666666666669,
+                                       0.04166666666662413,
+                                       0.008333333333330062,
+                                       0.0013888888917213717,
+                                       0.00019841269863053618,
+                                       2.4801521295954376e-05,
+                                       2.7557268459997064e-06,
+                                       2.7620088445409746e-07,
+                                       2.510038549551032e-08};
+  // At these ends the biased exponent of 2^k is that of 0 and of infinity.
+  x = Min(Splat(710), Max(Splat(-709), x));
+  const Vec biased = MulAdd(x, Splat(std::numbers::log2e), Splat(kRounder + 1023));
+  const Vec k = biased - Splat(kRounder + 1023);
+  const Vec r = NegMulAdd(k, Splat(kLog2Low), NegMulAdd(k, Splat(kLog2High), x));
+  return Polynomial(r, kSeries) * BitCast(Tag(), hn::ShiftLeft<52>(BitCast(BitsTag(), biased)));
+}
+
+// log(x) for a positive, finite x, within 2 units in the last place.
+HWY_INLINE Vec Log(Vec x) {
+  // log(m) = 2 atanh(f) = f P(f^2), for f = (m - 1) / (m + 1) and m within a factor sqrt(2) of 1.
+  static constexpr double kSeries[] = {2,
+                                       0.666666666666667,
+                                       0.3999999999989945,
+                                       0.28571428626001427,
+                                       0.22222211130560726,
+                                       0.18182889433757515,
+                                       0.15331711346672997,
+                                       0.14616576421644387};
+  constexpr uint64_t kOne = 0x3FF0000000000000;
+  constexpr uint64_t kRootHalf = 0x3FE6A09E667F3BCD;
+  const BitsTag bits;
+  Vec bias = Splat(0x1p52 + 1023);
+  if (const Mask subnormal = x < Splat(std::numeric_limits<double>::min());
+      HWY_UNLIKELY(Any(subnormal))) {
+    x = IfThenElse(subnormal, x * Splat(0x1p54), x);
+    bias = IfThenElse(subnormal, bias + Splat(54), bias);
+  }
+  const auto shifted = BitCast(bits, x) + Set(bits, kOne - kRootHalf);
+  const Vec k = Or(BitCast(Tag(), hn::ShiftRight<52>(shifted)), Splat(0x1p52)) - bias;
+  const Vec m = BitCast(Tag(), And(shifted, Set(bits, (1ULL << 52) - 1)) + Set(bits, kRootHalf));
+  const Vec f = (m - Splat(1)) / (m + Splat(1));
+  return MulAdd(k, Splat(kLog2High), MulAdd(f, Polynomial(f * f, kSeries), k * Splat(kLog2Low)));
+}
+
+struct SineAndCosine {
+  Vec sine;
+  Vec cosine;
+};
+
+// The absolute error is that of rounding x. For an x too large to have a phase, both are bounded.
+HWY_INLINE SineAndCosine SinCos(Vec x) {
+  // Chebyshev's fits in r^2, on |r| <= pi / 2.
+  static constexpr double kSine[] = {1,
+                                     -0.16666666666666666,
+                                     0.008333333333333316,
+                                     -0.00019841269841254952,
+                                     2.7557319219157402e-06,
+                                     -2.5052107616253936e-08,
+                                     1.6058977264345972e-10,
+                                     -7.643968760703259e-13,
+                                     2.7314256159111054e-15};
+  static constexpr double kCosine[] = {1,
+                                       -0.5,
+                                       0.04166666666666634,
+                                       -0.001388888888886067,
+                                       2.4801587292435168e-05,
+                                       -2.7557317765914347e-07,
+                                       2.087663077626505e-09,
+                                       -1.1464686975686311e-11,
+                                       4.627639704973203e-14};
+  x = Min(Splat(1e15), Max(Splat(-1e15), x));
+  const Vec rounded = MulAdd(x, Splat(std::numbers::inv_pi), Splat(kRounder));
+  const Vec k = rounded - Splat(kRounder);
+  const Vec r = NegMulAdd(k, Splat(0x1.0b4611a626331p-33), NegMulAdd(k, Splat(0x1.921fb544p1), x));
+  const Vec flip = BitCast(Tag(), hn::ShiftLeft<63>(BitCast(BitsTag(), rounded)));
+  return {Xor(r * Polynomial(r * r, kSine), flip), Xor(Polynomial(r * r, kCosine), flip)};
+}
+
+}  // namespace perpetua::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif  // PERPETUA_NUMERICS_VECTOR_MATH_INL_H_

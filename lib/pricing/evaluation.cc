@@ -1,0 +1,205 @@
+#include "perpetua/pricing/evaluation.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "absl/container/inlined_vector.h"
+#include "perpetua/cache/status_macros.h"
+#include "perpetua/model/field.h"
+#include "perpetua/model/payoff.h"
+#include "perpetua/pricing/cached_solve.h"
+#include "perpetua/pricing/evaluation_kernel.h"
+#include "perpetua/pricing/methods.h"
+
+namespace perpetua {
+namespace {
+
+using Intervals = absl::InlinedVector<Interval, 2>;
+
+constexpr double kWorkPerEntry = 20;
+
+// The spot at which spot^power is `level`.
+double Root(double level, double power) { return power == 1 ? level : std::pow(level, 1 / power); }
+
+// The spot at log moneyness `x`.
+double SpotAt(double x, const Contract& contract, double strike) {
+  if (std::isinf(x)) return x > 0 ? kInfinity : 0;
+  if (const Payoff payoff = Payoff::Of(contract, strike); payoff.IsCapped()) {
+    // Users know the kink exactly, and expect a spot that is on it to exercise.
+    if (std::abs(x - payoff.Kink()) <= 4 * std::numeric_limits<double>::epsilon() * std::abs(x)) {
+      return Root(strike + payoff.Sign() * *contract.cap, contract.power);
+    }
+  }
+  const double scale = Root(strike, contract.power);
+  const double factor = std::exp(x);
+  if (std::isnormal(scale) && std::isnormal(factor)) return scale * factor;
+  return x == 0 ? scale : std::exp(x + std::log(strike) / contract.power);
+}
+
+// Whether SpotAt is the product of a scale and a factor for every strike and every end of a region.
+bool RegionsScale(std::span<const Interval> regions, const Contract& contract,
+                  std::span<const double> strikes) {
+  const auto has_factor = [](double x) { return std::isinf(x) || std::isnormal(std::exp(x)); };
+  const auto [lowest, highest] = std::ranges::minmax(strikes);
+  return !contract.cap && std::isnormal(Root(lowest, contract.power)) &&
+         std::isnormal(Root(highest, contract.power)) &&
+         std::ranges::all_of(regions, [&](Interval region) {
+           return has_factor(region.lower) && has_factor(region.upper);
+         });
+}
+
+// A convex payoff stays convex under any model in which the spot only sets the scale.
+bool IsConvex(const PriceRequest& request) {
+  const Contract& contract = request.contract;
+  const bool convex_payoff =
+      contract.type == OptionType::kPut ? contract.power <= 1 : contract.power >= 1;
+  return convex_payoff && !contract.cap && !DiscountDependsOnSpot(request.model);
+}
+
+// Copies `numbers[first...]` to a block's column, or its only number, and pads the column.
+void Fill(std::span<const double> numbers, size_t first, size_t count, double* column) {
+  const std::span<const double> taken =
+      numbers.size() == 1 ? numbers : numbers.subspan(first, count);
+  std::fill(std::ranges::copy(taken, column).out, column + PadToLanes(count), taken.back());
+}
+
+// Sets what depends on the strikes alone.
+void FillStrikes(std::span<const double> strikes, size_t first, double power, Block& block) {
+  const size_t padded = PadToLanes(block.size);
+  Fill(strikes, first, block.size, block.strikes);
+  if (strikes.size() == 1) {
+    ComputeOrigins(power, 1, block);
+    std::fill_n(block.origins + 1, padded - 1, block.origins[0]);
+    std::fill_n(block.scales, padded, 1.0);
+    return;
+  }
+  ComputeOrigins(power, padded, block);
+  for (size_t i = 0; i < padded; ++i) block.scales[i] = Root(block.strikes[i], power);
+}
+
+absl::Status NotFiniteError(const Block& block) {
+  for (size_t i = 0; i < block.size; ++i) {
+    const char* name = std::isinf(block.values[i])    ? "price"
+                       : std::isinf(block.firsts[i])  ? "delta"
+                       : std::isinf(block.seconds[i]) ? "gamma"
+                       : std::isinf(block.points[i])  ? "log moneyness"
+                                                      : nullptr;
+    if (name == nullptr) continue;
+    return absl::OutOfRangeError(std::string("the ") + name + " at spot " +
+                                 NumberText(block.spots[i]) + " and strike " +
+                                 NumberText(block.strikes[i]) + " is too large for a double");
+  }
+  return absl::InternalError("the solver gave a value that is not a number");
+}
+
+void AddWarning(const Warning& warning, PriceResult& result) {
+  if (std::ranges::count(result.warnings, warning.code, &Warning::code) == 0) {
+    result.warnings.push_back(warning);
+  }
+}
+
+absl::Status AppendBlocks(const Solution& solution, const PriceRule& rule, const Entries& entries,
+                          Context& context, PriceResult& result) {
+  Block block;
+  PriceQuality quality;
+  for (size_t first = 0; first < entries.size(); first += Block::kCapacity) {
+    const size_t size = block.size = std::min(Block::kCapacity, entries.size() - first);
+    PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerEntry * size));
+    Fill(entries.spots, first, size, block.spots);
+    if (first == 0 || entries.strikes.size() > 1) {
+      FillStrikes(entries.strikes, first, rule.power, block);
+    }
+    ComputePoints(block);
+    solution.EvaluateWaiting(entries.regime, {block.points, size},
+                             {{block.values, size}, {block.firsts, size}, {block.seconds, size}});
+    for (double* column : {block.values, block.firsts, block.seconds}) {
+      std::fill(column + size, column + PadToLanes(size), column[size - 1]);
+    }
+    ComputePrices(rule, block, quality);
+    if (!quality.finite) return NotFiniteError(block);
+    result.prices.insert(result.prices.end(), block.values, block.values + size);
+    result.deltas.insert(result.deltas.end(), block.firsts, block.firsts + size);
+    result.gammas.insert(result.gammas.end(), block.seconds, block.seconds + size);
+    result.exercise_now.insert(result.exercise_now.end(), block.exercise_now,
+                               block.exercise_now + size);
+  }
+  result.error_estimate =
+      std::max(result.error_estimate, std::min(quality.error, std::numeric_limits<double>::max()));
+  if (!quality.tolerance_met) {
+    AddWarning({WarningCode::kToleranceNotMet, "the error may exceed the tolerance, " +
+                                                   NumberText(rule.tolerance) +
+                                                   " of the strike; see error_estimate"},
+               result);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status CheckUsable(const SolutionSummary& summary, int regime) {
+  if (std::ranges::binary_search(summary.unbounded_regimes, regime)) return UnboundedError();
+  bool is_nan = std::isnan(summary.absolute_error + summary.relative_error);
+  for (const auto& regions : summary.regions) {
+    for (const Interval region : regions) is_nan |= std::isunordered(region.lower, region.upper);
+  }
+  if (!is_nan) return absl::OkStatus();
+  return absl::InternalError("the solver gave a threshold or an error that is not a number");
+}
+
+std::span<const Interval> RegionsOf(const SolutionSummary& summary, int regime) {
+  if (regime < std::ssize(summary.regions)) return summary.regions[regime];
+  return {};
+}
+
+}  // namespace
+
+absl::Status AppendPrices(const PriceRequest& request, const Solution& solution, double tolerance,
+                          const Entries& entries, Context& context, PriceResult& result) {
+  const SolutionSummary& summary = solution.summary();
+  PERPETUA_RETURN_IF_ERROR(CheckUsable(summary, entries.regime));
+  for (const Warning& warning : summary.warnings) AddWarning(warning, result);
+
+  const Contract& contract = request.contract;
+  const std::span<const Interval> regions = RegionsOf(summary, entries.regime);
+  Intervals ends(regions.begin(), regions.end());
+  const PriceRule rule{contract.type,
+                       contract.power,
+                       contract.cap.value_or(kInfinity),
+                       {ends.data(), ends.size()},
+                       IsConvex(request),
+                       summary.absolute_error,
+                       summary.relative_error,
+                       tolerance};
+  const auto set_ends = [&](auto convert) {
+    for (size_t i = 0; i < ends.size(); ++i) {
+      ends[i] = {convert(regions[i].lower), convert(regions[i].upper)};
+    }
+  };
+  if (entries.strikes.size() > 1 && RegionsScale(regions, contract, entries.strikes)) {
+    set_ends([](double x) { return std::exp(x); });
+    return AppendBlocks(solution, rule, entries, context, result);
+  }
+  for (const double& strike : entries.strikes) {
+    set_ends([&](double x) { return SpotAt(x, contract, strike); });
+    PERPETUA_RETURN_IF_ERROR(AppendBlocks(
+        solution, rule, {entries.spots, {&strike, 1}, entries.regime}, context, result));
+  }
+  return absl::OkStatus();
+}
+
+std::vector<ExerciseRegion> ExerciseRegions(const Solution& solution, const Contract& contract,
+                                            double strike) {
+  std::vector<ExerciseRegion> reported;
+  const SolutionSummary& summary = solution.summary();
+  for (int regime = 0; regime < std::ssize(summary.regions); ++regime) {
+    for (const Interval region : summary.regions[regime]) {
+      const double lower = SpotAt(region.lower, contract, strike);
+      const double upper = SpotAt(region.upper, contract, strike);
+      if (lower == kInfinity || upper == 0) continue;  // It holds no double.
+      reported.push_back({regime, lower > 0 ? std::optional(lower) : std::nullopt,
+                          upper < kInfinity ? std::optional(upper) : std::nullopt});
+    }
+  }
+  return reported;
+}
+
+}  // namespace perpetua

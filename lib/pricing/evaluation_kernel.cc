@@ -1,0 +1,182 @@
+#include "perpetua/pricing/evaluation_kernel.h"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <cstring>
+#include <limits>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "perpetua/pricing/evaluation_kernel.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#include "perpetua/numerics/vector_math-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace perpetua::HWY_NAMESPACE {
+namespace {
+
+constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+
+// A price with its derivatives by the spot.
+struct Quote {
+  Vec price;
+  Vec delta;
+  Vec gamma;
+};
+
+HWY_INLINE Quote Select(Mask mask, const Quote& yes, const Quote& no) {
+  return {IfThenElse(mask, yes.price, no.price), IfThenElse(mask, yes.delta, no.delta),
+          IfThenElse(mask, yes.gamma, no.gamma)};
+}
+
+// Divides by the spot, with one division for all uses.
+class PerSpot {
+ public:
+  explicit HWY_INLINE PerSpot(Vec spot) : spot_(spot), inverse_(Splat(1) / spot) {}
+
+  HWY_INLINE Vec operator()(Vec amount) const {
+    const Mask subnormal = spot_ < Splat(std::numeric_limits<double>::min());
+    if (HWY_LIKELY(!Any(subnormal))) return amount * inverse_;
+    return IfThenElse(subnormal, amount / spot_, amount * inverse_);
+  }
+
+ private:
+  Vec spot_;
+  Vec inverse_;
+};
+
+// spot^power. It is the standard library's where the payoff may be the price, so that no price
+// falls below the payoff as a user computes it. Elsewhere it is close enough to show that.
+HWY_INLINE Vec Power(const PriceRule& rule, Vec spot, Vec strike, Vec point, Vec waiting,
+                     Mask inside) {
+  if (rule.power == 2) return spot * spot;
+  const Vec rough = strike * Exp(Splat(rule.power) * point);
+  const Vec margin = Splat(1e-12 * (1 + rule.power)) * (rough + strike);
+  const Vec gain = rule.type == OptionType::kPut ? strike - rough : rough - strike;
+  const Mask surely_flat = Or(gain + margin<Splat(0), gain - margin> Splat(rule.cap));
+  const Mask exact = AndNot(surely_flat, Or(inside, Not(waiting > gain + margin)));
+  if (!Any(exact)) return rough;
+  double powers[kLanes];
+  Store(IfThenElse(exact, spot, Splat(1)), powers);
+  for (double& number : powers) number = number == 1 ? 1 : std::pow(number, rule.power);
+  return IfThenElse(exact, Load(powers), rough);
+}
+
+HWY_INLINE void StoreFlags(Mask mask, uint8_t* flags) {
+  uint8_t bits[8] = {};
+  hn::StoreMaskBits(Tag(), mask, bits);
+  // Copies the bits to every byte, keeps bit i in byte i, and carries it to the byte's lowest bit.
+  const uint64_t spread = (bits[0] * 0x0101010101010101U) & 0x8040201008040201U;
+  const uint64_t bytes = ((spread + 0x7F7F7F7F7F7F7F7FU) >> 7) & 0x0101010101010101U;
+  static_assert(std::endian::native == std::endian::little);
+  std::memcpy(flags, &bytes, kLanes);
+}
+
+template <bool kUnitPower>
+HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& quality) {
+  const Vec zero = Splat(0);
+  const Vec sign = Splat(rule.type == OptionType::kCall ? 1 : -1);
+  const Vec cap = Splat(rule.cap);
+  const Vec least_gamma = Splat(rule.convex ? 0 : -kInfinity);
+  Vec worst_error = zero;
+  Vec worst_excess = zero;
+  Vec poison = zero;  // Turns to NaN when any result is not finite.
+  const size_t size = block.size;
+  for (size_t i = 0; i < size; i += kLanes) {
+    const Vec spot = Load(block.spots + i);
+    const Vec strike = Load(block.strikes + i);
+    const Vec point = Load(block.points + i);
+    Mask inside = zero < zero;
+    Mask interior = inside;
+    for (const Interval& region : rule.regions) {
+      const Vec lower = Load(block.scales + i) * Splat(region.lower);
+      const Vec upper = Load(block.scales + i) * Splat(region.upper);
+      inside = Or(inside, And(lower <= spot, spot <= upper));
+      interior = Or(interior, And(lower < spot, spot < upper));
+    }
+
+    const PerSpot per_spot(spot);
+    const Vec first = Load(block.firsts + i);
+    const Vec slope = strike * first;
+    const Vec gamma = per_spot(per_spot(strike * (Load(block.seconds + i) - first)));
+    Quote quote{strike * Load(block.values + i), per_spot(slope),
+                IfThenElse(gamma < least_gamma, least_gamma, gamma)};
+
+    const Vec power = kUnitPower ? spot : Power(rule, spot, strike, point, quote.price, inside);
+    const Vec gain = sign * (power - strike);
+    const Vec payoff = Min(Max(gain, zero), cap);
+    quote.price = IfThenElse(quote.price <= payoff, payoff, quote.price);
+    // Rounding in the logarithms moves the point, and so the value.
+    const Vec shift = Splat(2 * kEpsilon) * (Abs(point) + Abs(Load(block.origins + i)));
+    Vec error = MulAdd(quote.price, Splat(rule.relative_error), Abs(slope) * shift);
+
+    if (Any(inside)) {
+      const Mask sloped = And(gain >= zero, gain <= cap);
+      Quote exercised{payoff, IfThenElseZero(sloped, sign), zero};
+      if (!kUnitPower) {
+        exercised.delta = IfThenElseZero(sloped, per_spot(sign * Splat(rule.power) * power));
+        exercised.gamma = per_spot(exercised.delta * Splat(rule.power - 1));
+      }
+      quote = Select(interior, exercised, quote);
+      quote.price = IfThenElse(inside, payoff, quote.price);
+      error = IfThenZeroElse(inside, error);
+    }
+    error = MulAdd(strike, Splat(rule.absolute_error + 2 * kEpsilon),
+                   MulAdd(quote.price, Splat(4 * kEpsilon), error));
+    worst_error = Max(worst_error, error);
+    worst_excess = Max(worst_excess, NegMulAdd(strike, Splat(rule.tolerance), error));
+    poison = poison + MulAdd(quote.price, zero, MulAdd(quote.delta, zero, quote.gamma * zero));
+
+    Store(quote.price, block.values + i);
+    Store(quote.delta, block.firsts + i);
+    Store(quote.gamma, block.seconds + i);
+    StoreFlags(inside, block.exercise_now + i);
+  }
+  quality.error = std::max(quality.error, GetLane(MaxOfLanes(Tag(), worst_error)));
+  quality.tolerance_met &= !Any(worst_excess > zero);
+  quality.finite &= All(poison == zero);
+}
+
+}  // namespace
+
+void Origins(double power, size_t count, Block& block) {
+  for (size_t i = 0; i < count; i += kLanes) {
+    Store(Log(Load(block.strikes + i)) / Splat(power), block.origins + i);
+  }
+}
+
+void Points(Block& block) {
+  const size_t size = block.size;
+  for (size_t i = 0; i < size; i += kLanes) {
+    Store(Log(Load(block.spots + i)) - Load(block.origins + i), block.points + i);
+  }
+}
+
+void Prices(const PriceRule& rule, Block& block, PriceQuality& quality) {
+  rule.power == 1 ? PricesFor<true>(rule, block, quality) : PricesFor<false>(rule, block, quality);
+}
+
+}  // namespace perpetua::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace perpetua {
+
+HWY_EXPORT(Origins);
+HWY_EXPORT(Points);
+HWY_EXPORT(Prices);
+
+void ComputeOrigins(double power, size_t count, Block& block) {
+  HWY_DYNAMIC_DISPATCH(Origins)(power, count, block);
+}
+
+void ComputePoints(Block& block) { HWY_DYNAMIC_DISPATCH(Points)(block); }
+
+void ComputePrices(const PriceRule& rule, Block& block, PriceQuality& quality) {
+  HWY_DYNAMIC_DISPATCH(Prices)(rule, block, quality);
+}
+
+}  // namespace perpetua
+#endif
