@@ -3,7 +3,9 @@
 
 #include <complex>
 #include <memory>
+#include <optional>
 #include <span>
+#include <string_view>
 
 #include "absl/status/status.h"
 #include "perpetua/cache/key.h"
@@ -33,7 +35,13 @@ class JumpMeasure {
   // compensated integral by a multiple of z. Re z must be in the strip.
   virtual std::complex<double> Exponent(std::complex<double> z) const = 0;
 
+  // Whether Exponent() continues to every z off the real axis, and grows there no faster than a
+  // power of z. It may then be called there.
+  virtual bool ContinuesOffAxis() const { return false; }
+
+  // At size 0 the density is 0, or one of its one-sided limits if they are finite.
   virtual double Density(double size) const = 0;
+  // In rising order of size. No size is 0 or repeated, and no intensity is 0.
   virtual std::span<const Atom> Atoms() const { return {}; }
   virtual double BankruptcyIntensity() const { return 0; }
 
@@ -41,7 +49,13 @@ class JumpMeasure {
   virtual double UpIntensity() const = 0;
   virtual double DownIntensity() const = 0;
 
-  // The law in phase-type form, or null. A side with intensity 0 is empty.
+  // The y for which the density grows as |size|^(-1 - y) toward size 0: -1 if it stays bounded.
+  // The jumps have finite variation when y < 1, and Exponent() is then the plain integral.
+  virtual double ActivityIndex() const { return -1; }
+  bool HasFiniteVariation() const { return ActivityIndex() < 1; }
+
+  // The law in phase-type form, or null. A side with intensity 0 is empty. Phases keep the caller's
+  // numbering, so some may be unreachable. `initial` sums to 1 and no row sums to more than 0.
   virtual const PhaseType* AsPhaseType() const { return nullptr; }
 };
 
@@ -53,6 +67,17 @@ absl::Status ValidateJumps(const Jumps& jumps, const Field& field, bool needs_fi
 std::shared_ptr<const JumpMeasure> MakeJumpMeasure(const Jumps& jumps);
 
 void AddToKey(const Jumps& jumps, Key& key);
+
+// Whether the law is scaled by Jumps::intensity. The others carry their own.
+bool TakesIntensity(const JumpLaw& law);
+
+// The name of the law's field in a request, such as "double_exponential".
+std::string_view LawName(const JumpLaw& law);
+
+// The Esscher transform: the jumps whose measure is exp(tilt * size) times that of `jumps`, in the
+// same family. Nothing if the tilt leaves the family, as it does for truncated returns and for
+// bankruptcy. Requires valid jumps, and `tilt` strictly inside the strip.
+std::optional<Jumps> TiltJumps(const Jumps& jumps, double tilt);
 
 }  // namespace perpetua
 
