@@ -1,0 +1,34 @@
+#ifndef PERPETUA_SERVER_API_BATCH_H_
+#define PERPETUA_SERVER_API_BATCH_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/statusor.h"
+
+// The items of batches and streams. They stay encoded, so that each is parsed by the thread that
+// prices it, and one that is malformed fails alone.
+namespace perpetua::api {
+
+inline constexpr size_t kMaxBatchItems = 100'000;
+
+// The PriceRequests inside a BatchPriceRequest, after checking the limits of the whole.
+absl::StatusOr<std::vector<std::string_view>> SplitBatch(std::string_view batch);
+
+// The id of a PriceRequest, or nothing if it has none that is valid.
+std::string_view IdOf(std::string_view request);
+
+// The PriceResult for a PriceRequest and the answer that Price gave it.
+std::string EncodeResult(std::string_view request, uint64_t sequence,
+                         const absl::StatusOr<std::string>& answer);
+
+// The BatchPriceResponse that holds these PriceResults.
+std::string JoinBatch(std::span<const std::string> results);
+
+}  // namespace perpetua::api
+
+#endif  // PERPETUA_SERVER_API_BATCH_H_

@@ -1,0 +1,116 @@
+#include "server/api/pricing.h"
+
+#include "perpetua/cache/status_macros.h"
+#include "perpetua/pricing/implied_volatility.h"
+#include "perpetua/pricing/price.h"
+#include "server/api/fields.h"
+#include "server/api/models.h"
+
+namespace perpetua::api {
+namespace {
+
+constexpr bool Same(Method method, v1::Method message) {
+  return static_cast<int>(method) == static_cast<int>(message);
+}
+
+static_assert(Same(Method::kUnspecified, v1::METHOD_UNSPECIFIED) &&
+                  Same(Method::kPowerLaw, v1::METHOD_POWER_LAW) &&
+                  Same(Method::kClosedForm, v1::METHOD_CLOSED_FORM) &&
+                  Same(Method::kWienerHopf, v1::METHOD_WIENER_HOPF) &&
+                  Same(Method::kCollocation, v1::METHOD_COLLOCATION) &&
+                  Same(Method::kFourier, v1::METHOD_FOURIER) &&
+                  Same(Method::kIntegralEquation, v1::METHOD_INTEGRAL_EQUATION) &&
+                  Same(Method::kGrid, v1::METHOD_GRID) &&
+                  Same(Method::kLattice, v1::METHOD_LATTICE),
+              "Methods are converted by number");
+
+v1::WarningCode ToMessage(WarningCode code) {
+  switch (code) {
+    case WarningCode::kToleranceNotMet:
+      return v1::WARNING_CODE_TOLERANCE_NOT_MET;
+    case WarningCode::kLatticeTruncated:
+      return v1::WARNING_CODE_LATTICE_TRUNCATED;
+    case WarningCode::kApproximation:
+      return v1::WARNING_CODE_APPROXIMATION;
+  }
+  return v1::WARNING_CODE_UNSPECIFIED;
+}
+
+Contract ReadContract(const v1::Contract& contract, const Field& field, Reader& reader) {
+  if (contract.kind_case() == v1::Contract::KIND_NOT_SET) {
+    reader.Refuse(field, "has neither put nor call; it must have one");
+  }
+  const v1::Payoff& payoff = contract.has_call() ? contract.call() : contract.put();
+  return {.type = contract.has_call() ? OptionType::kCall : OptionType::kPut,
+          .strike = PERPETUA_OPTIONAL(payoff, strike),
+          .power = payoff.has_power() ? payoff.power() : 1,
+          .cap = PERPETUA_OPTIONAL(payoff, cap),
+          .maturity = PERPETUA_OPTIONAL(contract, maturity),
+          .steps = PERPETUA_OPTIONAL(contract, steps)};
+}
+
+PriceRequest ReadRequest(const v1::PriceRequest& request, const Field& field, Reader& reader,
+                         Volatility volatility) {
+  return {.model = ReadModel(request.model(), field["model"], reader, volatility),
+          .contract = ReadContract(request.contract(), field["contract"], reader),
+          .spots = ToVector(request.spots()),
+          .strikes = ToVector(request.strikes()),
+          .regime = PERPETUA_OPTIONAL(request, regime),
+          .method = static_cast<Method>(request.method()),
+          .tolerance = PERPETUA_OPTIONAL(request, tolerance),
+          .sensitivities = request.sensitivities()};
+}
+
+absl::Status WriteResult(const PriceResult& result, v1::PriceResponse& response) {
+  Writer writer;
+  writer.Numbers(result.prices, response.mutable_prices());
+  writer.Numbers(result.deltas, response.mutable_deltas());
+  writer.Numbers(result.gammas, response.mutable_gammas());
+  writer.Numbers(result.vegas, response.mutable_vegas());
+  writer.Numbers(result.rhos, response.mutable_rhos());
+  writer.Numbers(result.thetas, response.mutable_thetas());
+  response.mutable_exercise_now()->Add(result.exercise_now.begin(), result.exercise_now.end());
+  for (const ExerciseRegion& region : result.exercise_regions) {
+    v1::ExerciseRegion& out = *response.add_exercise_regions();
+    out.set_regime(region.regime);
+    if (region.lower) out.set_lower(writer.Number(*region.lower));
+    if (region.upper) out.set_upper(writer.Number(*region.upper));
+  }
+  response.set_method(static_cast<v1::Method>(result.method));
+  response.set_error_estimate(writer.Number(result.error_estimate));
+  response.set_cache_hit(result.cache_hit);
+  for (const Warning& warning : result.warnings) {
+    v1::Warning& out = *response.add_warnings();
+    out.set_code(ToMessage(warning.code));
+    out.set_message(warning.message);
+  }
+  return writer.status();
+}
+
+}  // namespace
+
+absl::Status Price(const v1::PriceRequest& request, Context& context, v1::PriceResponse& response) {
+  Reader reader;
+  const PriceRequest input = ReadRequest(request, Field(), reader, Volatility::kGiven);
+  PERPETUA_RETURN_IF_ERROR(reader.status());
+  PERPETUA_ASSIGN_OR_RETURN(const PriceResult result, perpetua::Price(input, context));
+  if (!request.id().empty()) response.set_id(request.id());
+  return WriteResult(result, response);
+}
+
+absl::Status ImplyVolatility(const v1::ImplyVolatilityRequest& request, Context& context,
+                             v1::ImplyVolatilityResponse& response) {
+  Reader reader;
+  reader.Require(request.has_request(), Field(), "request");
+  const PriceRequest input =
+      ReadRequest(request.request(), Field("request"), reader, Volatility::kSought);
+  const double price = PERPETUA_REQUIRED(reader, request, Field(), price);
+  PERPETUA_RETURN_IF_ERROR(reader.status());
+  PERPETUA_ASSIGN_OR_RETURN(const double volatility,
+                            perpetua::ImplyVolatility(input, price, context));
+  Writer writer;
+  response.set_volatility(writer.Number(volatility));
+  return writer.status();
+}
+
+}  // namespace perpetua::api

@@ -1,0 +1,61 @@
+#ifndef PERPETUA_SERVER_API_WIRE_H_
+#define PERPETUA_SERVER_API_WIRE_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "absl/status/status.h"
+
+namespace google::protobuf {
+class Message;
+}  // namespace google::protobuf
+
+// Protobuf's encoding, read in place. Parsing can take a hundred times a message's size in memory,
+// so a request is checked against the limits first.
+namespace perpetua::api {
+
+inline constexpr size_t kMaxIdBytes = 256;
+
+enum class WireType { kVarint = 0, kFixed64 = 1, kBytes = 2, kFixed32 = 5 };
+
+// Steps through the fields of one encoded message.
+class WireReader {
+ public:
+  explicit WireReader(std::string_view message) : rest_(message) {}
+
+  // Moves to the next field. False at the end, and at bytes that are not a field.
+  bool Next();
+  // Once Next() is false: whether it stopped short of the end.
+  bool malformed() const { return malformed_; }
+
+  int number() const { return number_; }
+  WireType type() const { return type_; }
+  uint64_t varint() const { return varint_; }            // For kVarint.
+  std::string_view payload() const { return payload_; }  // For the other types.
+
+ private:
+  bool ReadVarint(uint64_t& value);
+  bool ReadPayload(uint64_t size);
+  bool ReadField();
+
+  std::string_view rest_;
+  bool malformed_ = false;
+  int number_ = 0;
+  WireType type_ = WireType::kVarint;
+  uint64_t varint_ = 0;
+  std::string_view payload_;
+};
+
+// Each appends one field to an encoded message.
+void AppendVarintField(int number, uint64_t value, std::string& message);
+void AppendBytesField(int number, std::string_view payload, std::string& message);
+
+// Parses `bytes` into `message`. An unknown field or enum value at any depth, a list or an id over
+// its limit, and malformed bytes are INVALID_ARGUMENT.
+absl::Status ParseStrictly(std::string_view bytes, google::protobuf::Message& message);
+
+}  // namespace perpetua::api
+
+#endif  // PERPETUA_SERVER_API_WIRE_H_
