@@ -16,7 +16,8 @@ add_library(perpetua STATIC ${sources})
 add_library(perpetua::perpetua ALIAS perpetua)
 set_target_properties(perpetua PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_compile_features(perpetua PUBLIC cxx_std_20)
-target_compile_options(perpetua PRIVATE -fno-math-errno -fno-semantic-interposition)
+target_compile_options(perpetua PRIVATE -fno-math-errno -fno-semantic-interposition
+                                        ${PERPETUA_LIBRARY_SANITIZER_OPTIONS})
 target_include_directories(perpetua PUBLIC $<BUILD_INTERFACE:${include_dir}>
                                            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(perpetua

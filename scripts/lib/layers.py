@@ -1,0 +1,77 @@
+"""Checks that the dependencies of a checkout run one way. Usage: layers.py ROOT"""
+
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from includes import included_names
+
+_BASE = {"lib/cache", "lib/numerics"}
+_LIBRARY = _BASE | {"lib/model", "lib/fluctuation", "lib/pricing", "lib/measure"}
+
+# What each part may include, besides itself and other libraries. Tests and benchmarks may use all.
+MAY_USE: dict[str, set[str]] = {
+    "lib/cache": set(),
+    "lib/numerics": set(),
+    "lib/model": _BASE,
+    "lib/fluctuation": _BASE | {"lib/model"},
+    "lib/pricing": _BASE | {"lib/model", "lib/fluctuation"},
+    "lib/measure": _BASE | {"lib/model", "lib/fluctuation", "lib/pricing"},
+    "server/api": _LIBRARY | {"proto"},
+    "server": {"server/api", "lib/cache", "proto", "gRPC"},
+    "client": {"server/api", "lib/cache", "proto", "gRPC"},
+}
+
+
+def part_of_path(path: str) -> str | None:
+    parts = [part for part in [*MAY_USE, "tests", "bench"] if path.startswith(part + "/")]
+    return max(parts, key=len) if parts else None
+
+
+def part_of_include(name: str) -> str | None:
+    """The part that an included name belongs to, or None for a library that anything may use."""
+    if name.endswith(".grpc.pb.h") or re.match(r"grpc(pp|\+\+)?/(?!health/v1)", name):
+        return "gRPC"
+    if name.endswith(".pb.h") or name.startswith("google/protobuf/"):
+        return "proto"
+    return part_of_path(re.sub("^perpetua/", "lib/", name))
+
+
+def layer_faults(root: Path) -> Iterator[str]:
+    for folder in ("lib", "server", "client"):
+        for file in sorted((root / folder).rglob("*")):
+            if file.suffix not in (".h", ".cc"):
+                continue
+            path = file.relative_to(root).as_posix()
+            part = part_of_path(path)
+            if part is None:
+                yield f"{path}: its folder has no place in scripts/lib/layers.py"
+                continue
+            for name in included_names(file):
+                used = part_of_include(name)
+                if ".." in name.split("/"):
+                    yield f"{path}: includes {name}; name it from the root"
+                elif used not in {None, part, *MAY_USE[part]}:
+                    yield f"{path}: includes {name}, but {part} may not use {used}"
+
+
+def installed_header_faults(root: Path) -> Iterator[str]:
+    installed = (root / "cmake/installed_headers.txt").read_text().split()
+    for header in installed:
+        for name in included_names(root / "lib" / header):
+            standard = re.fullmatch("[a-z_]+", name)
+            if not (standard or name.startswith("absl/status/")
+                    or name.removeprefix("perpetua/") in installed):
+                yield f"lib/{header}: is installed, so it may not include {name}"
+
+
+def main() -> int:
+    root = Path(sys.argv[1])
+    faults = [*layer_faults(root), *installed_header_faults(root)]
+    print("\n".join(faults) or "Dependencies run one way.")
+    return 1 if faults else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
