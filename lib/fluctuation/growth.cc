@@ -1,0 +1,161 @@
+#include "perpetua/fluctuation/growth.h"
+
+#include <algorithm>
+#include <boost/math/tools/minima.hpp>
+#include <cmath>
+#include <cstdint>
+#include <numeric>
+#include <optional>
+
+#include "perpetua/numerics/dense.h"
+
+namespace perpetua {
+namespace {
+
+constexpr double kLargestExponent = 1e12;
+constexpr double kLargestRate = 1e8;
+
+// The rounding error in psi(z) - rate.
+double Rounding(const Regime& regime, double rate, double z) {
+  const double diffusion = regime.volatility * z;
+  return 2e-15 * (std::abs(regime.drift * z) + diffusion * diffusion + std::abs(rate));
+}
+
+// The Perron root of one communicating class, less its rounding error, as a function of z. It is
+// convex, and huge outside the strip.
+class PerronRoot {
+ public:
+  static constexpr double kHuge = 1e100;
+
+  PerronRoot(const Process& process, std::span<const int> members, std::span<const double> rates)
+      : process_(process), members_(members), rates_(rates) {}
+
+  double operator()(double z) const {
+    const int size = static_cast<int>(members_.size());
+    Matrix matrix(size, size);
+    for (int i = 0; i < size; ++i) {
+      const int from = members_[i];
+      const Regime& regime = process_[from];
+      if (!HasMoment(regime, z)) return kHuge;
+      for (int j = 0; j < size; ++j) matrix(i, j) = process_.Switching(from, members_[j]);
+      matrix(i, i) *= 1 + 4e-15;
+      matrix(i, i) += regime.Exponent(z) - rates_[from] - Rounding(regime, rates_[from], z);
+    }
+    const double root = SpectralAbscissa(matrix);
+    return root < kHuge ? root : kHuge;
+  }
+
+ private:
+  const Process& process_;
+  std::span<const int> members_;
+  std::span<const double> rates_;
+};
+
+// The last z on the way from `inside` to `outside` at which `holds`, which is true at `inside`.
+template <typename Predicate>
+double LastWhere(Predicate holds, double inside, double outside) {
+  if (holds(outside)) return outside;
+  for (int i = 0; i < 64; ++i) {
+    const double middle = std::sinh(0.5 * (std::asinh(inside) + std::asinh(outside)));
+    (holds(middle) ? inside : outside) = middle;
+  }
+  return inside;
+}
+
+// The z at which the root is at most 0. `anchor` is tested exactly, as it often is an end.
+std::optional<Interval> Admissible(const PerronRoot& root, double anchor) {
+  const auto admits = [&](double z) { return root(z) <= 0; };
+  double inside = anchor;
+  if (!admits(anchor)) {
+    const auto finite = [&](double z) { return root(z) < PerronRoot::kHuge; };
+    std::uintmax_t iterations = 200;
+    inside = std::sinh(boost::math::tools::brent_find_minima(
+                           [&](double t) { return std::asinh(root(std::sinh(t))); },
+                           std::asinh(LastWhere(finite, 0, -kLargestExponent)),
+                           std::asinh(LastWhere(finite, 0, kLargestExponent)), 26, iterations)
+                           .first);
+    if (!admits(inside)) return std::nullopt;
+  }
+  return Interval{std::min(inside, LastWhere(admits, inside, -kLargestExponent)),
+                  std::max(inside, LastWhere(admits, inside, kLargestExponent))};
+}
+
+// The communicating classes, each after all those that it reaches.
+std::vector<std::vector<int>> Classes(const std::vector<bool>& reaches, int size) {
+  std::vector<int> order(size);
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, {}, [&](int i) {
+    return std::count(reaches.begin() + i * size, reaches.begin() + (i + 1) * size, true);
+  });
+  std::vector<std::vector<int>> classes;
+  for (const int i : order) {
+    const auto own = std::ranges::find_if(classes, [&](const std::vector<int>& members) {
+      return reaches[i * size + members[0]] && reaches[members[0] * size + i];
+    });
+    (own == classes.end() ? classes.emplace_back() : *own).push_back(i);
+  }
+  return classes;
+}
+
+}  // namespace
+
+bool HasMoment(const Regime& regime, double z) {
+  const Interval strip = regime.Strip();
+  if (strip.lower < z && z < strip.upper) return true;
+  // A phase-type strip ends at poles. Other laws may be finite at an end.
+  return strip.Contains(z) && regime.jumps->AsPhaseType() == nullptr &&
+         std::isfinite(regime.Exponent(z));
+}
+
+bool IsMartingale(const Regime& regime, double rate, double z) {
+  return HasMoment(regime, z) && std::abs(regime.Exponent(z) - rate) <= Rounding(regime, rate, z);
+}
+
+std::vector<bool> FiniteRegimes(const Process& process, std::span<const double> rates,
+                                Growth growth) {
+  const int size = process.size();
+  const double anchor = std::min(std::max(0.0, growth.at_high), growth.at_low);
+  std::vector<bool> finite(size, true);
+  bool is_supermartingale = true;
+  for (int i = 0; i < size && is_supermartingale; ++i) {
+    const Regime& regime = process[i];
+    is_supermartingale = anchor == 0
+                             ? rates[i] >= 0
+                             : HasMoment(regime, anchor) && regime.Exponent(anchor) - rates[i] <=
+                                                                Rounding(regime, rates[i], anchor);
+  }
+  if (is_supermartingale) return finite;
+
+  // A class's value grows as its own extreme roots and its successors' values allow. A successor's
+  // value accrues over time, so its growth must be strictly inside the class's roots.
+  constexpr double kStrict = 1e-11;
+  const std::vector<bool> reaches = process.Reachability();
+  std::vector<std::optional<Growth>> values(size);
+  for (const std::vector<int>& members : Classes(reaches, size)) {
+    const std::optional<Interval> own = Admissible(PerronRoot(process, members, rates), anchor);
+    bool is_finite = own && growth.at_high <= own->upper && own->lower <= growth.at_low;
+    for (int next = 0; next < size && is_finite; ++next) {
+      if (!reaches[members[0] * size + next] || reaches[next * size + members[0]]) continue;
+      is_finite = values[next] && values[next]->at_high < own->upper - kStrict &&
+                  own->lower + kStrict < values[next]->at_low;
+    }
+    for (const int member : members) {
+      finite[member] = is_finite;
+      if (!is_finite) continue;
+      values[member] = {std::max(growth.at_high, own->lower), std::min(growth.at_low, own->upper)};
+    }
+  }
+  return finite;
+}
+
+std::vector<double> LimitingRates(const Process& process, double side) {
+  std::vector<double> rates;
+  rates.reserve(process.size());
+  for (const Regime& regime : process.regimes()) {
+    const double limit = regime.discount.At(side * kInfinity);
+    rates.push_back(std::isinf(limit) ? std::copysign(kLargestRate, limit) : limit);
+  }
+  return rates;
+}
+
+}  // namespace perpetua

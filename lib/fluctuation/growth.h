@@ -1,0 +1,37 @@
+#ifndef PERPETUA_FLUCTUATION_GROWTH_H_
+#define PERPETUA_FLUCTUATION_GROWTH_H_
+
+#include <span>
+#include <vector>
+
+#include "perpetua/model/process.h"
+#include "perpetua/numerics/interval.h"
+
+namespace perpetua {
+
+// How a reward may grow: like exp(at_high x) as x rises, and like exp(at_low x) as x falls. The
+// defaults describe a reward that vanishes on that side.
+struct Growth {
+  double at_high = -kInfinity;
+  double at_low = kInfinity;
+};
+
+// Whether E[exp(z * jump)] is finite in `regime`, bankruptcy aside.
+bool HasMoment(const Regime& regime, double z);
+
+// Whether the discounted exp(z X) neither grows nor shrinks on average in `regime`, to rounding.
+bool IsMartingale(const Regime& regime, double rate, double z);
+
+// For each regime: whether a reward of that growth, taken at the best stopping time and discounted
+// at the constant `rates`, has a finite mean. In an irreducible chain it does exactly when the
+// Perron root of generator + diag(psi(z) - rates) is at most 0 for some z from at_high to at_low.
+std::vector<bool> FiniteRegimes(const Process& process, std::span<const double> rates,
+                                Growth growth);
+
+// Each regime's discount rate far up (side = 1) or far down (side = -1). An infinite limit is
+// replaced by a rate so large that it acts as one.
+std::vector<double> LimitingRates(const Process& process, double side);
+
+}  // namespace perpetua
+
+#endif  // PERPETUA_FLUCTUATION_GROWTH_H_

@@ -1,0 +1,92 @@
+#include <Eigen/Eigenvalues>
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "perpetua/numerics/dense.h"
+
+namespace perpetua {
+namespace {
+
+// Scales rows and columns by powers of 2 until their norms match (Parlett and Reinsch, 1969).
+// Returns the scale of each column.
+Vector Balance(Matrix& a) {
+  Vector scales = Vector::Ones(a.rows());
+  for (bool changed = true; changed;) {
+    changed = false;
+    for (int i = 0; i < a.rows(); ++i) {
+      double column = 0;
+      double row = 0;
+      for (int j = 0; j < a.rows(); ++j) {
+        if (j == i) continue;
+        column += std::abs(a(j, i));
+        row += std::abs(a(i, j));
+      }
+      if (column == 0 || row == 0 || (row < 8 * column && column < 8 * row)) continue;
+      const double factor = std::ldexp(1.0, (std::ilogb(row) - std::ilogb(column)) / 2);
+      // Scales stay far from the ends of the doubles' range.
+      if (std::abs(std::ilogb(scales[i] * factor)) > 60) continue;
+      a.col(i) *= factor;
+      a.row(i) /= factor;
+      scales[i] *= factor;
+      changed = true;
+    }
+  }
+  return scales;
+}
+
+// Rounding can turn a double real eigenvalue into a complex pair. Makes the block at `i` triangular
+// where that changes it by no more than rounding does.
+void SplitNearlyRealPair(int i, Matrix& triangular, Matrix& basis) {
+  const Eigen::Matrix2d block = triangular.block<2, 2>(i, i);
+  const double half_difference = 0.5 * (block(0, 0) - block(1, 1));
+  const double discriminant = half_difference * half_difference + block(0, 1) * block(1, 0);
+  if (-discriminant > 1e-14 * block.squaredNorm()) return;
+  Eigen::JacobiRotation<double> rotation;
+  if (std::abs(block(0, 1)) > std::abs(block(1, 0))) {
+    rotation.makeGivens(block(0, 1), -half_difference);
+  } else {
+    rotation.makeGivens(half_difference, block(1, 0));
+  }
+  triangular.applyOnTheLeft(i, i + 1, rotation.adjoint());
+  triangular.applyOnTheRight(i, i + 1, rotation);
+  basis.applyOnTheRight(i, i + 1, rotation);
+  triangular(i + 1, i) = 0;
+}
+
+}  // namespace
+
+std::optional<SchurForm> BalancedSchur(Matrix a) {
+  if (!a.allFinite()) return std::nullopt;
+  const Eigen::Index size = a.rows();
+  if (size <= 1) return SchurForm{a, Matrix::Ones(size, size), Matrix::Ones(size, size)};
+  const Vector scales = Balance(a);
+  // A stride that is a power of 2 makes the iteration three times slower, so pad by a zero row.
+  if (size % 64 == 0) a.conservativeResizeLike(Matrix::Zero(size + 1, size + 1));
+  const Eigen::RealSchur<Matrix> schur(a);
+  if (schur.info() != Eigen::Success) return std::nullopt;
+  SchurForm form{schur.matrixT().topLeftCorner(size, size),
+                 schur.matrixU().topLeftCorner(size, size), Matrix()};
+  for (int i = 0; i < size; ++i) {
+    if (form.BlockSize(i) == 2) SplitNearlyRealPair(i, form.triangular, form.basis);
+  }
+  form.inverse_basis = form.basis.transpose();
+  for (int i = 0; i < size; ++i) {
+    form.basis.row(i) *= scales[i];
+    form.inverse_basis.col(i) /= scales[i];
+  }
+  return form;
+}
+
+double SpectralAbscissa(const Matrix& a) {
+  const std::optional<SchurForm> form = BalancedSchur(a);
+  if (!form) return std::numeric_limits<double>::quiet_NaN();
+  double largest = -std::numeric_limits<double>::infinity();
+  for (int i = 0; i < a.rows(); i += form->BlockSize(i)) {
+    const int last = i + form->BlockSize(i) - 1;
+    largest = std::max(largest, 0.5 * (form->triangular(i, i) + form->triangular(last, last)));
+  }
+  return largest;
+}
+
+}  // namespace perpetua
