@@ -1,1 +1,24 @@
-# Targets of bench/.
+# perpetua-bench holds every benchmark of the library. To add one, add a file here: see harness.h.
+
+find_package(absl REQUIRED)
+find_package(benchmark REQUIRED)
+find_package(Boost 1.74 REQUIRED)
+find_library(GLPK_LIBRARY glpk REQUIRED)
+find_library(QUANTLIB_LIBRARY QuantLib REQUIRED)
+
+# Registration, timing and main().
+add_library(bench_harness STATIC harness.cc)
+target_include_directories(bench_harness PUBLIC ${PROJECT_SOURCE_DIR})
+target_link_libraries(bench_harness PUBLIC perpetua absl::strings benchmark::benchmark)
+
+file(GLOB sources CONFIGURE_DEPENDS *.cc)
+list(REMOVE_ITEM sources ${CMAKE_CURRENT_SOURCE_DIR}/harness.cc)
+add_executable(perpetua-bench ${sources})
+set_target_properties(perpetua-bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+target_link_libraries(perpetua-bench
+  PRIVATE bench_harness Boost::headers ${GLPK_LIBRARY} ${QUANTLIB_LIBRARY})
+
+file(GLOB rpc_list CONFIGURE_DEPENDS rpc/CMakeLists.txt)
+if(PERPETUA_BUILD_PROGRAMS AND rpc_list)
+  add_subdirectory(rpc)
+endif()

@@ -1,0 +1,79 @@
+#include "bench/quantlib.h"
+
+#include <ql/exercise.hpp>
+#include <ql/instruments/vanillaoption.hpp>
+#include <ql/pricingengines/vanilla/fdbatesvanillaengine.hpp>
+#include <ql/pricingengines/vanilla/qdfpamericanengine.hpp>
+#include <ql/quotes/simplequote.hpp>
+#include <ql/termstructures/volatility/equityfx/blackconstantvol.hpp>
+#include <ql/termstructures/yield/flatforward.hpp>
+#include <ql/time/calendars/nullcalendar.hpp>
+#include <ql/time/daycounters/actual365fixed.hpp>
+
+namespace perpetua::bench {
+namespace {
+
+namespace ql = QuantLib;
+using ql::ext::make_shared;
+
+ql::Date Today() {
+  static const ql::Date kToday = [] {
+    const ql::Date today(2, ql::January, 2023);
+    ql::Settings::instance().evaluationDate() = today;
+    return today;
+  }();
+  return kToday;
+}
+
+ql::Handle<ql::YieldTermStructure> Flat(double rate) {
+  return ql::Handle<ql::YieldTermStructure>(
+      make_shared<ql::FlatForward>(Today(), rate, ql::Actual365Fixed()));
+}
+
+ql::Handle<ql::Quote> Spot(const PutTerms& terms) {
+  return ql::Handle<ql::Quote>(make_shared<ql::SimpleQuote>(terms.spot));
+}
+
+Pricer PriceBy(const PutTerms& terms, const ql::ext::shared_ptr<ql::PricingEngine>& engine) {
+  const auto option = make_shared<ql::VanillaOption>(
+      make_shared<ql::PlainVanillaPayoff>(ql::Option::Put, terms.strike),
+      make_shared<ql::AmericanExercise>(Today(), Today() + terms.days));
+  option->setPricingEngine(engine);
+  return [option] {
+    option->recalculate();
+    return option->NPV();
+  };
+}
+
+}  // namespace
+
+Pricer QuantLibPut(const PutTerms& terms, Scheme scheme) {
+  using Engine = ql::QdFpAmericanEngine;
+  const ql::Handle<ql::BlackVolTermStructure> volatility(make_shared<ql::BlackConstantVol>(
+      Today(), ql::NullCalendar(), terms.volatility, ql::Actual365Fixed()));
+  const auto process = make_shared<ql::BlackScholesMertonProcess>(
+      Spot(terms), Flat(terms.dividend_yield), Flat(terms.rate), volatility);
+  const auto iteration = scheme == Scheme::kFast       ? Engine::fastScheme()
+                         : scheme == Scheme::kAccurate ? Engine::accurateScheme()
+                                                       : Engine::highPrecisionScheme();
+  return PriceBy(terms, make_shared<Engine>(process, iteration));
+}
+
+Pricer QuantLibMertonPut(const PutTerms& terms, double intensity, NormalJumps jumps, int time_steps,
+                         int spot_nodes) {
+  constexpr double kVolatilityOfVariance = 1e-4;
+  constexpr int kVarianceNodes = 3;
+  const double variance = terms.volatility * terms.volatility;
+  const auto process = make_shared<ql::BatesProcess>(
+      Flat(terms.rate), Flat(terms.dividend_yield), Spot(terms), variance, 1.0, variance,
+      kVolatilityOfVariance, 0.0, intensity, jumps.mean, jumps.stddev);
+  return PriceBy(
+      terms, make_shared<ql::FdBatesVanillaEngine>(make_shared<ql::BatesModel>(process), time_steps,
+                                                   spot_nodes, kVarianceNodes));
+}
+
+Task QuantLibYardstick() {
+  return {[pricer = QuantLibPut({}, Scheme::kFast)] { benchmark::DoNotOptimize(pricer()); }};
+}
+
+}  // namespace perpetua::bench
