@@ -7,3 +7,30 @@ target_include_directories(perpetua_api PUBLIC ${PROJECT_SOURCE_DIR})
 target_link_libraries(perpetua_api PUBLIC perpetua perpetua_proto
                                    PRIVATE absl::cord absl::inlined_vector)
 set_source_files_properties(api/analytics.cc api/errors.cc PROPERTIES COMPILE_OPTIONS -O1)
+
+find_package(civetweb REQUIRED)
+find_package(OpenSSL REQUIRED)
+find_package(PkgConfig REQUIRED)
+find_package(spdlog REQUIRED)
+find_package(Threads REQUIRED)
+# The CMake packages of these two also ask for programs and libraries that are not used here.
+pkg_check_modules(grpcpp REQUIRED IMPORTED_TARGET GLOBAL grpc++)
+find_library(GRPC_REFLECTION_LIBRARY grpc++_reflection REQUIRED)
+find_library(PROMETHEUS_CORE_LIBRARY prometheus-cpp-core REQUIRED)
+
+# Everything but main(). Only the files in transport/ include gRPC.
+set(cold_sources address.cc admin.cc cpu_limit.cc log.cc metrics.cc transport/server.cc
+                 transport/tls.cc)
+add_library(perpetua_serving STATIC ${cold_sources}
+  scheduling/batch_run.cc scheduling/dispatcher.cc scheduling/lanes.cc scheduling/solver_pool.cc
+  transport/service.cc)
+target_link_libraries(perpetua_serving
+  PUBLIC perpetua_api PkgConfig::grpcpp Threads::Threads
+  PRIVATE absl::strings civetweb::civetweb OpenSSL::Crypto spdlog::spdlog
+          ${GRPC_REFLECTION_LIBRARY} ${PROMETHEUS_CORE_LIBRARY})
+
+add_executable(perpetua-server flags.cc main.cc)
+target_compile_definitions(perpetua-server PRIVATE PERPETUA_VERSION="${PROJECT_VERSION}")
+target_link_libraries(perpetua-server PRIVATE perpetua_serving absl::flags absl::flags_parse)
+set_target_properties(perpetua-server PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+set_source_files_properties(${cold_sources} flags.cc main.cc PROPERTIES COMPILE_OPTIONS -O1)

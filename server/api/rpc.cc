@@ -33,7 +33,7 @@ absl::StatusOr<std::string> Handle(std::string_view bytes, Context& context) {
 }
 
 template <typename Request, typename Response, Function<Request, Response> kFunction>
-Rpc Unary(const char* path, Rpc::Kind kind = Rpc::Kind::kComputation) {
+Rpc Unary(const char* path, Rpc::Kind kind = Rpc::Kind::kCached) {
   return {path, kind, &Request::default_instance(), &Response::default_instance(),
           &Handle<Request, Response, kFunction>};
 }
@@ -67,7 +67,7 @@ std::span<const Rpc> AllRpcs() {
           &v1::PriceRequest::default_instance(), &v1::PriceResult::default_instance(),
           &HandleStreamItem},
       Unary<v1::ImplyVolatilityRequest, v1::ImplyVolatilityResponse, ImplyVolatility>(
-          "/perpetua.v1.PricingService/ImplyVolatility"),
+          "/perpetua.v1.PricingService/ImplyVolatility", Rpc::Kind::kUncached),
       Unary<v1::FactorizeRequest, v1::FactorizeResponse, Factorize>(
           "/perpetua.v1.AnalyticsService/Factorize"),
       Unary<v1::EvaluateScaleFunctionsRequest, v1::EvaluateScaleFunctionsResponse,
@@ -77,9 +77,9 @@ std::span<const Rpc> AllRpcs() {
       Unary<v1::EvaluateTwoSidedExitRequest, v1::EvaluateTwoSidedExitResponse,
             EvaluateTwoSidedExit>("/perpetua.v1.AnalyticsService/EvaluateTwoSidedExit"),
       Unary<v1::AdjustForRiskRequest, v1::AdjustForRiskResponse, AdjustForRisk>(
-          "/perpetua.v1.AnalyticsService/AdjustForRisk"),
+          "/perpetua.v1.AnalyticsService/AdjustForRisk", Rpc::Kind::kUncached),
       Unary<v1::ImplyEquityPremiumRequest, v1::ImplyEquityPremiumResponse, ImplyEquityPremium>(
-          "/perpetua.v1.AnalyticsService/ImplyEquityPremium"),
+          "/perpetua.v1.AnalyticsService/ImplyEquityPremium", Rpc::Kind::kUncached),
   };
   return kRpcs;
 }

@@ -22,8 +22,9 @@ inline constexpr size_t kMaxRequestBytes = size_t{32} << 20;
 
 struct Rpc {
   enum class Kind {
-    kPrice,        // Answered from the cache when it can be.
-    kComputation,  // Any other call with one answer.
+    kPrice,
+    kCached,    // Like Price, it can be answered from the cache.
+    kUncached,  // It always has to be computed.
     kBatch,
     kStream,
   };

@@ -1,0 +1,136 @@
+#include "server/scheduling/batch_run.h"
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <memory>
+#include <mutex>
+#include <utility>
+#include <vector>
+
+#include "server/api/batch.h"
+
+namespace perpetua::server {
+namespace {
+
+// How long a cursor keeps a thread before it lets other calls have a turn.
+constexpr std::chrono::milliseconds kTurn(2);
+
+// A few cursors take the items in order. One that meets a cold item queues it and rests until it is
+// solved. So a batch has only a few solves in the queue at a time, and other calls get their turn.
+class BatchRun : public std::enable_shared_from_this<BatchRun> {
+ public:
+  BatchRun(Job batch, std::vector<std::string_view> items, Admission::Ticket ticket, Lanes& lanes,
+           Metrics& metrics)
+      : batch_(std::move(batch)),
+        items_(std::move(items)),
+        results_(items_.size()),
+        ticket_(std::move(ticket)),
+        lanes_(lanes),
+        metrics_(metrics) {}
+
+  void Start() {
+    // Two for each thread, so that a solver always finds its next item waiting.
+    const size_t cursors = std::clamp<size_t>(items_.size(), 1, 2 * lanes_.threads());
+    holds_ = cursors;
+    for (size_t i = 1; i < cursors; ++i) PostCursor();
+    RunCursor();
+  }
+
+ private:
+  void PostCursor() {
+    lanes_.lookups().Post([self = shared_from_this()] { self->RunCursor(); });
+  }
+
+  void RunCursor() {
+    const auto end_of_turn = std::chrono::steady_clock::now() + kTurn;
+    while (!refused_ && batch_.caller->Status().ok()) {
+      if (std::chrono::steady_clock::now() > end_of_turn) return PostCursor();
+      const size_t index = next_++;
+      if (index >= items_.size()) break;
+      Lookup lookup = lanes_.LookUp(api::PriceRpc(), items_[index]);
+      if (lookup.answer) {
+        Store(index, *lookup.answer);
+      } else if (JoinSolverQueue() && !WaitForOthers(index, lookup)) {
+        return Solve(index, std::move(lookup.missing_key));
+      }
+    }
+    Release();
+  }
+
+  // At its first cold item, the whole batch moves to the solver lane's queue or is refused.
+  bool JoinSolverQueue() {
+    std::call_once(joined_, [this] {
+      ticket_ = lanes_.solver_queue().Admit(batch_.request.size());
+      refused_ = ticket_ == nullptr;
+    });
+    return !refused_;
+  }
+
+  Job ItemJob(size_t index) const {
+    return {&api::PriceRpc(), items_[index], batch_.request_owner, batch_.caller, nullptr};
+  }
+
+  // An item whose solve is already under way waits for it, and its cursor goes on to find others.
+  bool WaitForOthers(size_t index, const Lookup& lookup) {
+    if (!lookup.missing_key) return false;
+    Job job = ItemJob(index);
+    job.done = [self = shared_from_this(), index](const absl::StatusOr<std::string>& answer) {
+      self->Store(index, answer);
+      self->Release();
+    };
+    ++holds_;
+    if (lanes_.solvers().TryJoin(job, *lookup.missing_key)) return true;
+    --holds_;
+    return false;
+  }
+
+  void Solve(size_t index, std::optional<std::string> key) {
+    Job job = ItemJob(index);
+    job.done = [self = shared_from_this(), index](const absl::StatusOr<std::string>& answer) {
+      self->Store(index, answer);
+      self->RunCursor();
+    };
+    lanes_.solvers().Submit(std::move(job), std::move(key));
+  }
+
+  void Store(size_t index, const absl::StatusOr<std::string>& answer) {
+    metrics_.RecordItem(*batch_.rpc, items_[index], answer.status());
+    results_[index] = api::EncodeResult(items_[index], index, answer);
+  }
+
+  void Release() {
+    if (--holds_ > 0) return;
+    ticket_.reset();
+    if (refused_) return batch_.done(QueueFullError());
+    if (absl::Status wanted = batch_.caller->Status(); !wanted.ok()) {
+      return batch_.done(std::move(wanted));
+    }
+    batch_.done(api::JoinBatch(results_));
+  }
+
+  const Job batch_;
+  const std::vector<std::string_view> items_;
+  std::vector<std::string> results_;
+  Admission::Ticket ticket_;
+  Lanes& lanes_;
+  Metrics& metrics_;
+  std::once_flag joined_;
+  std::atomic<bool> refused_ = false;
+  std::atomic<size_t> next_ = 0;
+  std::atomic<size_t> holds_ = 0;  // Cursors, and items that wait for another's solve.
+};
+
+}  // namespace
+
+void RunBatch(Job batch, Admission::Ticket ticket, Lanes& lanes, Metrics& metrics) {
+  absl::StatusOr<std::vector<std::string_view>> items = api::SplitBatch(batch.request);
+  if (!items.ok()) {
+    ticket.reset();
+    return batch.done(items.status());
+  }
+  std::make_shared<BatchRun>(std::move(batch), *std::move(items), std::move(ticket), lanes, metrics)
+      ->Start();
+}
+
+}  // namespace perpetua::server

@@ -1,0 +1,175 @@
+#include "server/scheduling/solver_pool.h"
+
+#include <pthread.h>
+#include <sched.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <cstdlib>
+#include <iterator>
+#include <utility>
+
+namespace perpetua::server {
+namespace {
+
+// Asks Linux to let a network thread that wakes take the core from this one at once. A refusal only
+// costs latency.
+void YieldToNetworkThreads() {
+  // The kernel's sched_attr, which the C library does not declare.
+  struct {
+    uint32_t size = sizeof(*this);
+    uint32_t policy = SCHED_BATCH;
+    uint64_t flags = 0;
+    int32_t nice = 0;
+    uint32_t priority = 0;
+    uint64_t slice_nanoseconds = 20'000'000;
+    uint64_t deadline = 0;
+    uint64_t period = 0;
+  } attributes;
+  attributes.nice = getpriority(PRIO_PROCESS, 0);
+  if (const char* e = getenv("XN")) attributes.nice += atoi(e);
+  if (const char* e = getenv("XP")) attributes.policy = atoi(e);
+  if (const char* e = getenv("XS")) attributes.slice_nanoseconds = atol(e);
+  syscall(SYS_sched_setattr, 0, &attributes, 0);
+}
+
+void MoveJobsOf(const Caller& caller, std::list<Job>& from, std::list<Job>& to) {
+  for (auto job = from.begin(); job != from.end();) {
+    const auto current = job++;
+    if (current->caller.get() == &caller) to.splice(to.end(), from, current);
+  }
+}
+
+}  // namespace
+
+SolverPool::SolverPool(int threads, Cache& cache, double budget, Resume resume)
+    : cache_(cache), budget_(budget), resume_(std::move(resume)) {
+  for (int i = 0; i < threads; ++i) threads_.emplace_back([this] { Work(); });
+}
+
+SolverPool::~SolverPool() {
+  {
+    const std::lock_guard lock(mutex_);
+    stopping_ = true;
+  }
+  wake_.notify_all();
+}
+
+void SolverPool::Submit(Job job, std::optional<std::string> key) {
+  std::unique_lock lock(mutex_);
+  // Under the lock, either this sees a cancellation or Abandon() sees the job.
+  if (job.caller->cancelled) {
+    lock.unlock();
+    job.done(job.caller->Status());
+    return;
+  }
+  if (const auto found = key ? by_key_.find(*key) : by_key_.end(); found != by_key_.end()) {
+    found->second->waiting.push_back(std::move(job));
+    return;
+  }
+  Flight& flight = queued_.emplace_back();
+  flight.key = std::move(key);
+  flight.waiting.push_back(std::move(job));
+  if (flight.key) by_key_.emplace(*flight.key, &flight);
+  lock.unlock();
+  wake_.notify_one();
+}
+
+bool SolverPool::TryJoin(Job& job, const std::string& key) {
+  const std::lock_guard lock(mutex_);
+  const auto found = by_key_.find(key);
+  if (found == by_key_.end() || job.caller->cancelled) return false;
+  found->second->waiting.push_back(std::move(job));
+  return true;
+}
+
+void SolverPool::Abandon(const Caller& caller) {
+  std::list<Job> abandoned;
+  {
+    const std::lock_guard lock(mutex_);
+    for (auto flight = queued_.begin(); flight != queued_.end();) {
+      MoveJobsOf(caller, flight->waiting, abandoned);
+      if (flight->waiting.empty()) Unlist(*flight);
+      flight = flight->waiting.empty() ? queued_.erase(flight) : std::next(flight);
+    }
+    for (Flight& flight : running_) {
+      MoveJobsOf(caller, flight.waiting, abandoned);
+      if (flight.leader && flight.leader->caller.get() == &caller) {
+        abandoned.push_back(*std::exchange(flight.leader, std::nullopt));
+      }
+      if (flight.leader || !flight.waiting.empty()) continue;
+      flight.stop.request_stop();
+      Unlist(flight);  // A newcomer must not join a solve that is stopping.
+    }
+  }
+  for (const Job& job : abandoned) job.done(caller.Status());
+}
+
+size_t SolverPool::busy() const {
+  const std::lock_guard lock(mutex_);
+  return running_.size();
+}
+
+uint64_t SolverPool::started() const {
+  const std::lock_guard lock(mutex_);
+  return started_;
+}
+
+void SolverPool::Unlist(const Flight& flight) {
+  if (!flight.key) return;
+  const auto found = by_key_.find(*flight.key);
+  if (found != by_key_.end() && found->second == &flight) by_key_.erase(found);
+}
+
+void SolverPool::Work() {
+  pthread_setname_np(pthread_self(), "solver");
+  YieldToNetworkThreads();
+  while (true) {
+    std::unique_lock lock(mutex_);
+    wake_.wait(lock, [this] { return stopping_ || !queued_.empty(); });
+    if (queued_.empty()) return;
+    const auto flight = queued_.begin();
+    absl::Status wanted = flight->waiting.front().caller->Status();
+    if (wanted.ok()) {
+      Fly(flight, lock);
+      continue;
+    }
+    // Expired work never starts, even before gRPC has reported it.
+    const Job expired = std::move(flight->waiting.front());
+    flight->waiting.pop_front();
+    if (flight->waiting.empty()) {
+      Unlist(*flight);
+      queued_.erase(flight);
+    }
+    lock.unlock();
+    expired.done(std::move(wanted));
+  }
+}
+
+void SolverPool::Fly(Flights::iterator flight, std::unique_lock<std::mutex>& lock) {
+  running_.splice(running_.end(), queued_, flight);
+  flight->leader = std::move(flight->waiting.front());
+  flight->waiting.pop_front();
+  ++started_;
+  const api::Rpc& rpc = *flight->leader->rpc;
+  const std::string_view request = flight->leader->request;
+  const std::shared_ptr<const void> keep_request = flight->leader->request_owner;
+  Context context;
+  context.cache = &cache_;
+  context.stop = flight->stop.get_token();
+  context.budget = budget_;
+  lock.unlock();
+
+  absl::StatusOr<std::string> answer = api::Answer(rpc, request, context);
+
+  Flights landed;
+  lock.lock();
+  Unlist(*flight);
+  landed.splice(landed.end(), running_, flight);
+  lock.unlock();
+  for (Job& job : flight->waiting) resume_(std::move(job), *flight->key);
+  if (flight->leader) flight->leader->done(std::move(answer));
+}
+
+}  // namespace perpetua::server

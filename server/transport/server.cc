@@ -1,0 +1,174 @@
+#include "server/transport/server.h"
+
+#include <grpc/support/log.h>
+#include <grpcpp/ext/proto_server_reflection_plugin.h>
+#include <grpcpp/generic/generic_stub.h>
+#include <grpcpp/health_check_service_interface.h>
+#include <grpcpp/resource_quota.h>
+#include <grpcpp/security/server_credentials.h>
+#include <grpcpp/server_builder.h>
+
+#include <array>
+#include <atomic>
+#include <future>
+#include <thread>
+#include <utility>
+#include <vector>
+
+#include "grpc/health/v1/health.pb.h"
+#include "perpetua/cache/status_macros.h"
+#include "server/address.h"
+#include "server/admin.h"
+#include "server/log.h"
+#include "server/transport/service.h"
+#include "server/transport/tls.h"
+
+namespace perpetua::server {
+namespace {
+
+using std::chrono::milliseconds;
+
+constexpr std::array kServices = {"perpetua.v1.PricingService", "perpetua.v1.AnalyticsService"};
+
+// gRPC's own buffers may take this much beyond the queue's bound before it sheds connections.
+constexpr size_t kTransportBytes = size_t{512} << 20;
+
+void LogFromGrpc(gpr_log_func_args* record) {
+  Log(record->severity == GPR_LOG_SEVERITY_ERROR ? LogLevel::kWarning : LogLevel::kInfo,
+      record->message, {{"source", "grpc"}});
+}
+
+void Configure(const Options& options, grpc::ServerBuilder& builder) {
+  builder.SetMaxReceiveMessageSize(api::kMaxRequestBytes);
+  builder.SetResourceQuota(grpc::ResourceQuota().Resize(options.queue.bytes + kTransportBytes));
+  // gRPC inflates a message in full before it checks the size.
+  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
+  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
+  builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+  // Find clients that have vanished, and let clients check on the server.
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, 60'000);
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS, 5'000);
+}
+
+// gRPC 1.51's callback threads sleep for 100 ms whenever they have had no event for a second, which
+// would delay a call that follows a lull. A health check from within the process keeps one awake.
+void KeepAwake(const std::stop_token& stop, const std::shared_ptr<grpc::Channel>& channel) {
+  grpc::GenericStub stub(channel);
+  const grpc::Slice empty;
+  const grpc::ByteBuffer request(&empty, 1);
+  std::mutex mutex;
+  std::unique_lock lock(mutex);
+  std::condition_variable_any never;
+  while (!never.wait_for(lock, stop, milliseconds(400), [&] { return stop.stop_requested(); })) {
+    grpc::ClientContext context;
+    grpc::ByteBuffer response;
+    const auto done = std::make_shared<std::promise<void>>();
+    stub.UnaryCall(&context, "/grpc.health.v1.Health/Check", {}, &request, &response,
+                   [done](const grpc::Status&) { done->set_value(); });
+    done->get_future().wait();
+  }
+}
+
+}  // namespace
+
+struct Server::State {
+  explicit State(const Options& options) : dispatcher(options) {}
+
+  absl::Status StartAdmin(const std::string& listen) {
+    PERPETUA_ASSIGN_OR_RETURN(const auto where, ResolveFreeAddress(listen, "--admin_listen"));
+    PERPETUA_ASSIGN_OR_RETURN(
+        admin, AdminServer::Start(where, {.metrics = [this] { return dispatcher.RenderMetrics(); },
+                                          .ready = [this] { return ready.load(); }}));
+    admin_address = where.host + ":" + std::to_string(admin->port());
+    return absl::OkStatus();
+  }
+
+  absl::Status StartGrpc(const Options& options) {
+    PERPETUA_ASSIGN_OR_RETURN(const auto where, ResolveFreeAddress(options.listen, "--listen"));
+    if (options.tls.certificate.empty()) {
+      credentials = grpc::InsecureServerCredentials();
+    } else {
+      PERPETUA_ASSIGN_OR_RETURN(credentials, MakeTlsCredentials(options.tls));
+    }
+    grpc::ServerBuilder builder;
+    Configure(options, builder);
+    int port = 0;
+    builder.AddListeningPort(where.host + ":" + std::to_string(where.port), credentials, &port);
+    for (const char* name : kServices) {
+      services.push_back(MakeService(name, dispatcher, open_calls));
+      builder.RegisterService(services.back().get());
+    }
+    server = builder.BuildAndStart();
+    if (server == nullptr) {
+      return absl::UnavailableError("cannot listen at --listen " + options.listen);
+    }
+    address = where.host + ":" + std::to_string(port);
+    if (options.tls.certificate.empty() && !where.loopback) {
+      Log(LogLevel::kWarning,
+          "serving plain text beyond loopback, where anyone on the network can call and read; "
+          "give --tls_cert and --tls_key");
+    }
+    return absl::OkStatus();
+  }
+
+  Dispatcher dispatcher;
+  OpenCalls open_calls;
+  std::atomic<bool> ready = false;
+  std::string address;
+  std::string admin_address;
+  std::unique_ptr<AdminServer> admin;
+  std::shared_ptr<grpc::ServerCredentials> credentials;
+  std::vector<std::unique_ptr<grpc::Service>> services;
+  std::unique_ptr<grpc::Server> server;
+  std::jthread keep_awake;
+};
+
+Server::Server(std::unique_ptr<State> state) : state_(std::move(state)) {}
+
+Server::~Server() = default;
+
+absl::StatusOr<std::unique_ptr<Server>> Server::Start(const Options& options) {
+  gpr_set_log_function(&LogFromGrpc);
+  grpc::EnableDefaultHealthCheckService(true);
+  grpc::reflection::InitProtoReflectionServerBuilderPlugin();
+  grpc::health::v1::HealthCheckRequest::descriptor();  // Links it in, for reflection to describe.
+
+  auto state = std::make_unique<State>(options);
+  if (!options.admin_listen.empty()) {
+    PERPETUA_RETURN_IF_ERROR(state->StartAdmin(options.admin_listen));
+  }
+  PERPETUA_RETURN_IF_ERROR(state->StartGrpc(options));
+  for (const char* name : kServices) {
+    state->server->GetHealthCheckService()->SetServingStatus(name, true);
+  }
+  state->keep_awake = std::jthread(&KeepAwake, state->server->InProcessChannel({}));
+  state->ready = true;
+  return std::unique_ptr<Server>(new Server(std::move(state)));
+}
+
+const std::string& Server::address() const { return state_->address; }
+
+const std::string& Server::admin_address() const { return state_->admin_address; }
+
+void Server::AnnounceStop() {
+  state_->ready = false;
+  state_->server->GetHealthCheckService()->Shutdown();
+}
+
+void Server::Stop(milliseconds grace_period) {
+  constexpr milliseconds kTimeToFlush(1000);
+  state_->keep_awake = {};
+  const auto deadline = std::chrono::system_clock::now() + grace_period;
+  grpc::Server& server = *state_->server;
+  std::future<void> stopped = std::async(std::launch::async, [&] { server.Shutdown(deadline); });
+  state_->open_calls.Drain();
+  state_->open_calls.WaitUntilNone(deadline);
+  // Health watches and reflection streams never end by themselves, and are not worth waiting for.
+  if (stopped.wait_for(kTimeToFlush) == std::future_status::timeout) {
+    grpc_server_cancel_all_calls(server.c_server());
+  }
+  stopped.wait();
+}
+
+}  // namespace perpetua::server
