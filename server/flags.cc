@@ -77,7 +77,7 @@ absl::StatusOr<T> InRange(const absl::Flag<T>& flag, T lowest, T highest) {
   const T value = absl::GetFlag(flag);
   if (value >= lowest && value <= highest) return value;
   return BadFlag(absl::GetFlagReflectionHandle(flag),
-                 "from " + absl::UnparseFlag(lowest) + " to " + absl::UnparseFlag(highest));
+                 "from " + absl::UnparseFlag<T>(lowest) + " to " + absl::UnparseFlag<T>(highest));
 }
 
 absl::Status ReadSizes(Options& options) {
