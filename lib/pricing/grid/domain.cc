@@ -1,0 +1,208 @@
+#include "perpetua/pricing/grid/domain.h"
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "perpetua/numerics/dense.h"
+#include "perpetua/pricing/methods.h"
+
+namespace perpetua::grid {
+namespace {
+
+constexpr double kFarthest = 1e9;
+// No ratio of two doubles has a larger logarithm.
+constexpr double kLargestLogMoneyness = 1500;
+// Below this, exp(y) is lost in rounding beside 1.
+constexpr double kSpotOfZero = -36;
+constexpr double kSteepestExponent = 1e4;
+
+void Include(Interval& interval, double point) {
+  interval = {std::min(interval.lower, point), std::max(interval.upper, point)};
+}
+
+double Window(const StandardForm& form) {
+  return std::min(kLargestLogMoneyness * std::abs(form.stretch()), kFarthest);
+}
+
+Interval Core(const StandardForm& form) {
+  Interval core{0, 0};
+  if (form.IsCapped()) Include(core, form.Kink());
+  const Problem& problem = form.problem();
+  for (int regime = 0; regime < form.regimes(); ++regime) {
+    const DiscountFunction& discount = problem.process[regime].discount;
+    if (!discount.Constant()) {
+      const Interval varying = discount.Varying(1e-4 * problem.tolerance);
+      // Toward an infinite limit, go on until the rate is too high for anything to survive.
+      const Interval high = discount.Varying(1e4);
+      for (const double x : {varying.lower, varying.upper, high.lower, high.upper}) {
+        if (!std::isfinite(x)) continue;
+        Include(core, std::clamp((x - problem.origin) * form.stretch(), -kFarthest, kFarthest));
+      }
+    }
+    // Waiting begins or ceases to pay where rate * (1 - spot) + growth * spot is 0.
+    const double rate = form.Rate(regime, -kInfinity);
+    const double spot = rate / (rate - form.motion(regime).spot_growth);
+    if (spot > 0 && spot < 1) Include(core, std::max(std::log(spot), kSpotOfZero));
+  }
+  return core;
+}
+
+// A distance that the process is most unlikely to go within the maturity, by Bernstein's bound.
+double Travel(const StandardForm& form, bool upward) {
+  const double time = form.maturity();
+  const double log_odds = 8 - std::log(form.problem().tolerance) +
+                          std::max(0.0, -form.LowestRate() * time) +
+                          std::log1p(form.Payoff(-kInfinity).value);
+  double travel = 0;
+  for (int regime = 0; regime < form.regimes(); ++regime) {
+    const Motion& motion = form.motion(regime);
+    const double half_variance =
+        motion.diffusion + motion.up.HalfVariance() + motion.down.HalfVariance();
+    const double jump = (upward ? motion.up : motion.down).Reach(std::exp(-log_odds) / time);
+    travel =
+        std::max(travel, std::max(0.0, (upward ? motion.mean : -motion.mean) * time) +
+                             2 * std::sqrt(half_variance * time * log_odds) + jump * log_odds / 3);
+  }
+  return std::clamp(travel, 1e-3, kFarthest);
+}
+
+Domain FiniteDomain(const StandardForm& form) {
+  Domain domain;
+  domain.core = Core(form);
+  domain.span = {domain.core.lower + kSpotOfZero - Travel(form, true),
+                 domain.core.upper + Travel(form, false)};
+  return domain;
+}
+
+// The growth rate of the discounted exp(s y), under the rates at one end of the line.
+class Growth {
+ public:
+  Growth(const StandardForm& form, double end) : form_(form) {
+    Interval strip{-kSteepestExponent, kSteepestExponent};
+    for (int regime = 0; regime < form.regimes(); ++regime) {
+      rates_.push_back(std::min(form.Rate(regime, end), 1e4));
+      strip.lower = std::max(strip.lower, form.Strip(regime).lower * (1 - 1e-9));
+      strip.upper = std::min(strip.upper, form.Strip(regime).upper * (1 - 1e-9));
+    }
+    while (!(At(strip.lower) < kHuge) && strip.lower < -1e-30) strip.lower /= 2;
+    while (!(At(strip.upper) < kHuge) && strip.upper > 1e-30) strip.upper /= 2;
+    strip_ = strip;
+  }
+
+  double At(double s) const {
+    const int size = form_.regimes();
+    Matrix matrix(size, size);
+    for (int i = 0; i < size; ++i) {
+      for (int j = 0; j < size; ++j) matrix(i, j) = form_.Switching(i, j);
+      matrix(i, i) += form_.Exponent(i, s) - form_.motion(i).ruin - rates_[i];
+    }
+    if (!(matrix.diagonal().maxCoeff() < kHuge)) return kInfinity;
+    return size == 1 ? matrix(0, 0) : SpectralAbscissa(matrix);
+  }
+
+  bool HasNegativeRate() const { return std::ranges::min(rates_) < 0; }
+
+  // Where the growth rate is least. It is convex.
+  double Slowest() const {
+    if (!HasNegativeRate()) return 0;
+    Interval range = strip_;
+    while (range.Width() > 1e-9 * (1e-3 + std::abs(range.lower))) {
+      const double left = std::lerp(range.lower, range.upper, 0.45);
+      const double right = std::lerp(range.lower, range.upper, 0.55);
+      (At(left) < At(right) ? range.upper : range.lower) = At(left) < At(right) ? right : left;
+    }
+    return range.lower;
+  }
+
+  // The exponents that do not grow, around one of them.
+  Interval Harmless(double inside) const {
+    return {Edge(inside, strip_.lower), Edge(inside, strip_.upper)};
+  }
+
+ private:
+  static constexpr double kHuge = 1e12;
+
+  double Edge(double inside, double outside) const {
+    while (std::abs(outside - inside) > 1e-12 * (1e-2 + std::abs(inside))) {
+      const double middle = 0.5 * (inside + outside);
+      (At(middle) <= 0 ? inside : outside) = middle;
+    }
+    return inside;
+  }
+
+  const StandardForm& form_;
+  std::vector<double> rates_;
+  Interval strip_;
+};
+
+// Distances beyond the core, on one side.
+struct Margin {
+  double trusted;
+  double span;
+  double relative_error = 0;
+};
+
+// For a value that goes as exp(growth * distance), where the next solution is faster by `gap`. The
+// end of the mesh mixes in that solution, which dies out inward at the rate `gap`.
+Margin GrowingMargin(double growth, double gap, double window) {
+  growth = std::max(growth, 1e-12);
+  gap = std::max(gap, 1e-12);
+  const double trusted = std::min(10 / growth, window);
+  const double buffer = std::clamp(25 / gap, std::min(3 / growth, 30.0), 100 / growth);
+  const double span = std::min(trusted + buffer, 2 * kFarthest);
+  return {trusted, span,
+          std::exp(-gap * (span - trusted)) * std::expm1(-gap * trusted) / std::expm1(-gap * span)};
+}
+
+// Far from the core the value is the least solution of the equation without a payoff. Above, that
+// is the exponential with the lowest harmless exponent, and below it is the one with the highest.
+absl::StatusOr<Domain> PerpetualDomain(const StandardForm& form) {
+  Domain domain;
+  domain.core = Core(form);
+  const double e_folds = 4 - std::log(form.problem().tolerance);
+  for (const double side : {-1.0, 1.0}) {
+    const Growth growth(form, side * kInfinity);
+    const double slowest = growth.Slowest();
+    const Interval harmless = growth.Harmless(slowest);
+    const bool is_infinite = growth.At(slowest) > 1e-10 || (side < 0 && harmless.lower > 1e-9);
+    if (is_infinite && !form.HasConstantRates()) return UnboundedError();
+    const double exponent = side < 0 ? harmless.upper : harmless.lower;
+    const double decay = -side * exponent;
+    Asymptote& asymptote = side < 0 ? domain.lower : domain.upper;
+    Margin margin;
+    if (decay < 1e-8) {
+      margin = GrowingMargin(-decay, harmless.Width(), Window(form));
+      asymptote.exponent = exponent;
+    } else if (side > 0) {
+      const double trusted = std::clamp(e_folds / decay, 0.1, kFarthest);
+      margin = {trusted, 1.5 * trusted};
+      asymptote.exponent = exponent;
+    } else {
+      margin = {kInfinity, std::min(2 * e_folds / decay, kFarthest) - kSpotOfZero};
+    }
+    if (growth.HasNegativeRate() && asymptote.exponent) {
+      asymptote.widest_cell = 0.7 / std::max(std::abs(exponent), 1e-9);
+    }
+    if (side < 0) {
+      // Ruin needs the true value at a spot of 0, which it leaves out of the growth rate.
+      domain.stops_at_lower_end = asymptote.exponent || growth.At(0) > -1e-12;
+      domain.trusted.lower = domain.core.lower - margin.trusted;
+      domain.span.lower = domain.core.lower - margin.span;
+    } else {
+      domain.trusted.upper = domain.core.upper + margin.trusted;
+      domain.span.upper = domain.core.upper + margin.span;
+    }
+    domain.relative_error += margin.relative_error;
+  }
+  return domain;
+}
+
+}  // namespace
+
+absl::StatusOr<Domain> FindDomain(const StandardForm& form) {
+  if (form.IsPerpetual()) return PerpetualDomain(form);
+  return FiniteDomain(form);
+}
+
+}  // namespace perpetua::grid

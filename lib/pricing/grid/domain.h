@@ -1,0 +1,39 @@
+#ifndef PERPETUA_PRICING_GRID_DOMAIN_H_
+#define PERPETUA_PRICING_GRID_DOMAIN_H_
+
+#include <optional>
+
+#include "absl/status/statusor.h"
+#include "perpetua/numerics/interval.h"
+#include "perpetua/pricing/grid/standard_form.h"
+
+namespace perpetua::grid {
+
+// How the value behaves toward one end of the line.
+struct Asymptote {
+  // Set if the value is a multiple of exp(exponent * y) there. Otherwise it has a limit.
+  std::optional<double> exponent;
+  // A negative rate needs cells no wider than this, beyond the core, to stay finite on a mesh.
+  double widest_cell = kInfinity;
+};
+
+// The part of the line that a mesh must cover. Cells grow geometrically, so a generous span costs
+// little.
+struct Domain {
+  Interval core;     // Holds the strike, the cap, and every change of the rates.
+  Interval trusted;  // The ends of the span have no effect in here.
+  Interval span;
+  Asymptote lower;
+  Asymptote upper;
+  // Whether the first node takes the payoff. Otherwise it is a spot of 0, at which one may wait.
+  bool stops_at_lower_end = false;
+  // What the ends may still add to the value, as a fraction of it.
+  double relative_error = 0;
+};
+
+// Returns UnboundedError() if the rates at the ends of the line make a perpetual worth infinity.
+absl::StatusOr<Domain> FindDomain(const StandardForm& form);
+
+}  // namespace perpetua::grid
+
+#endif  // PERPETUA_PRICING_GRID_DOMAIN_H_

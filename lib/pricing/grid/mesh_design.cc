@@ -1,0 +1,192 @@
+#include "perpetua/pricing/grid/mesh_design.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace perpetua::grid {
+namespace {
+
+// At level 0. With more, three levels might not fit in the work allowed.
+constexpr double kMaxCells = 160;
+constexpr int kMaxSteps = 2000;
+
+// Deltas deep in the money come from cells no wider than 1, down to here.
+constexpr double kDeepestDelta = -14;
+
+// The finest detail of the payoff's kink that still matters today. A detail of width w has the
+// height w, less its damping since maturity.
+double KinkWidth(const StandardForm& form, int regime) {
+  const double least_height = 10 * std::max(form.problem().tolerance, 1e-8);
+  const double killing = form.Rate(regime, 0) - form.Switching(regime, regime);
+  const auto log_excess = [&](double width) {
+    const double damping = form.Damping(regime, 1 / width) + std::max(killing, 0.0);
+    return std::log(width / least_height) - damping * form.maturity();
+  };
+  double width = 1;
+  double excess = log_excess(width);
+  while (excess > 0) {
+    const double next = log_excess(width / 2);
+    if (!(next > 0)) return width * std::exp2(-excess / (excess - std::max(-1e3, next)));
+    width /= 2;
+    excess = next;
+  }
+  return width;
+}
+
+// What an error at y counts for, where the value in the standard form is `value`.
+double ErrorWeight(const StandardForm& form, double y, double value) {
+  if (form.IsTilted()) return 1 / std::max(std::exp(y), value + 1e-3);
+  // A value that grows without end needs only its exponent right.
+  const bool is_growing = form.IsPerpetual() && value > form.Payoff(-kInfinity).value;
+  return 1 / (std::max(1.0, value) * (is_growing ? std::clamp(value, 1.0, 10.0) : 1));
+}
+
+}  // namespace
+
+double KinkDrift(const StandardForm& form) {
+  if (form.IsPerpetual()) return 0;
+  double drift = 0;
+  double longest = 6;  // The kink's path, in its own widths.
+  for (int regime = 0; regime < form.regimes(); ++regime) {
+    const double path = std::abs(form.motion(regime).drift) * form.maturity();
+    const double width = KinkWidth(form, regime);
+    if (path < 1e4 && path / width > longest) {
+      longest = path / width;
+      drift = form.motion(regime).drift;
+    }
+  }
+  return drift;
+}
+
+MeshDesign::MeshDesign(const StandardForm& form, const Domain& domain, double frame_drift)
+    : form_(form), domain_(domain), strike_(0), strike_width_(kInfinity), span_(domain.span) {
+  if (form.IsPerpetual()) return;
+  strike_ = frame_drift == 0 ? 0 : -frame_drift * form.maturity();
+  span_ = {span_.lower + std::min(strike_, 0.0), span_.upper + std::max(strike_, 0.0)};
+  for (int regime = 0; regime < form.regimes(); ++regime) {
+    const double path = std::abs(form.motion(regime).drift - frame_drift) * form.maturity();
+    strike_width_ = std::min(strike_width_, std::max(KinkWidth(form, regime), path / 50));
+  }
+}
+
+Spacing MeshDesign::Complete(std::vector<WidthAt> widths) const {
+  widths.push_back({strike_, strike_width_});
+  for (const double y : {span_.lower, domain_.core.lower, domain_.core.upper, span_.upper}) {
+    widths.push_back({y, kInfinity});
+  }
+  std::erase_if(widths, [&](const WidthAt& at) { return !span_.Contains(at.point); });
+  for (auto& [y, width] : widths) {
+    if (y <= domain_.core.lower) width = std::min(width, domain_.lower.widest_cell);
+    if (y >= domain_.core.upper) width = std::min(width, domain_.upper.widest_cell);
+  }
+  std::vector<double> anchors = {strike_};
+  // Cells any smaller would lose more to rounding than such a cap is worth.
+  if (form_.IsCapped() && std::abs(form_.Kink() - strike_) > 1e-9) anchors.push_back(form_.Kink());
+  std::ranges::sort(anchors);
+  return {std::move(widths), std::move(anchors)};
+}
+
+Spacing MeshDesign::FirstGuess() const {
+  const double width = std::min(0.1, 0.7 * strike_width_);
+  std::vector<WidthAt> widths = {{strike_, width}, {0, std::max(width, std::abs(strike_) / 10)}};
+  if (form_.IsCapped()) {
+    widths[0].width = std::min(width, std::abs(form_.Kink()));
+    widths.push_back({form_.Kink(), std::max(widths[0].width, std::abs(form_.Kink()) / 10)});
+  }
+  // The width is linear between points, so it can grow only where there are some.
+  for (double distance = width; distance < span_.Width(); distance *= 3) {
+    widths.push_back({std::min(strike_, 0.0) - distance, kInfinity});
+    widths.push_back({std::max(strike_, 0.0) + distance, kInfinity});
+  }
+  return Complete(std::move(widths));
+}
+
+// The width^2 * curvature to aim for at level 0. Two more levels and extrapolation then tend to
+// meet the tolerance. A small value is resolved anyway, for the sake of its delta and gamma.
+double MeshDesign::CellError(const MeshValues& pilot) const {
+  const size_t strike = std::ranges::lower_bound(pilot.nodes, 0.0) - pilot.nodes.begin();
+  double time_value = 1e-4;
+  for (int regime = 0; regime < form_.regimes(); ++regime) {
+    time_value = std::max(time_value, pilot.ValuesIn(regime)[std::min(strike, pilot.size() - 1)]);
+  }
+  const double tolerance = std::max(form_.problem().tolerance, 1e-7);
+  return std::min(2e-3 * std::pow(tolerance / 1e-5, 0.6), 0.2 * time_value);
+}
+
+// The largest weighted curvature of any regime, at each node.
+std::vector<double> MeshDesign::Curvatures(const MeshSolution& pilot) const {
+  const MeshValues& today = pilot.today;
+  // Where one exercises, the mesh matters only to the jumps that land there.
+  double landings = 0;
+  for (int regime = 0; regime < form_.regimes(); ++regime) {
+    landings = std::max(landings, form_.motion(regime).down.IntensityBeyond(0.1));
+  }
+  const double stopped_weight = 0.3 * std::min(1.0, landings * std::min(form_.maturity(), 10.0));
+  std::vector<double> curvatures(today.size());
+  for (int regime = 0; regime < form_.regimes(); ++regime) {
+    const std::span<const double> values = today.ValuesIn(regime);
+    const std::span<const uint8_t> stopped = today.StoppedIn(regime);
+    for (size_t i = 1; i + 1 < today.size(); ++i) {
+      if (!domain_.trusted.Contains(today.nodes[i])) continue;
+      double curvature = CurvatureAt(today.nodes, values, i) * (stopped[i] ? stopped_weight : 1);
+      if (!pilot.mean_curvature.empty()) {
+        curvature = std::max(curvature, pilot.mean_curvature[regime * today.size() + i]);
+      }
+      curvatures[i] =
+          std::max(curvatures[i], curvature * ErrorWeight(form_, today.nodes[i], values[i]));
+    }
+  }
+  return curvatures;
+}
+
+// A boundary's place between two nodes gives an error that extrapolation cannot remove. Without
+// much diffusion the value is also singular there, or has a thin layer.
+double MeshDesign::BoundaryWidth(int regime, double width) const {
+  const Motion& motion = form_.motion(regime);
+  const double layer = motion.diffusion / (std::abs(motion.drift) + 1e-12);
+  return std::clamp(layer, 0.1 * width, (form_.IsPerpetual() ? 0.2 : 0.5) * width);
+}
+
+Spacing MeshDesign::Fit(const MeshSolution& pilot, std::span<const Profile> profiles) const {
+  const std::vector<double>& nodes = pilot.today.nodes;
+  const std::vector<double> curvatures = Curvatures(pilot);
+  const bool waits_deep = std::ranges::any_of(
+      profiles, [](const Profile& profile) { return !profile.Exercises(kDeepestDelta); });
+  for (double error = CellError(pilot.today);; error *= 2) {
+    const auto width_at = [&](size_t i) {
+      const double smoothed = 0.25 * (curvatures[i - 1] + curvatures[i + 1]) + 0.5 * curvatures[i];
+      return std::sqrt(error / (std::min(smoothed, 2 * curvatures[i]) + 1e-100));
+    };
+    std::vector<WidthAt> widths;
+    widths.reserve(nodes.size() + 16);
+    if (waits_deep) widths.push_back({kDeepestDelta, 1});
+    for (size_t i = 1; i + 1 < nodes.size(); ++i) {
+      const bool is_deep = waits_deep && nodes[i] > kDeepestDelta && nodes[i] <= 0;
+      widths.push_back({nodes[i], std::min(width_at(i), is_deep ? 1 : kInfinity)});
+    }
+    for (int regime = 0; regime < form_.regimes(); ++regime) {
+      for (const Interval region : profiles[regime].regions()) {
+        for (const double y : {region.lower, region.upper}) {
+          if (std::isinf(y)) continue;
+          const size_t above = std::clamp<size_t>(
+              std::ranges::upper_bound(nodes, y) - nodes.begin(), 2, nodes.size() - 2);
+          const double width = std::min({width_at(above - 1), width_at(above), 0.3});
+          widths.push_back({y, BoundaryWidth(regime, width)});
+        }
+      }
+    }
+    Spacing spacing = Complete(std::move(widths));
+    if (spacing.Cells() <= kMaxCells || error > 0.1) return spacing;
+  }
+}
+
+int MeshDesign::Steps(const Spacing& spacing) const {
+  if (form_.IsPerpetual()) return 1;
+  // An implicit step is stable only while it is short beside the time that the value takes to grow.
+  const double for_growth = 4 * -form_.LowestRate() * form_.maturity();
+  const double steps = std::max({6.0, spacing.Cells() / 6, for_growth});
+  return static_cast<int>(std::min<double>(steps, kMaxSteps));
+}
+
+}  // namespace perpetua::grid

@@ -1,0 +1,49 @@
+#ifndef PERPETUA_PRICING_GRID_MESH_DESIGN_H_
+#define PERPETUA_PRICING_GRID_MESH_DESIGN_H_
+
+#include <span>
+
+#include "perpetua/pricing/grid/domain.h"
+#include "perpetua/pricing/grid/mesh_solve.h"
+#include "perpetua/pricing/grid/profile.h"
+#include "perpetua/pricing/grid/spacing.h"
+#include "perpetua/pricing/grid/standard_form.h"
+
+namespace perpetua::grid {
+
+// The drift with which a mesh should perhaps move, or 0. Without diffusion the payoff's kink is
+// still sharp today, and has been carried across many cells of a fixed mesh.
+double KinkDrift(const StandardForm& form);
+
+// Chooses where the nodes go, in the places that they have today.
+class MeshDesign {
+ public:
+  // Keeps references to `form` and `domain`.
+  MeshDesign(const StandardForm& form, const Domain& domain, double frame_drift);
+
+  // A spacing from the parameters alone.
+  Spacing FirstGuess() const;
+
+  // A spacing under which each cell would add the same error to a rough solution, and which is
+  // finer at its boundaries.
+  Spacing Fit(const MeshSolution& pilot, std::span<const Profile> profiles) const;
+
+  // The time steps that suit level 0.
+  int Steps(const Spacing& spacing) const;
+
+ private:
+  Spacing Complete(std::vector<WidthAt> widths) const;
+  double CellError(const MeshValues& pilot) const;
+  std::vector<double> Curvatures(const MeshSolution& pilot) const;
+  double BoundaryWidth(int regime, double width) const;
+
+  const StandardForm& form_;
+  const Domain& domain_;
+  double strike_;  // Today's place of the node that was at the strike at maturity.
+  double strike_width_;
+  Interval span_;
+};
+
+}  // namespace perpetua::grid
+
+#endif  // PERPETUA_PRICING_GRID_MESH_DESIGN_H_

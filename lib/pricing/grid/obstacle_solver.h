@@ -1,0 +1,77 @@
+#ifndef PERPETUA_PRICING_GRID_OBSTACLE_SOLVER_H_
+#define PERPETUA_PRICING_GRID_OBSTACLE_SOLVER_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+namespace perpetua::grid {
+
+// A matrix whose row i is stored from column `first` to before column `end`. No row starts to the
+// right of the row after it.
+struct BandMatrix {
+  struct Row {
+    int first;
+    int end;
+    ptrdiff_t origin;  // Column j is entries[origin + j].
+  };
+
+  std::vector<Row> rows;
+  std::vector<double> entries;
+};
+
+// What may be done at a node.
+enum class Choice : uint8_t { kWait, kFree, kStop };
+
+// Solves min((A + diag(d)) v - b, v - obstacle) = 0, for a matrix that is near an M-matrix.
+//
+// Elimination runs from the last row to the first, which is the Wiener-Hopf factorization of the
+// mesh. A stopping set that is a half-line is then found during substitution (Brennan and Schwartz,
+// 1977). Any other is found by policy iteration, which refactors only the rows before a change.
+class ObstacleSolver {
+ public:
+  ObstacleSolver(BandMatrix matrix, bool half_line);
+
+  void SetDiagonal(std::span<const double> diagonal);
+  std::span<const double> diagonal() const { return diagonal_; }
+
+  // Whether a factorization costs no more than a few solves.
+  bool IsNarrow() const { return matrix_.entries.size() < 12 * matrix_.rows.size(); }
+
+  // `stopped` holds a guess, and receives the stopping set. Returns false at a pivot that is not
+  // positive, which means that waiting is worth infinity on this mesh.
+  bool Solve(std::span<const double> source, std::span<const double> obstacle,
+             std::span<const Choice> choices, std::span<uint8_t> stopped, std::span<double> values);
+
+  // The work done since the last call, in the units of a Context.
+  double TakeWork();
+
+  size_t Entries() const { return 2 * matrix_.entries.size(); }
+
+ private:
+  void Pin(int row, bool pinned);
+  bool Factor();
+  void Eliminate(std::span<const double> source, std::span<const double> obstacle,
+                 std::span<double> values);
+  void Substitute(std::span<double> values) const;
+  void SubstituteAbove(std::span<const double> obstacle, std::span<const Choice> choices,
+                       std::span<uint8_t> stopped, std::span<double> values) const;
+  bool ImprovePolicy(std::span<const double> source, std::span<const double> obstacle,
+                     std::span<const Choice> choices, std::span<const double> values,
+                     bool may_stop);
+
+  BandMatrix matrix_;
+  bool half_line_;
+  std::vector<double> diagonal_;
+  // Above the diagonal, the multipliers. On it, the inverse pivot. Below it, the reduced row over
+  // the pivot.
+  std::vector<double> factors_;
+  std::vector<uint8_t> pinned_;  // Rows that say v = obstacle.
+  int stale_rows_;               // The factors of the rows before this one are out of date.
+  double work_ = 0;
+};
+
+}  // namespace perpetua::grid
+
+#endif  // PERPETUA_PRICING_GRID_OBSTACLE_SOLVER_H_

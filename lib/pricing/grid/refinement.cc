@@ -1,0 +1,201 @@
+#include "perpetua/pricing/grid/refinement.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "perpetua/cache/status_macros.h"
+
+namespace perpetua::grid {
+namespace {
+
+constexpr int kMaxPilots = 6;
+constexpr int kMaxPilotLevel = 2;
+constexpr int kMaxLevel = 10;
+constexpr double kMaxEntries = 2.5e7;
+
+// Whether a pilot's mesh resolved, nearly, all that it showed to need resolving.
+bool Resolves(std::span<const double> nodes, const Spacing& wanted) {
+  for (size_t i = 1; i < nodes.size(); ++i) {
+    const double width = std::min(wanted.Width(nodes[i - 1]), wanted.Width(nodes[i]));
+    if (nodes[i] - nodes[i - 1] > 6 * width) return false;
+  }
+  return true;
+}
+
+// Adds a third of fine - coarse to the fine values of one stretch of waiting, which removes an
+// error of second order (Richardson). Returns the largest relative change.
+double ExtrapolateStretch(std::span<const double> coarse, std::span<const uint8_t> coarse_stopped,
+                          int first, int last, std::span<double> fine) {
+  int low = (first + 1) / 2;
+  int high = last / 2;
+  while (low <= high && coarse_stopped[low] && low > 0) ++low;
+  while (low <= high && coarse_stopped[high] && high + 1 < std::ssize(coarse)) --high;
+  if (low >= high) return 0;
+  std::vector<double> changes(high - low + 1);
+  double largest = 0;
+  for (int j = low; j <= high; ++j) {
+    changes[j - low] = (fine[2 * j] - coarse[j]) / 3;
+    largest = std::max(largest, std::abs(changes[j - low]) / std::max(1.0, coarse[j]));
+  }
+  for (int i = first; i <= last; ++i) {
+    const double place = std::clamp(0.5 * i - low, -1.5, high - low + 1.5);
+    const int cell = std::clamp(static_cast<int>(place), 0, high - low - 1);
+    fine[i] += changes[cell] + (place - cell) * (changes[cell + 1] - changes[cell]);
+  }
+  return largest;
+}
+
+double Extrapolate(const MeshValues& coarse, MeshValues& fine) {
+  const int size = static_cast<int>(fine.size());
+  double largest = 0;
+  for (int regime = 0; regime * fine.size() < fine.values.size(); ++regime) {
+    const std::span<const uint8_t> stopped = fine.StoppedIn(regime);
+    const std::span<double> values(&fine.values[regime * fine.size()], fine.size());
+    for (int first = 0; first < size; ++first) {
+      if (stopped[first]) continue;
+      int last = first;
+      while (last + 1 < size && !stopped[last + 1]) ++last;
+      largest =
+          std::max(largest, ExtrapolateStretch(coarse.ValuesIn(regime), coarse.StoppedIn(regime),
+                                               first, last, values));
+      first = last;
+    }
+  }
+  return largest;
+}
+
+double ValueAt(const StandardForm& form, const Profile& profile, double y) {
+  return profile.Exercises(y) ? form.Payoff(y).value : profile.Waiting(y).value;
+}
+
+}  // namespace
+
+Refinement::Refinement(const StandardForm& form, const Domain& domain, double frame_drift,
+                       Context& context)
+    : form_(form),
+      domain_(domain),
+      context_(context),
+      frame_drift_(frame_drift),
+      design_(form, domain, frame_drift),
+      spacing_(design_.FirstGuess()) {}
+
+absl::StatusOr<MeshSolution> Refinement::Solve(int level, bool is_pilot) {
+  MeshValues start{spacing_.Nodes(level), {}, {}};
+  if (form_.IsPerpetual()) {
+    for (const Profile& profile : profiles_) {
+      for (const double y : start.nodes) {
+        start.values.push_back(ValueAt(form_, profile, y));
+        start.stopped.push_back(profile.Exercises(y));
+      }
+    }
+  }
+  const MeshOptions options{level, design_.Steps(spacing_), frame_drift_,
+                            domain_.stops_at_lower_end, is_pilot};
+  PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution,
+                            SolveOnMesh(form_, std::move(start), options, context_));
+  const auto is_number = [](double value) { return std::abs(value) < 1e290; };
+  solution.is_finite &= std::ranges::all_of(solution.today.values, is_number);
+  work_ += solution.work;
+  return solution;
+}
+
+std::vector<Profile> Refinement::ProfilesOf(const MeshValues& values) const {
+  std::vector<Profile> profiles;
+  profiles.reserve(form_.regimes());
+  for (int regime = 0; regime < form_.regimes(); ++regime) {
+    profiles.emplace_back(form_, domain_, values.nodes, values.ValuesIn(regime),
+                          values.StoppedIn(regime));
+  }
+  return profiles;
+}
+
+absl::Status Refinement::Start() {
+  for (int pilots = 0, level = 0; pilots < kMaxPilots && level <= kMaxPilotLevel;) {
+    PERPETUA_ASSIGN_OR_RETURN(const MeshSolution pilot, Solve(level, true));
+    if (!pilot.is_finite) {
+      ++level;
+      continue;
+    }
+    ++pilots;
+    profiles_ = ProfilesOf(pilot.today);
+    spacing_ = design_.Fit(pilot, profiles_);
+    if (Resolves(pilot.today.nodes, spacing_)) break;
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Refinement::Refine() {
+  PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution, Solve(++level_, false));
+  if (finite_levels_ > 0) {
+    work_growth_ = std::clamp(solution.work / latest_work_, 2.0, 16.0);
+    entry_growth_ = solution.entries / latest_entries_;
+  }
+  latest_work_ = solution.work;
+  latest_entries_ = solution.entries;
+  if (solution.is_finite) {
+    Accept(std::move(solution));
+  } else {
+    finite_levels_ = 0;
+    error_ = {};
+  }
+  return absl::OkStatus();
+}
+
+bool Refinement::CanRefine(double allowed) const {
+  return level_ < kMaxLevel && work_ + work_growth_ * latest_work_ <= allowed &&
+         entry_growth_ * latest_entries_ <= kMaxEntries;
+}
+
+void Refinement::Accept(MeshSolution solution) {
+  MeshValues improved = solution.today;
+  if (++finite_levels_ > 1) {
+    const double correction = Extrapolate(latest_, improved);
+    error_ = Distance(improved);
+    // If errors fall by `fall` from level to level, what is left is the last change over fall - 1.
+    const double fall = finite_levels_ > 2 ? correction_ / (correction + 1e-300) : 2;
+    const double safety = 1.5 / (std::clamp(fall, 1.5, 4.0) - 1);
+    correction_ = correction;
+    const double unmeasured = solution.iteration_error + 1e-11;
+    const bool is_bounded_by_one = !form_.IsTilted() && std::ranges::max(improved.values) <= 1;
+    const double relative = (is_bounded_by_one ? 0 : unmeasured) + domain_.relative_error;
+    error_ = {safety * error_.absolute + unmeasured, safety * error_.relative + relative,
+              safety * error_.typical + unmeasured + 2 * relative};
+  }
+  profiles_ = ProfilesOf(improved);
+  latest_ = std::move(solution.today);
+}
+
+// How far the latest profiles are from `values`, in the contract's own units.
+ErrorBound Refinement::Distance(const MeshValues& values) const {
+  const auto unit = [&](double y) { return form_.IsTilted() ? std::exp(-std::max(y, -200.0)) : 1; };
+  constexpr double kNearTheMoney = -0.7;
+  double typical = 1;
+  for (const Profile& profile : profiles_) {
+    typical = std::max(typical, unit(kNearTheMoney) * ValueAt(form_, profile, kNearTheMoney));
+  }
+  typical *= 1.5;
+  ErrorBound bound{0, 0, 0};
+  std::vector<std::pair<double, double>> large;  // Values above the typical, with their errors.
+  for (int regime = 0; regime < form_.regimes(); ++regime) {
+    for (size_t i = 0; i < values.size(); ++i) {
+      const double y = values.nodes[i];
+      if (!domain_.trusted.Contains(y)) continue;
+      if (values.StoppedIn(regime)[i] && profiles_[regime].Exercises(y)) continue;
+      const double value = values.ValuesIn(regime)[i];
+      const double error = std::abs(value - ValueAt(form_, profiles_[regime], y)) * unit(y);
+      if (value * unit(y) > typical) {
+        large.emplace_back(value * unit(y), error);
+      } else {
+        bound.absolute = std::max(bound.absolute, error);
+      }
+    }
+  }
+  for (const auto& [value, error] : large) {
+    bound.relative = std::max(bound.relative, (error - bound.absolute) / value);
+  }
+  bound.typical = bound.absolute + typical * bound.relative;
+  return bound;
+}
+
+}  // namespace perpetua::grid

@@ -1,0 +1,78 @@
+#ifndef PERPETUA_PRICING_GRID_REFINEMENT_H_
+#define PERPETUA_PRICING_GRID_REFINEMENT_H_
+
+#include <optional>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "perpetua/cache/context.h"
+#include "perpetua/pricing/grid/domain.h"
+#include "perpetua/pricing/grid/mesh_design.h"
+#include "perpetua/pricing/grid/mesh_solve.h"
+#include "perpetua/pricing/grid/profile.h"
+#include "perpetua/pricing/grid/spacing.h"
+#include "perpetua/pricing/grid/standard_form.h"
+
+namespace perpetua::grid {
+
+// The error of a contract's value V is at most absolute + relative * V.
+struct ErrorBound {
+  double absolute = kInfinity;
+  double relative = 0;
+  // The bound at the largest value that spots near the money have.
+  double typical = kInfinity;
+};
+
+// Solves on a series of nested meshes, extrapolates each pair to a cell width of 0, and measures
+// the error by how much the extrapolated value still changes.
+class Refinement {
+ public:
+  // Keeps references to its arguments.
+  Refinement(const StandardForm& form, const Domain& domain, double frame_drift, Context& context);
+
+  // Fits the mesh to rough solutions.
+  absl::Status Start();
+
+  // Solves on the next level.
+  absl::Status Refine();
+
+  // Whether the next level would keep the total work within `allowed`, and fit in memory.
+  bool CanRefine(double allowed) const;
+
+  // The levels in a row, up to the latest, that had a finite solution.
+  int finite_levels() const { return finite_levels_; }
+  int level() const { return level_; }
+  double work() const { return work_; }
+  const ErrorBound& error() const { return error_; }
+  std::vector<Profile> TakeProfiles() { return std::move(profiles_); }
+
+ private:
+  absl::StatusOr<MeshSolution> Solve(int level, bool is_pilot);
+  std::vector<Profile> ProfilesOf(const MeshValues& values) const;
+  void Accept(MeshSolution solution);
+  ErrorBound Distance(const MeshValues& values) const;
+
+  const StandardForm& form_;
+  const Domain& domain_;
+  Context& context_;
+  double frame_drift_;
+  MeshDesign design_;
+  Spacing spacing_;
+
+  int level_ = -1;
+  int finite_levels_ = 0;
+  MeshValues latest_;              // Not extrapolated.
+  std::vector<Profile> profiles_;  // Extrapolated.
+  double correction_ = 0;          // The most that extrapolation changed a value.
+  ErrorBound error_;
+
+  double work_ = 0;
+  double latest_work_ = 0;
+  double work_growth_ = 8;
+  double latest_entries_ = 0;
+  double entry_growth_ = 4;
+};
+
+}  // namespace perpetua::grid
+
+#endif  // PERPETUA_PRICING_GRID_REFINEMENT_H_
