@@ -23,9 +23,10 @@ Vector Balance(Matrix& a) {
         row += std::abs(a(i, j));
       }
       if (column == 0 || row == 0 || (row < 8 * column && column < 8 * row)) continue;
-      const double factor = std::ldexp(1.0, (std::ilogb(row) - std::ilogb(column)) / 2);
-      // Scales stay far from the ends of the doubles' range.
-      if (std::abs(std::ilogb(scales[i] * factor)) > 60) continue;
+      const double factor =
+          std::ldexp(1.0, std::clamp((std::ilogb(row) - std::ilogb(column)) / 2, -2, 2));
+      // A large scale would magnify the rounding in the eigenvectors.
+      if (std::abs(std::ilogb(scales[i] * factor)) > 8) continue;
       a.col(i) *= factor;
       a.row(i) /= factor;
       scales[i] *= factor;

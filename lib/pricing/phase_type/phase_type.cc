@@ -1,9 +1,99 @@
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "perpetua/cache/status_macros.h"
+#include "perpetua/fluctuation/discount_wells.h"
+#include "perpetua/fluctuation/rule_solver.h"
 #include "perpetua/pricing/methods.h"
+#include "perpetua/pricing/phase_type/boundary_search.h"
+#include "perpetua/pricing/phase_type/kou.h"
+#include "perpetua/pricing/phase_type/policy.h"
+#include "perpetua/pricing/phase_type/region_search.h"
 
 namespace perpetua {
+namespace {
 
-absl::StatusOr<SolutionPtr> SolvePhaseType(const Problem&, Context&) {
-  return absl::UnimplementedError("the phase-type solver is not built yet");
+constexpr int kMaxRounds = 12;
+constexpr double kLeastImprovement = 3e-11;
+
+RuleSolver::Options SolverOptions(const Problem& problem) {
+  // exp(power x) must stay a double wherever there is a panel.
+  return {.origin = problem.origin,
+          .reach = 600 / std::max(1.0, problem.payoff.power),
+          .tolerance = std::clamp(0.02 * problem.tolerance, 2e-12, 1e-8),
+          .floor = 1e-2};
+}
+
+absl::StatusOr<SolutionPtr> Package(const Problem& problem, const Terrain& terrain, Policy policy,
+                                    const FittedPolicy& fitted, Context& context) {
+  const StoppedValue& value = fitted.value;
+  const double fit_tolerance = std::clamp(0.1 * problem.tolerance, 1e-12, 1e-7);
+  std::vector<Curve> curves(policy.size());
+  double fit_error = 0;
+  for (int i = 0; i < std::ssize(policy); ++i) {
+    std::erase_if(policy[i], [&](Interval region) { return terrain.IsHidden(i, region); });
+    for (int s = 0; s < value.size(); ++s) {
+      const Segment& segment = value.segment(s);
+      const auto covers = [&](Interval region) {
+        return region.Contains(segment.domain().lower) && region.Contains(segment.domain().upper);
+      };
+      if (std::ranges::any_of(policy[i], covers)) continue;
+      PERPETUA_RETURN_IF_ERROR(context.Spend(100.0 * segment.unknowns()));
+      fit_error =
+          std::max(fit_error, segment.AppendTo(curves[i], i, value.unknowns(s), fit_tolerance));
+    }
+  }
+  const double error = 4 * value.Error(1) + fit_error + fitted.residual;
+  const bool is_exact = problem.process.HasConstantRates();
+  return MakeSolution({.method = is_exact ? Method::kWienerHopf : Method::kCollocation,
+                       .regions = std::move(policy),
+                       .absolute_error = error,
+                       .relative_error = error},
+                      std::move(curves));
+}
+
+}  // namespace
+
+// Policy iteration: fit the ends of the present regions, then look for regions to open or close.
+absl::StatusOr<SolutionPtr> SolvePhaseType(const Problem& problem, Context& context) {
+  if (SolutionPtr solution = SolveKou(problem)) return solution;
+  const Process& process = problem.process;
+  const RuleSolver::Options options = SolverOptions(problem);
+  if (!process.HasConstantRates()) {
+    PERPETUA_ASSIGN_OR_RETURN(
+        const bool explodes,
+        DiscountedTimeExplodes(process, StoppingRule(process.size()), options, context));
+    if (explodes) return UnboundedError();
+  }
+  const Terrain terrain(problem.payoff, process);
+  RuleSolver solver(process, terrain.MakeRewards(), options, context);
+  Policy policy = InitialPolicy(terrain, process);
+  const bool is_simple = HasSingleThresholds(problem.payoff, process);
+  const auto improve = [&](const StoppedValue& value) {
+    const double tolerance = kLeastImprovement + 4 * value.Error(1);
+    return ImproveRegions(terrain, solver, value, tolerance, context, policy);
+  };
+  if (!is_simple) {
+    StoppingRule rule;
+    terrain.FillRule(policy, rule);
+    PERPETUA_ASSIGN_OR_RETURN(const StoppedValue value, solver.SolveAccurately(rule));
+    PERPETUA_RETURN_IF_ERROR(improve(value).status());
+  }
+  for (int round = 0; round < kMaxRounds; ++round) {
+    PERPETUA_ASSIGN_OR_RETURN(const FittedPolicy fitted,
+                              FitBoundaries(terrain, solver, round > 0, policy));
+    bool changed = false;
+    if (!is_simple || !fitted.converged) {
+      PERPETUA_ASSIGN_OR_RETURN(changed, improve(fitted.value));
+    }
+    if (fitted.converged && !changed) {
+      return Package(problem, terrain, std::move(policy), fitted, context);
+    }
+  }
+  return SolveOnGrid(problem, context);
 }
 
 }  // namespace perpetua

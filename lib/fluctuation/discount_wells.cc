@@ -1,0 +1,47 @@
+#include "perpetua/fluctuation/discount_wells.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "perpetua/cache/status_macros.h"
+
+namespace perpetua {
+
+absl::StatusOr<bool> DiscountedTimeExplodes(const Process& process, StoppingRule rule,
+                                            RuleSolver::Options options, Context& context) {
+  if (std::ranges::all_of(process.regimes(),
+                          [](const Regime& r) { return r.discount.Range().lower >= 0; })) {
+    return false;
+  }
+  for (std::vector<Stop>& stops : rule) {
+    for (Stop& stop : stops) stop.reward = 0;
+  }
+  options.tolerance = 1e-7;
+  options.floor = 1e-6;
+  Rewards rewards{.basis = {{}},
+                  .on_stopping = Matrix::Zero(1, 1),
+                  .while_waiting = Matrix::Ones(process.size(), 1)};
+  RuleSolver solver(process, std::move(rewards), options, context);
+  PERPETUA_ASSIGN_OR_RETURN(const StoppedValue time, solver.SolveAccurately(rule));
+  // The solution oscillates when the time is infinite, so a few points of each segment show it.
+  constexpr int kSamples = 16;
+  for (int s = 1; s + 1 < time.size(); ++s) {
+    const Interval domain = time.segment(s).domain();
+    for (int i = 0; i < process.size(); ++i) {
+      double lowest = 0;
+      double highest = 1;
+      for (int k = 0; k < kSamples; ++k) {
+        const double share = (k + 0.5) / kSamples;
+        const double x = domain.lower + domain.Width() * std::pow(share, 1.1);
+        const double value = time.segment(s).Value(i, x, time.unknowns(s)).value;
+        lowest = std::min(lowest, value);
+        highest = std::max(highest, value);
+      }
+      if (lowest < -1e-5 * highest) return true;
+    }
+  }
+  return false;
+}
+
+}  // namespace perpetua

@@ -1,0 +1,128 @@
+#include "perpetua/fluctuation/mesh.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace perpetua {
+namespace {
+
+constexpr double kNegligibleRate = 1e-15;
+// A value is at most the rate of events over the discount rate, away from any level.
+constexpr double kOverwhelmingRatio = 1e13;
+constexpr double kNarrowestPanel = 1e-10;
+constexpr double kFirstPanel = 0.5;
+
+void SortUnique(std::vector<double>& points, size_t from = 0) {
+  std::sort(points.begin() + from, points.end());
+  points.erase(std::unique(points.begin() + from, points.end()), points.end());
+}
+
+// The x farthest toward `direction` at which the size of a growing rate is still below `limit`.
+double Overwhelmed(const DiscountFunction& discount, double origin, double start, int direction,
+                   double limit, double reach) {
+  const auto holds = [&](double distance) {
+    return std::abs(discount.At(origin + start + direction * distance)) < limit;
+  };
+  double inside = 0;
+  double outside = reach;
+  while (outside - inside > 1e-3 * outside && outside > 1e-3) {
+    const double middle = 0.5 * (inside + outside);
+    (holds(middle) ? inside : outside) = middle;
+  }
+  return start + direction * outside;
+}
+
+}  // namespace
+
+Mesh::Mesh(const Embedding& embedding, double origin, Interval focus, double reach)
+    : embedding_(embedding), origin_(origin) {
+  if (embedding.process().HasConstantRates()) return;
+  varying_.assign(embedding.regimes(), {0, 0});
+  for (int i = 0; i < embedding.regimes(); ++i) {
+    const DiscountFunction& discount = embedding.process()[i].discount;
+    if (discount.Constant()) continue;
+    const Interval varying = discount.Varying(kNegligibleRate);
+    const auto end = [&](double log_spot, double start, int direction) {
+      if (std::isfinite(log_spot)) {
+        return std::clamp(log_spot - origin, focus.lower - reach, focus.upper + reach);
+      }
+      const double at_start = std::abs(discount.At(origin + start));
+      const double limit =
+          std::max(kOverwhelmingRatio * (1 + embedding.EventRate(i)), 10 * at_start);
+      return Overwhelmed(discount, origin, start, direction, limit, reach);
+    };
+    varying_[i] = {end(varying.lower, focus.lower, kDown), end(varying.upper, focus.upper, kUp)};
+    if (varying_[i].Width() <= 0) continue;
+    seams_.insert(seams_.end(), {varying_[i].lower, varying_[i].upper});
+    for (const double kink : discount.Kinks()) points_.push_back(kink - origin);
+  }
+  SortUnique(seams_);
+  for (double distance = 0; distance < reach; distance += std::max(kFirstPanel, 0.6 * distance)) {
+    points_.insert(points_.end(), {focus.lower - distance, focus.upper + distance});
+  }
+  SortUnique(points_);
+}
+
+bool Mesh::Varies(RegimeSet regimes, Interval domain) const {
+  for (int i = 0; i < std::ssize(varying_); ++i) {
+    if (Has(regimes, i) && varying_[i].Width() > 0 && varying_[i].lower < domain.upper &&
+        domain.lower < varying_[i].upper) {
+      return true;
+    }
+  }
+  return false;
+}
+
+double Mesh::RateAt(int regime, double x) const {
+  const DiscountFunction& discount = embedding_.process()[regime].discount;
+  if (varying_.empty()) return discount.At(0);
+  const double clamped = std::min(std::max(x, varying_[regime].lower), varying_[regime].upper);
+  const double rate = discount.At(origin_ + clamped);
+  if (clamped == x) return rate;
+  // A limit of exactly 0 matters, because it makes an eigenvalue exactly 0.
+  const double limit = discount.At(std::copysign(kInfinity, x - clamped));
+  return std::abs(rate - limit) <= 2 * kNegligibleRate ? limit : rate;
+}
+
+double Mesh::ThinnestLayer(RegimeSet waiting, double x, int direction) const {
+  double thinnest = kFirstPanel;
+  for (int i = 0; i < embedding_.regimes(); ++i) {
+    const double step = embedding_.StepsAt(i, RateAt(i, x)).Toward(direction);
+    if (Has(waiting, i) && step > 0) thinnest = std::min(thinnest, step);
+  }
+  for (const JumpSide& side : embedding_.sides()) {
+    if (side.direction != direction) continue;
+    thinnest = std::min(thinnest, -1 / side.subgenerator.diagonal().minCoeff());
+  }
+  return std::max(thinnest, kNarrowestPanel);
+}
+
+void Mesh::Divide(Interval domain, RegimeSet waiting, std::span<const double> levels,
+                  std::vector<double>& points) const {
+  const size_t first = points.size();
+  points.insert(points.end(), std::ranges::upper_bound(points_, domain.lower),
+                std::ranges::lower_bound(points_, domain.upper));
+  // Only the nearest level on each side matters: the panels of a farther one are wider.
+  const auto grade = [&](double level, int away) {
+    const double layer = ThinnestLayer(waiting, level, -away);
+    for (double distance = 4 * layer; distance < kFirstPanel; distance *= 2.5) {
+      const double x = level + away * distance;
+      if (domain.lower < x && x < domain.upper) points.push_back(x);
+    }
+  };
+  const auto above = std::ranges::upper_bound(levels, domain.lower);
+  if (above != levels.begin()) grade(*(above - 1), kUp);
+  if (above != levels.end()) grade(*above, kDown);
+  SortUnique(points, first);
+}
+
+bool Mesh::Split(Interval panel, int parts) {
+  if (panel.Width() < kNarrowestPanel * std::max(1.0, std::abs(panel.lower))) return false;
+  for (int k = 1; k < parts; ++k) {
+    const double x = panel.lower + panel.Width() * k / parts;
+    points_.insert(std::ranges::lower_bound(points_, x), x);
+  }
+  return true;
+}
+
+}  // namespace perpetua

@@ -1,0 +1,299 @@
+#include "perpetua/fluctuation/modal_segment.h"
+
+#include <algorithm>
+#include <cmath>
+#include <complex>
+#include <limits>
+#include <utility>
+#include <vector>
+
+#include "perpetua/numerics/modes.h"
+
+namespace perpetua {
+
+struct DrivenModes {
+  const Embedding* embedding;
+  const Rewards* rewards;
+  Matrix traces{};  // A column for each mode.
+  std::vector<ModeBlock> blocks{};
+  // For each mode: the index of its unknown, or ~j if its coefficient is the rewards' basis
+  // function j times `reward_scale`.
+  std::vector<int> sources{};
+  int unknowns = 0;
+  double reward_scale = 0;
+  double slow_norm = 0;
+};
+
+namespace {
+
+// A faster mode lives within rounding of the end that anchors it.
+constexpr double kFastestVisibleRate = 1e12;
+// Beyond this distance no spot is a double.
+constexpr double kFarthest = 1e4;
+
+// exp(x), with subnormal results, which are slow to work with, flushed to 0.
+double Exp(double x) { return x < -600 ? 0 : std::exp(x); }
+
+class ModalSegment final : public Segment {
+ public:
+  ModalSegment(std::shared_ptr<const DrivenModes> modes, Interval domain)
+      : Segment(domain), modes_(std::move(modes)), known_(modes_->sources.size()) {
+    unknowns_ = modes_->unknowns;
+    for (const ModeBlock& block : modes_->blocks) {
+      for (int mode = block.offset(); mode < block.offset() + block.size(); ++mode) {
+        const int source = modes_->sources[mode];
+        if (source >= 0) continue;
+        known_[mode] = modes_->reward_scale * modes_->rewards->BasisAt(~source, Anchor(block));
+      }
+    }
+    if (std::isfinite(domain.lower)) lower_trace_ = TraceAt(domain.lower);
+    if (std::isfinite(domain.upper)) upper_trace_ = TraceAt(domain.upper);
+  }
+
+  Jet Value(int regime, double x, const Unknowns& unknowns) const override {
+    return RowAt(regime, x, unknowns);
+  }
+
+  double AfterJumps(int regime, double x, const Unknowns& unknowns) const override {
+    const Embedding& embedding = *modes_->embedding;
+    Eigen::RowVectorXd row = Eigen::RowVectorXd::Zero(modes_->traces.cols());
+    for (const JumpSide& side : embedding.sides()) {
+      for (int k = 0; side.regime == regime && k < side.size(); ++k) {
+        row += side.entry_rates[k] * modes_->traces.row(embedding.PhaseRow(side.first_phase + k));
+      }
+    }
+    return Combine(row, x, unknowns).value;
+  }
+
+  // Rounding enters by cancellation among the modes, and through the small eigenvalues.
+  double Error(const Unknowns& unknowns, double floor) const override {
+    const int regimes = modes_->embedding->regimes();
+    double error = 0;
+    for (const int direction : {kDown, kUp}) {
+      const Matrix& trace = EndTrace(direction);
+      if (trace.size() == 0) continue;
+      double size = std::max(floor, 1.0);
+      double terms = 0;
+      for (int i = 0; i < regimes; ++i) {
+        const auto weights = trace.row(i).head(unknowns_);
+        size = std::max(size, std::abs(weights.dot(unknowns) + trace(i, unknowns_)));
+        terms = std::max(terms, weights.cwiseAbs().dot(unknowns.cwiseAbs()));
+      }
+      error = std::max(error, terms / size * 50);
+    }
+    const double drift = modes_->slow_norm * std::min(domain_.Width(), 20.0);
+    return (100 + error + drift) * std::numeric_limits<double>::epsilon();
+  }
+
+  bool CanRefine() const override { return false; }
+
+  double ShortestScale() const override {
+    double speed = 1e-3;
+    for (const ModeBlock& block : modes_->blocks) speed = std::max(speed, block.Speed());
+    return 1 / std::min(speed, kFastestVisibleRate);
+  }
+
+  // Plain modes are exponentials. Where a cluster matters, polynomials stand in for the sum.
+  double AppendTo(Curve& curve, int regime, const Unknowns& unknowns,
+                  double tolerance) const override {
+    std::vector<Exponential> terms;
+    terms.reserve(modes_->blocks.size());
+    double cluster_reach = 0;
+    for (const ModeBlock& block : modes_->blocks) {
+      if (block.Speed() > kFastestVisibleRate) continue;
+      if (block.IsCluster()) {
+        cluster_reach = std::max(cluster_reach, Reach(block, regime, unknowns));
+        continue;
+      }
+      const std::complex<double> weight = Weight(block, modes_->traces.row(regime), unknowns);
+      if (weight != 0.0) terms.push_back({weight, block.rate(), Anchor(block)});
+    }
+    if (cluster_reach == 0) {
+      curve.AddExponentials(domain_, terms);
+      return 0;
+    }
+    Interval fitted = domain_;
+    if (std::isinf(domain_.lower)) {
+      fitted.lower = domain_.upper - cluster_reach;
+      curve.AddExponentials({domain_.lower, fitted.lower}, terms);
+    } else if (std::isinf(domain_.upper)) {
+      fitted.upper = domain_.lower + cluster_reach;
+    }
+    std::vector<double> ends = GradedPoints(domain_, 2 * ShortestScale(), 2, fitted.Width());
+    ends.push_back(fitted.upper);
+    double error = 0;
+    double start = fitted.lower;
+    for (const double end : ends) {
+      const auto value = [&](double x) { return RowAt(regime, x, unknowns); };
+      error = std::max(error, curve.AddFit({start, end}, value, tolerance, 32));
+      start = end;
+    }
+    if (fitted.upper < domain_.upper) curve.AddExponentials({fitted.upper, domain_.upper}, terms);
+    return error;
+  }
+
+ private:
+  using RowView = Eigen::Ref<const Eigen::RowVectorXd, 0, Eigen::InnerStride<>>;
+
+  double Anchor(const ModeBlock& block) const {
+    return block.direction() > 0 ? domain_.lower : domain_.upper;
+  }
+
+  double Coefficient(int mode, const Unknowns& unknowns) const {
+    const int source = modes_->sources[mode];
+    return source >= 0 ? unknowns[source] : known_[mode];
+  }
+
+  Matrix Coefficients(const ModeBlock& block, const Unknowns& unknowns) const {
+    Matrix column(block.size(), 1);
+    for (int k = 0; k < block.size(); ++k) column(k) = Coefficient(block.offset() + k, unknowns);
+    return column;
+  }
+
+  // A block that is no cluster adds Re(weight exp(rate (x - anchor))) to `row`.
+  std::complex<double> Weight(const ModeBlock& block, const RowView& row,
+                              const Unknowns& unknowns) const {
+    const int mode = block.offset();
+    if (block.size() == 1) return row[mode] * Coefficient(mode, unknowns);
+    const Eigen::Vector2d start(Coefficient(mode, unknowns), Coefficient(mode + 1, unknowns));
+    const double cosine = row.segment<2>(mode).dot(start);
+    const double slope = row.segment<2>(mode).dot(block.PairGenerator() * start);
+    return {cosine, (block.rate().real() * cosine - slope) / block.rate().imag()};
+  }
+
+  Jet RowAt(int row, double x, const Unknowns& unknowns) const {
+    return Combine(modes_->traces.row(row), x, unknowns);
+  }
+
+  Jet Combine(const RowView& row, double x, const Unknowns& unknowns) const {
+    Jet sum;
+    for (const ModeBlock& block : modes_->blocks) {
+      const double t = x - Anchor(block);
+      const auto weights = row.segment(block.offset(), block.size());
+      if (weights.isZero(0)) continue;
+      if (block.IsCluster()) {
+        const Matrix generator = block.Generator();
+        Matrix state = block.Advance(t, Coefficients(block, unknowns));
+        for (double* derivative : {&sum.value, &sum.first, &sum.second}) {
+          *derivative += weights.dot(state.col(0));
+          state = Multiply(generator, state);
+        }
+        continue;
+      }
+      const std::complex<double> rate = block.rate();
+      std::complex<double> term = Exp(rate.real() * t);
+      if (term == 0.0) continue;
+      if (block.size() == 2) term = std::polar(term.real(), rate.imag() * t);
+      term *= Weight(block, row, unknowns);
+      sum.value += term.real();
+      sum.first += (term * rate).real();
+      sum.second += (term * rate * rate).real();
+    }
+    return sum;
+  }
+
+  // How far from its anchor a cluster still adds to a regime's value, or stays within range.
+  double Reach(const ModeBlock& block, int regime, const Unknowns& unknowns) const {
+    const double weight = modes_->traces.row(regime).segment(block.offset(), block.size()).norm();
+    if (weight == 0) return 0;
+    const Matrix start = Coefficients(block, unknowns);
+    double reach = std::min(1.0, 1 / block.Speed());
+    for (; reach < std::min(kFarthest, domain_.Width()); reach *= 1.5) {
+      const double size = weight * block.Advance(block.direction() * reach, start).norm();
+      if (size < 1e-30 || !(size < 1e100)) break;
+    }
+    return reach;
+  }
+
+  Matrix TraceAt(double x) const {
+    const Matrix& traces = modes_->traces;
+    Matrix trace = Matrix::Zero(traces.rows(), unknowns_ + 1);
+    const auto add = [&](int mode, double factor, const auto& column) {
+      const int source = modes_->sources[mode];
+      trace.col(source >= 0 ? source : unknowns_) +=
+          (source >= 0 ? factor : factor * known_[mode]) * column;
+    };
+    for (const ModeBlock& block : modes_->blocks) {
+      const double t = x - Anchor(block);
+      const int first = block.offset();
+      if (block.size() == 1) {
+        add(first, t == 0 ? 1 : Exp(block.rate().real() * t), traces.col(first));
+        continue;
+      }
+      const Matrix advance = block.Advance(t, Matrix::Identity(block.size(), block.size()));
+      for (int k = 0; k < advance.size(); ++k) {
+        if (std::abs(advance(k)) < 1e-260) continue;
+        add(first + k / block.size(), advance(k), traces.col(first + k % block.size()));
+      }
+    }
+    return trace;
+  }
+
+  std::shared_ptr<const DrivenModes> modes_;
+  Vector known_;
+};
+
+// Each regime's input to the fluid system, over the rewards' basis.
+Matrix Inputs(const Rewards& rewards, std::span<const int> actions, std::span<const double> rates,
+              int extent) {
+  Matrix inputs = Matrix::Zero(std::ssize(actions), std::ssize(rewards.basis));
+  for (int i = 0; i < inputs.rows(); ++i) {
+    if (actions[i] != kWaits) {
+      inputs.row(i) = rewards.on_stopping.row(actions[i]);
+    } else if (rewards.while_waiting.size() > 0 && extent == 0) {
+      inputs.row(i) =
+          (rewards.waiting_earns_interest ? rates[i] : 1) * rewards.while_waiting.row(i);
+    }
+  }
+  return inputs;
+}
+
+}  // namespace
+
+// The rewards' basis functions join the system as further states. A reward that resonates with an
+// eigenvalue is then one more cluster.
+std::shared_ptr<const DrivenModes> DriveModes(const Embedding& embedding, const FluidSystem& system,
+                                              const Rewards& rewards, std::span<const int> actions,
+                                              std::span<const double> rates, int extent,
+                                              double reach) {
+  auto driven = std::make_shared<DrivenModes>(DrivenModes{&embedding, &rewards});
+  Matrix inputs = Inputs(rewards, actions, rates, extent);
+  driven->reward_scale = inputs.cwiseAbs().maxCoeff();
+  driven->slow_norm = system.slow_norm;
+  if (driven->reward_scale > 0) inputs /= driven->reward_scale;
+
+  const int size = system.size();
+  const int total = size + static_cast<int>(inputs.cols());
+  Matrix triangular = Matrix::Zero(total, total);
+  triangular.topLeftCorner(size, size) = system.triangular;
+  triangular.topRightCorner(size, total - size) = system.from_inputs.lazyProduct(inputs);
+  std::vector<bool> wanted(total);
+  for (int i = 0; i < size; ++i) wanted[i] = extent == 0 || system.is_low[i] == (extent == kUp);
+  for (int i = size; i < total; ++i) {
+    triangular(i, i) = rewards.basis[i - size].rate;
+    const bool is_derivative = i > size && rewards.basis[i - size - 1].degree > 0;
+    if (is_derivative) triangular(i - 1, i) = 1;
+    wanted[i] = !inputs.col(i - size).isZero(0) || (is_derivative && wanted[i - 1]);
+  }
+  Modes modes = Decouple(triangular, wanted, std::min(1e-3 / system.longest_step, 1 / reach));
+
+  Matrix to_trace(embedding.TraceSize(), total);
+  to_trace.leftCols(size) = system.to_trace;
+  to_trace.rightCols(total - size) = system.inputs_to_trace.lazyProduct(inputs);
+  driven->traces = Multiply(to_trace, modes.basis);
+  driven->blocks = std::move(modes.blocks);
+  driven->sources = std::move(modes.positions);
+  for (int& source : driven->sources)
+    source = source < size ? driven->unknowns++ : ~(source - size);
+  for (ModeBlock& block : driven->blocks) {
+    block.Prepare(extent != 0 ? extent : block.rate().real() <= 0 ? kUp : kDown);
+  }
+  return driven;
+}
+
+std::shared_ptr<const Segment> MakeModalSegment(std::shared_ptr<const DrivenModes> modes,
+                                                Interval domain) {
+  return std::make_shared<ModalSegment>(std::move(modes), domain);
+}
+
+}  // namespace perpetua

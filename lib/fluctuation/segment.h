@@ -1,0 +1,64 @@
+#ifndef PERPETUA_FLUCTUATION_SEGMENT_H_
+#define PERPETUA_FLUCTUATION_SEGMENT_H_
+
+#include <span>
+#include <vector>
+
+#include "perpetua/numerics/curve.h"
+#include "perpetua/numerics/dense.h"
+#include "perpetua/numerics/interval.h"
+#include "perpetua/numerics/jet.h"
+
+namespace perpetua {
+
+// The general solution of the pricing equation on an interval in which each regime either waits or
+// has stopped throughout. It is affine in a few unknowns, which matching at the ends determines.
+class Segment {
+ public:
+  using Unknowns = Eigen::Map<const Vector>;
+
+  virtual ~Segment() = default;
+
+  const Interval& domain() const { return domain_; }
+  int unknowns() const { return unknowns_; }
+
+  // The trace (see Embedding) at the finite end in `direction`: a column for each unknown, and a
+  // last one for the part that depends on none.
+  const Matrix& EndTrace(int direction) const {
+    return direction > 0 ? upper_trace_ : lower_trace_;
+  }
+
+  virtual Jet Value(int regime, double x, const Unknowns& unknowns) const = 0;
+
+  // The intensity of jumps times the mean value just after one.
+  virtual double AfterJumps(int regime, double x, const Unknowns& unknowns) const = 0;
+
+  // An estimate of the error in the values, over the larger of `floor` and their size.
+  virtual double Error(const Unknowns& unknowns, double floor) const = 0;
+
+  // Whether narrower segments would lower that error.
+  virtual bool CanRefine() const = 0;
+
+  // The shortest distance over which the values can change much.
+  virtual double ShortestScale() const = 0;
+
+  // Adds a regime's value to `curve`, and returns the error that this adds.
+  virtual double AppendTo(Curve& curve, int regime, const Unknowns& unknowns,
+                          double tolerance) const = 0;
+
+ protected:
+  explicit Segment(Interval domain) : domain_(domain) {}
+
+  Interval domain_;
+  int unknowns_ = 0;
+  Matrix lower_trace_;
+  Matrix upper_trace_;
+};
+
+// The points at `first`, `first * ratio` and so on from each finite end of `domain`, up to its
+// middle or to `reach`, in rising order. The ends are not among them.
+std::vector<double> GradedPoints(Interval domain, double first, double ratio, double reach);
+
+}  // namespace perpetua
+
+#endif  // PERPETUA_FLUCTUATION_SEGMENT_H_

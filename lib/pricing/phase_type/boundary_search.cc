@@ -1,0 +1,292 @@
+#include "perpetua/pricing/phase_type/boundary_search.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "perpetua/cache/status_macros.h"
+
+// Each end b has a gain: what waiting for one more step of the process is worth there,
+//
+//   gain = (v - g) + step * (v' - g'),
+//
+// with v on the waiting side, g the payoff and `step` the signed mean step from the region. It is 0
+// under smooth fit. Where the process cannot creep into the region the step is 0, and it is 0 under
+// continuous fit.
+//
+// The value is stationary in every end at the optimum, so the Jacobian of the gains is diagonal
+// there, and equals its own row sums. Those come from shifting all ends together. They give
+// Newton's rate at the end, and far from it they move closely linked regimes as one, where the
+// diagonal alone would crawl.
+
+namespace perpetua {
+namespace {
+
+constexpr int kMaxIterations = 120;
+constexpr double kConverged = 1e-11;  // In depth.
+constexpr double kProbe = 1e-6;       // In depth.
+constexpr double kGainRounding = 1e-15;
+
+struct End {
+  int regime;
+  int index;  // Of its region.
+  int side;   // kUp for an upper end: the direction in which waiting lies.
+  double radius;
+  double gain = 0;
+  double slope = 0;  // Of the gain, as all free ends shift.
+  double step = 0;
+  double last_step = 0;
+  bool is_free = true;
+};
+
+class BoundarySearch {
+ public:
+  BoundarySearch(const Terrain& terrain, RuleSolver& solver, bool cautious, Policy& policy)
+      : terrain_(terrain),
+        solver_(solver),
+        cautious_(cautious),
+        policy_(policy),
+        power_(terrain.payoff().power),
+        kink_(terrain.payoff().Kink()) {}
+
+  absl::StatusOr<FittedPolicy> Run() {
+    ListEnds();
+    double best = kInfinity;
+    int stalled = 0;
+    for (int iteration = 0;; ++iteration) {
+      PERPETUA_ASSIGN_OR_RETURN(StoppedValue value, Solve(policy_));
+      double residual = 0;
+      for (End& end : ends_) residual = std::max(residual, Assess(value, end));
+      // Slopes from the last iteration serve once the steps are tiny.
+      if (!(PlanSteps() < 1e-7) || stalled > 0) PERPETUA_RETURN_IF_ERROR(MeasureSlopes());
+      const double largest = PlanSteps();
+      const bool refined = solver_.Refine(value);
+      // Rounding in the gains ends the progress before the steps are small, if they are flat.
+      stalled = largest < 0.5 * best || residual > 1e-11 || refined ? 0 : stalled + 1;
+      best = stalled == 0 ? largest : std::min(best, largest);
+      const bool converged = !refined && (largest < kConverged || stalled == 4);
+      if (converged || iteration == kMaxIterations) {
+        return FittedPolicy{std::move(value), residual, converged};
+      }
+      for (End& end : ends_) end.step = Limit(value, end);
+      for (End& end : ends_) Move(end);
+      if (Tidy()) ListEnds();
+    }
+  }
+
+ private:
+  static double& Position(Policy& policy, const End& end) {
+    Interval& region = policy[end.regime][end.index];
+    return end.side == kUp ? region.upper : region.lower;
+  }
+  double Position(const End& end) const { return Position(policy_, end); }
+
+  absl::StatusOr<StoppedValue> Solve(const Policy& policy) {
+    terrain_.FillRule(policy, rule_);
+    return solver_.Solve(rule_);
+  }
+
+  void ListEnds() {
+    ends_.clear();
+    for (int i = 0; i < std::ssize(policy_); ++i) {
+      for (int index = 0; index < std::ssize(policy_[i]); ++index) {
+        if (terrain_.IsHidden(i, policy_[i][index])) continue;
+        for (const int side : {kDown, kUp}) {
+          const End end{i, index, side, (cautious_ ? 0.25 : 3) / power_};
+          if (std::isfinite(Position(end))) ends_.push_back(end);
+        }
+      }
+    }
+  }
+
+  double Gain(const End& end, double x, double value, double slope, int payoff_side) const {
+    const Steps steps =
+        solver_.embedding().StepsAt(end.regime, solver_.mesh().RateAt(end.regime, x));
+    const Jet payoff = terrain_.PayoffAt(x, payoff_side);
+    const double step = steps.Toward(-end.side);
+    return value - payoff.value + (step > 0 ? end.side * step * (slope - payoff.first) : 0);
+  }
+
+  double GainAtEnd(const StoppedValue& value, const End& end, double x, int payoff_side) const {
+    return Gain(end, x, value.TraceAt(end.regime, x, end.side),
+                value.TraceAt(solver_.embedding().SlopeRow(end.regime), x, end.side), payoff_side);
+  }
+
+  // Finds the end's gain, and whether it may take a Newton step. Returns the gain's relative size.
+  double Assess(const StoppedValue& value, End& end) const {
+    const double x = Position(end);
+    const double size = std::max(1.0, terrain_.PayoffAt(x, end.side).value);
+    end.gain = GainAtEnd(value, end, x, end.side);
+    end.step = 0;
+    end.is_free = x != kink_;
+    if (x == kink_) {
+      // The end rests here unless it gains on one side. It is then set off the kink to that side.
+      if (end.gain > 0) end.gain = std::max(0.0, GainAtEnd(value, end, x, -end.side));
+      if (std::abs(end.gain) < 1e3 * kGainRounding * size) end.gain = 0;
+      if (end.gain != 0) end.step = (end.gain > 0 ? -4 : 4) * end.side * kProbe / power_;
+    } else if ((x == 0 && end.gain < 0) ||
+               (x == terrain_.Horizon() && end.gain > 0 && end.side != terrain_.Inward())) {
+      end.is_free = false;
+      end.gain = 0;
+    }
+    if (std::abs(end.gain) < kGainRounding * size) end.gain = 0;
+    return std::abs(end.gain) / size;
+  }
+
+  // A shift of the free ends that takes none across the kink or the strike.
+  double ChooseShift() const {
+    double room[2] = {kProbe / power_, kProbe / power_};  // Downward, then upward.
+    for (const End& end : ends_) {
+      if (!end.is_free) continue;
+      const double x = Position(end);
+      double& to_kink = room[kink_ > x ? 1 : 0];
+      to_kink = std::min(to_kink, 0.5 * std::abs(kink_ - x));
+      double& to_strike = room[terrain_.Inward() == kDown ? 1 : 0];
+      to_strike = std::min(to_strike, 0.5 * std::abs(x));
+    }
+    return room[0] >= room[1] ? -room[0] : room[1];
+  }
+
+  absl::Status MeasureSlopes() {
+    if (std::ranges::none_of(ends_, &End::is_free)) return absl::OkStatus();
+    const double shift = ChooseShift();
+    shifted_ = policy_;
+    for (const End& end : ends_) Position(shifted_, end) += end.is_free ? shift : 0;
+    PERPETUA_ASSIGN_OR_RETURN(const StoppedValue value, Solve(shifted_));
+    for (End& end : ends_) {
+      if (!end.is_free) continue;
+      const double gain = GainAtEnd(value, end, Position(shifted_, end), end.side);
+      end.slope = (gain - end.gain) * power_ / std::expm1(power_ * shift);
+    }
+    return absl::OkStatus();
+  }
+
+  // With constant rates and no cap, a common shift d changes a gain by a multiple of
+  // expm1(power d). The step is that formula's root, or infinite. Returns the largest, in depth.
+  double PlanSteps() {
+    double largest = 0;
+    for (End& end : ends_) {
+      if (end.is_free && end.gain != 0) {
+        const double ratio = -power_ * end.gain / end.slope;
+        end.step = end.side * end.slope > 0 && ratio > -1
+                       ? std::log1p(ratio) / power_
+                       : std::copysign(kInfinity, -end.side * end.gain);
+      }
+      largest = std::max(largest, power_ * std::abs(end.step));
+    }
+    return largest;
+  }
+
+  // The step, cut to what can be trusted.
+  double Limit(const StoppedValue& value, End& end) const {
+    if (!end.is_free || end.step == 0) return end.step;
+    const double x = Position(end);
+    const std::vector<Interval>& regions = policy_[end.regime];
+    const bool deepens = end.step * terrain_.Inward() > 0;
+    if (deepens && regions[end.index] == terrain_.Beyond(x) && terrain_.IsNeutral(end.regime) &&
+        (terrain_.Depth(x) > terrain_.HidingDepth() ||
+         (terrain_.Depth(x) > terrain_.HidingDepth() - 12 && terrain_.Depth(end.step) > 7))) {
+      return terrain_.Horizon() - x;
+    }
+    double length = std::abs(end.step);
+    if (end.step * end.last_step < 0 && length > 0.5 * std::abs(end.last_step)) {
+      end.radius = 0.5 * std::abs(end.last_step);
+    } else if (length > end.radius && end.last_step != 0) {
+      end.radius = std::min(2 * end.radius, 8 / power_);
+    }
+    length = std::min(length, end.radius);
+    const int direction = end.step > 0 ? kUp : kDown;
+    for (const double obstacle : {kink_, 0.0, terrain_.Horizon()}) {
+      const double distance = direction * (obstacle - x);
+      if (distance > 0) length = std::min(length, distance);
+    }
+    if (direction != end.side) {
+      return direction * (cautious_ ? std::min(length, 0.45 * regions[end.index].Width()) : length);
+    }
+    const int next = end.index + end.side;
+    if (next >= 0 && next < std::ssize(regions)) {
+      const double facing = end.side == kUp ? regions[next].lower : regions[next].upper;
+      length = std::min(length, 0.5 * std::abs(facing - x));
+    }
+    return direction * ReachOfLoss(value, end, length);
+  }
+
+  // How far, up to `length`, waiting beside the end loses. A region should grow no farther: beyond
+  // that point other regimes' ends, not this one, hold the value down.
+  double ReachOfLoss(const StoppedValue& value, const End& end, double length) const {
+    const auto loses = [&](double distance) {
+      const double x = Position(end) + end.side * distance;
+      const Jet jet = value.At(end.regime, x, -end.side);
+      return Gain(end, x, jet.value, jet.first, -end.side) < 0;
+    };
+    if (power_ * length < 1e-6 || loses(0.9 * length)) return length;
+    double inside = 0;
+    double outside = 0.9 * length;
+    for (int i = 0; i < 40 && outside - inside > 0.01 * outside; ++i) {
+      const double middle = 0.5 * (inside + outside);
+      (loses(middle) ? inside : outside) = middle;
+    }
+    return outside;
+  }
+
+  void Move(End& end) {
+    if (end.step == 0) return;
+    double& x = Position(policy_, end);
+    const double from = x;
+    x += end.step;
+    for (const double obstacle : {kink_, 0.0, terrain_.Horizon()}) {
+      if (std::isfinite(obstacle) && end.step == obstacle - from) x = obstacle;
+    }
+    end.last_step = end.is_free ? end.step : 0;
+    // A region that grows as far as the horizon has no end on that side.
+    const Interval& region = policy_[end.regime][end.index];
+    if (end.side == terrain_.Inward() && terrain_.Depth(x) >= terrain_.Depth(terrain_.Horizon()) &&
+        region.Width() > 0) {
+      x = end.side * kInfinity;
+      reshaped_ = true;
+    }
+  }
+
+  // Drops regions that have closed and joins those that have met. True if the ends changed.
+  bool Tidy() {
+    const double nothing = kConverged / power_;
+    bool changed = std::exchange(reshaped_, false);
+    for (int i = 0; i < std::ssize(policy_); ++i) {
+      std::vector<Interval>& regions = policy_[i];
+      const size_t count = regions.size();
+      std::erase_if(regions, [&](const Interval& region) {
+        return region.Width() < nothing && !region.Contains(kink_);
+      });
+      for (size_t k = regions.size(); k-- > 1;) {
+        if (regions[k].lower - regions[k - 1].upper > nothing) continue;
+        regions[k - 1].upper = regions[k].upper;
+        regions.erase(regions.begin() + k);
+      }
+      changed = changed || regions.size() != count;
+    }
+    return changed || std::ranges::any_of(ends_, [&](const End& end) {
+             return terrain_.IsHidden(end.regime, policy_[end.regime][end.index]);
+           });
+  }
+
+  const Terrain& terrain_;
+  RuleSolver& solver_;
+  bool cautious_;
+  Policy& policy_;
+  double power_;
+  double kink_;
+  std::vector<End> ends_;
+  bool reshaped_ = false;
+  Policy shifted_;
+  StoppingRule rule_;
+};
+
+}  // namespace
+
+absl::StatusOr<FittedPolicy> FitBoundaries(const Terrain& terrain, RuleSolver& solver,
+                                           bool cautious, Policy& policy) {
+  return BoundarySearch(terrain, solver, cautious, policy).Run();
+}
+
+}  // namespace perpetua

@@ -1,0 +1,26 @@
+#ifndef PERPETUA_PRICING_PHASE_TYPE_BOUNDARY_SEARCH_H_
+#define PERPETUA_PRICING_PHASE_TYPE_BOUNDARY_SEARCH_H_
+
+#include "absl/status/statusor.h"
+#include "perpetua/fluctuation/rule_solver.h"
+#include "perpetua/fluctuation/stopped_value.h"
+#include "perpetua/pricing/phase_type/policy.h"
+
+namespace perpetua {
+
+struct FittedPolicy {
+  StoppedValue value;
+  // The most that any boundary still gains by moving one step, over the larger of 1 and the payoff.
+  double residual = 0;
+  bool converged = false;
+};
+
+// Moves the ends of the policy's regions until each meets smooth or continuous fit, or rests on
+// the cap's kink. Regions that meet are joined. A region whose ends cross is dropped, unless the
+// search is `cautious`: then it must shrink to nothing first.
+absl::StatusOr<FittedPolicy> FitBoundaries(const Terrain& terrain, RuleSolver& solver,
+                                           bool cautious, Policy& policy);
+
+}  // namespace perpetua
+
+#endif  // PERPETUA_PRICING_PHASE_TYPE_BOUNDARY_SEARCH_H_

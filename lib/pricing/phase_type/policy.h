@@ -1,0 +1,69 @@
+#ifndef PERPETUA_PRICING_PHASE_TYPE_POLICY_H_
+#define PERPETUA_PRICING_PHASE_TYPE_POLICY_H_
+
+#include <vector>
+
+#include "perpetua/fluctuation/mesh.h"
+#include "perpetua/fluctuation/rewards.h"
+#include "perpetua/model/payoff.h"
+#include "perpetua/numerics/interval.h"
+
+namespace perpetua {
+
+// For each regime, the closed intervals of log moneyness in which to exercise, rising.
+using Policy = std::vector<std::vector<Interval>>;
+
+// The payoff, and where on the line a search for the best policy goes.
+//
+// Some values are only a limit: a put at rate 0 gains from waiting however low the spot falls. Such
+// a regime is "neutral": deep in the money, waiting neither gains nor loses in proportion. It stops
+// at the Horizon(), which gives the limit to rounding, and that stop is not reported.
+class Terrain {
+ public:
+  Terrain(const Payoff& payoff, const Process& process);
+
+  const Payoff& payoff() const { return payoff_; }
+
+  // The direction in which the payoff rises.
+  int Inward() const { return payoff_.type == OptionType::kCall ? kUp : kDown; }
+
+  // How deep in the money x is, as the logarithm of spot^power over the strike or its inverse.
+  double Depth(double x) const { return Inward() * payoff_.power * x; }
+  double AtDepth(double depth) const { return Inward() * depth / payoff_.power; }
+  double Horizon() const { return horizon_; }
+  // A neutral regime's threshold this deep cannot be told from none.
+  double HidingDepth() const { return Depth(horizon_) - 18; }
+
+  // The half-line from x into the money.
+  Interval Beyond(double x) const {
+    return Inward() == kUp ? Interval{.lower = x} : Interval{.upper = x};
+  }
+
+  bool IsNeutral(int regime) const { return Has(neutral_, regime); }
+  bool IsHidden(int regime, Interval region) const {
+    return IsNeutral(regime) && region == Beyond(horizon_);
+  }
+
+  // The payoff in the money, with the derivatives that it has just to one `side` of x.
+  Jet PayoffAt(double x, int side) const;
+
+  Rewards MakeRewards() const;
+  void FillRule(const Policy& policy, StoppingRule& rule) const;
+
+ private:
+  Payoff payoff_;
+  double kink_;
+  double horizon_;
+  RegimeSet neutral_ = 0;
+};
+
+// Exercise everywhere in the money, but for regimes in which it plainly never pays.
+Policy InitialPolicy(const Terrain& terrain, const Process& process);
+
+// Whether theory says that each regime has one threshold at most, so no search for others is
+// needed.
+bool HasSingleThresholds(const Payoff& payoff, const Process& process);
+
+}  // namespace perpetua
+
+#endif  // PERPETUA_PRICING_PHASE_TYPE_POLICY_H_
