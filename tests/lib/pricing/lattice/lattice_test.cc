@@ -131,7 +131,7 @@ TEST(Lattice, AgreesWithALinearProgrammingSolver) {
     const PriceRequest request = RandomLattice(seed);
     const LatticeProgramme programme(request);
     auto values = programme.Solve(1e-11);
-    if (!values) values = programme.Solve();  // So tight a tolerance can stall the simplex.
+    if (!values) values = programme.Solve(1e-9);  // So tight a tolerance can stall the simplex.
     if (values) {
       ExpectValues(request, programme, *values);
       several_regions += Ok(Price(request)).exercise_regions.size() > 1 ? 1 : 0;
