@@ -2,7 +2,7 @@
 # The set-up that the scripts share. It writes only to standard error and reads no input, so that
 # the programs that run after it can stand in a pipeline.
 
-root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd -P)
+root=$(cd -P "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd -P)
 bin=$root/build/bin
 jobs=${CMAKE_BUILD_PARALLEL_LEVEL:-$(getconf _NPROCESSORS_ONLN)}
 # What is costly to fetch or to check again is kept here, for every checkout to share.

@@ -1,0 +1,98 @@
+#include "client/book/date.h"
+
+#include <algorithm>
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_split.h"
+#include "client/text.h"
+
+namespace perpetua::client {
+namespace {
+
+constexpr std::array<absl::string_view, 12> kMonths = {
+    "january", "february", "march",     "april",   "may",      "june",
+    "july",    "august",   "september", "october", "november", "december"};
+
+// From 1, or 0 if `word` does not name a month.
+int MonthNamed(absl::string_view word) {
+  for (int i = 0; i < 12 && word.size() >= 3; ++i) {
+    if (absl::StartsWithIgnoreCase(kMonths[i], word)) return i + 1;
+  }
+  return 0;
+}
+
+// The number in `word`, or 0 if there is none.
+int WholeNumber(absl::string_view word) {
+  int number = 0;
+  return absl::SimpleAtoi(word, &number) ? number : 0;
+}
+
+std::optional<absl::CivilDay> MakeDay(absl::string_view year, absl::string_view month,
+                                      absl::string_view day) {
+  const int y = WholeNumber(year);
+  const int m = std::max(WholeNumber(month), MonthNamed(month));
+  const int d = WholeNumber(day);
+  const absl::CivilDay date(y, m, d);
+  // CivilDay turns 30 February into March.
+  if (y < 1000 || date.year() != y || date.month() != m || date.day() != d) return std::nullopt;
+  return date;
+}
+
+absl::StatusOr<absl::CivilDay> DayOrError(const std::optional<absl::CivilDay>& day) {
+  if (day) return *day;
+  return Invalid("it is not a date; write it as YYYY-MM-DD");
+}
+
+absl::StatusOr<absl::CivilDay> ReadYearLast(const std::vector<absl::string_view>& words,
+                                            DateOrder order) {
+  const auto day_first = MakeDay(words[2], words[1], words[0]);
+  const auto month_first = MakeDay(words[2], words[0], words[1]);
+  const bool month_is_named = MonthNamed(words[0]) || MonthNamed(words[1]);
+  if (order != DateOrder::kUnknown && !month_is_named) {
+    const auto& day = order == DateOrder::kDayFirst ? day_first : month_first;
+    if (day) return *day;
+    return Invalid("it is not a date in the order that --date-order gives");
+  }
+  if (day_first && month_first && day_first != month_first) {
+    return Invalid("it is ambiguous: it could be ", absl::FormatCivilTime(*day_first), " or ",
+                   absl::FormatCivilTime(*month_first),
+                   ", so give --date-order dmy or --date-order mdy");
+  }
+  return DayOrError(day_first ? day_first : month_first);
+}
+
+}  // namespace
+
+absl::StatusOr<absl::CivilDay> ReadDate(absl::string_view text, DateOrder order) {
+  if (const size_t colon = text.find(':'); colon != absl::string_view::npos) {
+    const size_t start = text.find_last_of(" T", colon);
+    if (start == absl::string_view::npos) return DayOrError(std::nullopt);
+    if (text.find_first_not_of("0:.Z", start + 1) != absl::string_view::npos) {
+      return Invalid("it has a time of day; give the date alone, or a maturity in years");
+    }
+    text = text.substr(0, start);
+  }
+  const std::vector<absl::string_view> words =
+      absl::StrSplit(text, absl::ByAnyChar("-/., "), absl::SkipEmpty());
+  if (words.size() == 1 && text.size() == 8) {
+    return DayOrError(MakeDay(text.substr(0, 4), text.substr(4, 2), text.substr(6)));
+  }
+  if (words.size() == 1 && text.size() == 5 && WholeNumber(text) > 0) {
+    return Invalid("it looks like a spreadsheet's serial number; format the column as YYYY-MM-DD");
+  }
+  if (words.size() != 3) return DayOrError(std::nullopt);
+  if (words[0].size() == 4 && !MonthNamed(words[0])) {
+    return DayOrError(MakeDay(words[0], words[1], words[2]));
+  }
+  if (words[2].size() == 2) {
+    return Invalid("a year of two digits is ambiguous; write it as YYYY-MM-DD");
+  }
+  return ReadYearLast(words, order);
+}
+
+}  // namespace perpetua::client

@@ -1,0 +1,44 @@
+#include "client/book/progress.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <iostream>
+#include <string>
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+
+namespace perpetua::client {
+
+Progress::Progress() : enabled_(isatty(STDERR_FILENO) != 0) {}
+
+void Progress::BeginChunk(int64_t rows, double fraction) {
+  const std::lock_guard lock(mutex_);
+  estimated_total_ = fraction > 0 ? static_cast<double>(done_ + rows) / fraction : 0;
+}
+
+void Progress::Advance(int64_t rows) {
+  constexpr int kWidth = 30;
+  const std::lock_guard lock(mutex_);
+  done_ += rows;
+  if (!enabled_ || absl::Now() - last_drawn_ < absl::Milliseconds(100)) return;
+  std::string line = "\r";
+  if (estimated_total_ > 0) {
+    const double fraction = std::min(1.0, static_cast<double>(done_) / estimated_total_);
+    std::string bar(static_cast<size_t>(fraction * kWidth), '#');
+    bar.resize(kWidth, '.');
+    absl::StrAppend(&line, "[", bar, "] ", static_cast<int>(100 * fraction), "%  ");
+  }
+  std::cerr << absl::StrCat(line, done_, " rows\x1b[K");
+  last_drawn_ = absl::Now();
+  visible_ = true;
+}
+
+void Progress::Erase() {
+  const std::lock_guard lock(mutex_);
+  if (visible_) std::cerr << "\r\x1b[K";
+  visible_ = false;
+}
+
+}  // namespace perpetua::client

@@ -1,0 +1,141 @@
+#include "client/messages.h"
+
+#include <set>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/strip.h"
+#include "client/text.h"
+#include "client/text_input.h"
+#include "google/protobuf/struct.pb.h"
+#include "google/protobuf/util/json_util.h"
+#include "perpetua/cache/status_macros.h"
+#include "server/api/rpc.h"
+
+namespace perpetua::client {
+namespace {
+
+using google::protobuf::Descriptor;
+using google::protobuf::FieldDescriptor;
+using google::protobuf::Value;
+
+absl::Status ParseWithProtobuf(absl::string_view json, Message& message) {
+  const auto status =
+      google::protobuf::util::JsonStringToMessage({json.data(), json.size()}, &message);
+  if (status.ok()) return absl::OkStatus();
+  const std::string text(status.message());
+  return Invalid(absl::StripAsciiWhitespace(absl::StripPrefix(text, ": ")));
+}
+
+absl::StatusOr<Value> ParseObject(absl::string_view json) {
+  if (Trim(json).empty()) return Invalid("it is empty; it must hold a JSON object");
+  Value value;
+  PERPETUA_RETURN_IF_ERROR(InContext("it is not valid JSON: ", ParseWithProtobuf(json, value)));
+  if (!value.has_struct_value()) return Invalid("it must hold a JSON object, in braces");
+  return value;
+}
+
+absl::Status CheckNames(const Value& value, const Descriptor& type, const std::string& path) {
+  for (int i = 0; i < value.list_value().values_size(); ++i) {
+    PERPETUA_RETURN_IF_ERROR(
+        CheckNames(value.list_value().values(i), type, absl::StrCat(path, "[", i, "]")));
+  }
+  std::set<const FieldDescriptor*> seen;
+  for (const auto& [name, member] : value.struct_value().fields()) {
+    const std::string inner = absl::StrCat(path, path.empty() ? "" : ".", name);
+    const FieldDescriptor* field = type.FindFieldByName(name);
+    if (field == nullptr) field = type.FindFieldByCamelcaseName(name);
+    if (field == nullptr) {
+      return Invalid("unknown field ", inner, "; ", Suggest(name, FieldNames(type)));
+    }
+    if (!seen.insert(field).second) return Invalid(inner, " is given twice");
+    if (field->message_type() != nullptr) {
+      PERPETUA_RETURN_IF_ERROR(CheckNames(member, *field->message_type(), inner));
+    }
+  }
+  return absl::OkStatus();
+}
+
+// FNV-1a, which unlike std::hash is the same in every process.
+uint64_t Digest(const std::string& bytes) {
+  uint64_t hash = 0xcbf29ce484222325;
+  for (const unsigned char byte : bytes) hash = (hash ^ byte) * 0x100000001b3;
+  return hash;
+}
+
+}  // namespace
+
+absl::Status ParseJson(absl::string_view json, Message& message) {
+  PERPETUA_ASSIGN_OR_RETURN(const Value value, ParseObject(json));
+  PERPETUA_RETURN_IF_ERROR(CheckNames(value, *message.GetDescriptor(), ""));
+  return ParseWithProtobuf(json, message);
+}
+
+absl::Status ReadJsonFile(const std::string& path, Message& message) {
+  PERPETUA_ASSIGN_OR_RETURN(const std::string json, ReadText(path));
+  return InContext(path == "-" ? "standard input: " : path + ": ", ParseJson(json, message));
+}
+
+absl::StatusOr<std::map<std::string, v1::Model>> ReadModelsFile(const std::string& path) {
+  PERPETUA_ASSIGN_OR_RETURN(const std::string json, ReadText(path));
+  const absl::StatusOr<Value> object = ParseObject(json);
+  PERPETUA_RETURN_IF_ERROR(InContext(path + ": ", object.status()));
+  std::map<std::string, v1::Model> models;
+  for (const auto& [name, value] : object->struct_value().fields()) {
+    PERPETUA_RETURN_IF_ERROR(
+        InContext(absl::StrCat(path, ": the model ", Quote(name), ": "),
+                  ParseJson(ToJson(value, JsonStyle::kOneLine), models[name])));
+  }
+  return models;
+}
+
+std::string ToJson(const Message& message, JsonStyle style) {
+  google::protobuf::util::JsonPrintOptions options;
+  options.add_whitespace = style == JsonStyle::kIndented;
+  options.always_print_primitive_fields = true;
+  options.preserve_proto_field_names = true;
+  std::string json;
+  // Only an error's detail of an unknown type can fail, and what precedes it is worth printing.
+  google::protobuf::util::MessageToJsonString(message, &json, options);
+  if (!json.ends_with('\n')) json += '\n';
+  return json;
+}
+
+std::vector<std::string> FieldNames(const Descriptor& type) {
+  std::vector<std::string> names(type.field_count());
+  for (int i = 0; i < type.field_count(); ++i) names[i] = type.field(i)->name();
+  return names;
+}
+
+std::string RouteOf(const Message& message) {
+  if (message.GetDescriptor() == v1::Levy::descriptor() ||
+      message.GetDescriptor() == v1::RegimeSwitching::descriptor() ||
+      message.GetDescriptor() == v1::Lattice::descriptor()) {
+    return absl::StrCat(absl::Hex(Digest(message.SerializeAsString()), absl::kZeroPad16));
+  }
+  const auto& reflection = *message.GetReflection();
+  std::vector<const FieldDescriptor*> fields;
+  reflection.ListFields(message, &fields);
+  for (const FieldDescriptor* field : fields) {
+    if (field->message_type() == nullptr) continue;
+    std::string route =
+        RouteOf(field->is_repeated() ? reflection.GetRepeatedMessage(message, field, 0)
+                                     : reflection.GetMessage(message, field));
+    if (!route.empty()) return route;
+  }
+  return "";
+}
+
+absl::Status Call(Backend& backend, const char* path, const Message& request, Message& response) {
+  PERPETUA_ASSIGN_OR_RETURN(const std::string bytes,
+                            backend.Call(path, request.SerializeAsString(), RouteOf(request)));
+  if (!response.ParseFromString(bytes)) return absl::InternalError("the response is malformed");
+  return absl::OkStatus();
+}
+
+absl::StatusOr<v1::PriceResponse> CallPrice(Backend& backend, const v1::PriceRequest& request) {
+  v1::PriceResponse response;
+  PERPETUA_RETURN_IF_ERROR(Call(backend, api::PriceRpc().path, request, response));
+  return response;
+}
+
+}  // namespace perpetua::client

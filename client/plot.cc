@@ -1,0 +1,152 @@
+#include <algorithm>
+#include <cerrno>
+#include <cmath>
+#include <cstring>
+#include <fstream>
+#include <iostream>
+#include <limits>
+
+#include "client/chart.h"
+#include "client/commands.h"
+#include "client/describe.h"
+#include "client/messages.h"
+#include "client/text.h"
+#include "perpetua/cache/status_macros.h"
+
+namespace perpetua::client {
+namespace {
+
+constexpr int kLabelDigits = 5;
+
+const v1::Payoff& PayoffOf(const v1::Contract& contract) {
+  return contract.has_call() ? contract.call() : contract.put();
+}
+
+double PowerOf(const v1::Payoff& payoff) { return payoff.has_power() ? payoff.power() : 1; }
+
+// The spot at which the payoff starts.
+double AtTheMoney(const v1::Payoff& payoff) {
+  return std::pow(payoff.strike(), 1 / PowerOf(payoff));
+}
+
+double PayoffAt(const v1::Contract& contract, double spot) {
+  const v1::Payoff& payoff = PayoffOf(contract);
+  const double gain = std::pow(spot, PowerOf(payoff)) - payoff.strike();
+  const double paid = std::max(contract.has_call() ? gain : -gain, 0.0);
+  return payoff.has_cap() ? std::min(paid, payoff.cap()) : paid;
+}
+
+std::string Title(const v1::Contract& contract) {
+  const v1::Payoff& payoff = PayoffOf(contract);
+  const bool expires = contract.has_maturity() || contract.has_steps();
+  std::string title =
+      absl::StrCat(expires ? "American " : "Perpetual American ",
+                   contract.has_call() ? "call" : "put", ", strike ", payoff.strike());
+  if (PowerOf(payoff) != 1) absl::StrAppend(&title, ", power ", payoff.power());
+  if (payoff.has_cap()) absl::StrAppend(&title, ", cap ", payoff.cap());
+  if (contract.has_maturity()) absl::StrAppend(&title, ", maturity ", contract.maturity());
+  if (contract.has_steps()) absl::StrAppend(&title, ", ", contract.steps(), " steps");
+  return title;
+}
+
+// Makes a request drawable: a chain is drawn at its first strike, and spots and regime are
+// optional.
+void Simplify(v1::PriceRequest& request) {
+  v1::Contract& contract = *request.mutable_contract();
+  if (!request.strikes().empty() && contract.kind_case() != v1::Contract::KIND_NOT_SET) {
+    (contract.has_call() ? contract.mutable_call() : contract.mutable_put())
+        ->set_strike(request.strikes(0));
+    request.clear_strikes();
+  }
+  if (const double spot = AtTheMoney(PayoffOf(contract)); request.spots().empty()) {
+    request.add_spots(std::isnormal(spot) && spot > 0 ? spot : 1);
+  }
+  if (!request.has_regime() && request.model().has_regime_switching()) request.set_regime(0);
+  request.set_sensitivities(false);
+}
+
+// Spots that cover the request's own, the payoff's kink and the ends of the regions.
+std::vector<double> ChooseSpots(const v1::PriceRequest& request,
+                                const v1::PriceResponse& response) {
+  std::vector<double> marks;
+  const double kink = AtTheMoney(PayoffOf(request.contract()));
+  if (std::isnormal(kink)) marks.push_back(kink);
+  for (const v1::ExerciseRegion& region : response.exercise_regions()) {
+    if (region.has_lower()) marks.push_back(region.lower());
+    if (region.has_upper()) marks.push_back(region.upper());
+  }
+  const auto [least, most] = std::ranges::minmax(request.spots());
+  double low = least;
+  double high = most;
+  for (const double mark : marks) {
+    low = std::min(low, 0.6 * mark);
+    high = std::max(high, 1.4 * mark);
+  }
+  // Each spot anchors a lattice of its own, which takes a solve.
+  const int steps = request.model().has_lattice() ? 60 : 240;
+  if (request.model().has_lattice()) {
+    low = std::max(low, request.model().lattice().min_spot());
+    high = std::min(high, request.model().lattice().max_spot());
+  }
+  std::vector<double> spots = marks;
+  for (int i = 0; i <= steps; ++i) spots.push_back(std::lerp(low, high, 1.0 * i / steps));
+  std::erase_if(spots, [&](double spot) { return !(spot >= low && spot <= high && spot > 0); });
+  std::ranges::sort(spots);
+  return spots;
+}
+
+Chart::Curve MakeCurve(const v1::PriceResponse& prices, const v1::PriceResponse& regions,
+                       int regime, int regime_count) {
+  Chart::Curve curve;
+  curve.label = absl::StrCat(regime_count > 1 ? absl::StrCat("regime ", regime) : "value",
+                             ": exercise ", DescribeRegions(regions, regime, kLabelDigits));
+  curve.values.assign(prices.prices().begin(), prices.prices().end());
+  for (const v1::ExerciseRegion& region : regions.exercise_regions()) {
+    if (region.regime() != regime) continue;
+    curve.regions.emplace_back(region.lower(), region.has_upper()
+                                                   ? region.upper()
+                                                   : std::numeric_limits<double>::infinity());
+  }
+  return curve;
+}
+
+absl::StatusOr<Chart> MakeChart(v1::PriceRequest request, Backend& backend) {
+  Simplify(request);
+  PERPETUA_ASSIGN_OR_RETURN(const v1::PriceResponse first, CallPrice(backend, request));
+  PrintWarnings(first);
+
+  Chart chart;
+  chart.title = Title(request.contract());
+  chart.spots = ChooseSpots(request, first);
+  if (chart.spots.size() < 2 || chart.spots.front() == chart.spots.back()) {
+    return Invalid("there is no range of spots to draw; give two in `spots`");
+  }
+  for (const double spot : chart.spots) chart.payoffs.push_back(PayoffAt(request.contract(), spot));
+  request.mutable_spots()->Assign(chart.spots.begin(), chart.spots.end());
+  const int regimes = RegimeCount(request.model());
+  for (int regime = 0; regime < regimes; ++regime) {
+    if (request.has_regime()) request.set_regime(regime);
+    PERPETUA_ASSIGN_OR_RETURN(const v1::PriceResponse response, CallPrice(backend, request));
+    chart.curves.push_back(MakeCurve(response, first, regime, regimes));
+  }
+  return chart;
+}
+
+}  // namespace
+
+absl::Status RunPlot(const Flags& flags, Backend& backend) {
+  v1::PriceRequest request;
+  PERPETUA_RETURN_IF_ERROR(ReadJsonFile(flags.Get("FILE"), request));
+  PERPETUA_ASSIGN_OR_RETURN(const Chart chart, MakeChart(request, backend));
+  const std::string path = flags.Get("output");
+  if (path.empty() || path == "-") {
+    std::cout << DrawSvg(chart);
+    return absl::OkStatus();
+  }
+  std::ofstream file(path);
+  file << DrawSvg(chart) << std::flush;
+  if (!file) return Invalid("cannot write ", path, ": ", std::strerror(errno));
+  return absl::OkStatus();
+}
+
+}  // namespace perpetua::client
