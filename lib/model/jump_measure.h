@@ -21,6 +21,12 @@ struct Atom {
   double intensity = 0;
 };
 
+// Roughly the mean and the standard deviation of a bell-shaped density of jump sizes.
+struct Bell {
+  double center = 0;
+  double width = 0;
+};
+
 // The Levy measure of the jumps in log spot: what solvers know about a jump law. Immutable. The
 // measure is Density(y) dy plus Atoms(). Bankruptcy, a jump to minus infinity, is in neither.
 class JumpMeasure {
@@ -35,9 +41,12 @@ class JumpMeasure {
   // compensated integral by a multiple of z. Re z must be in the strip.
   virtual std::complex<double> Exponent(std::complex<double> z) const = 0;
 
-  // Whether Exponent() continues to every z off the real axis, and grows there no faster than a
-  // power of z. It may then be called there.
-  virtual bool ContinuesOffAxis() const { return false; }
+  // True only if each side's density is a mixture of decaying exponentials. Exponent() may then be
+  // called at every z off the real axis, and no root of psi(z) = rate lies there.
+  virtual bool IsCompletelyMonotone() const { return false; }
+
+  // The density's peak, if it is a single smooth bell.
+  virtual std::optional<Bell> AsBell() const { return std::nullopt; }
 
   // At size 0 the density is 0, or one of its one-sided limits if they are finite.
   virtual double Density(double size) const = 0;

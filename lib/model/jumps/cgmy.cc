@@ -30,7 +30,7 @@ class CgmyMeasure final : public JumpMeasure {
   Complex Exponent(Complex z) const override {
     return up_weight_ * Side(law_.m, -z) + down_weight_ * Side(law_.g, z) + slope_ * z;
   }
-  bool ContinuesOffAxis() const override { return true; }
+  bool IsCompletelyMonotone() const override { return law_.y >= -1; }
 
   double Density(double size) const override {
     if (size == 0) return 0;

@@ -26,7 +26,6 @@ class AtomicMeasure final : public JumpMeasure {
     for (const Atom& atom : atoms_) sum += atom.intensity * Expm1(z * atom.size);
     return sum;
   }
-  bool ContinuesOffAxis() const override { return atoms_.empty(); }
 
   double Density(double /*size*/) const override { return 0; }
   std::span<const Atom> Atoms() const override { return atoms_; }

@@ -23,7 +23,7 @@ class DoubleExponentialMeasure final : public JumpMeasure {
   Complex Exponent(Complex z) const override {
     return z.imag() == 0 ? ExponentAt(z.real()) : ExponentAt(z);
   }
-  bool ContinuesOffAxis() const override { return true; }
+  bool IsCompletelyMonotone() const override { return true; }
 
   double Density(double size) const override {
     return size > 0 ? up_ * law_.up_rate * std::exp(-law_.up_rate * size)

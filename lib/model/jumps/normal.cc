@@ -18,6 +18,8 @@ class NormalMeasure final : public JumpMeasure {
     return intensity_ * Expm1(z * (law_.mean + 0.5 * law_.stddev * law_.stddev * z));
   }
 
+  std::optional<Bell> AsBell() const override { return Bell{law_.mean, law_.stddev}; }
+
   double Density(double size) const override {
     return intensity_ * StandardNormalDensity((size - law_.mean) / law_.stddev) / law_.stddev;
   }

@@ -32,7 +32,7 @@ class NormalInverseGaussianMeasure final : public JumpMeasure {
   Complex Exponent(Complex z) const override {
     return law_.delta * z * ((2 * law_.beta + z) / (root_at_zero_ + Root(z)));
   }
-  bool ContinuesOffAxis() const override { return true; }
+  bool IsCompletelyMonotone() const override { return true; }
 
   double Density(double size) const override {
     const double x = law_.alpha * std::abs(size);

@@ -53,7 +53,6 @@ class PhaseTypeMeasure final : public JumpMeasure {
   Complex Exponent(Complex z) const override {
     return up_ * up_chain_.Exponent(z) + down_ * down_chain_.Exponent(-z);
   }
-  bool ContinuesOffAxis() const override { return true; }
 
   double Density(double size) const override {
     return size > 0 ? up_ * up_chain_.Density(size) : down_ * down_chain_.Density(-size);

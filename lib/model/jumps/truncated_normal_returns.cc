@@ -78,6 +78,11 @@ class TruncatedNormalMeasure final : public JumpMeasure {
     return z.imag() == 0 ? value.real() : value;
   }
 
+  std::optional<Bell> AsBell() const override {
+    if (distance_ < 1) return Bell{std::log(law_.stddev), 1};
+    return Bell{std::log1p(law_.mean), 1 / distance_};
+  }
+
   double Density(double size) const override {
     const double normal = StandardNormalDensity((std::expm1(size) - law_.mean) / law_.stddev);
     return normal > 0 ? intensity_ * normal * std::exp(size) / (law_.stddev * kept_) : 0;

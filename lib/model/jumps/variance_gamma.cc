@@ -32,7 +32,7 @@ class VarianceGammaMeasure final : public JumpMeasure {
     if (z.imag() == 0 && cumulant.real() >= 1) return kInfinity;
     return -Log1p(-cumulant) / law_.nu;
   }
-  bool ContinuesOffAxis() const override { return true; }
+  bool IsCompletelyMonotone() const override { return true; }
 
   double Density(double size) const override {
     if (size == 0) return 0;

@@ -1,0 +1,225 @@
+#include "perpetua/model/jump_kernel.h"
+
+#include <algorithm>
+#include <cmath>
+#include <deque>
+#include <utility>
+
+namespace perpetua {
+namespace {
+
+constexpr int kNodes = 2 * kModes;
+using Rule = GaussRule<kNodes>;
+using DensityFunction = std::function<double(double)>;
+
+constexpr double kNegligibleShare = 1e-18;
+constexpr size_t kMaxPieces = 400;
+
+// Points on each side of `center`, at distances that double, with the mass near each.
+struct Survey {
+  Survey(const DensityFunction& density, double center, double first_step) {
+    for (const double side : {-1.0, 1.0}) {
+      for (int k = 0; k < 600 && (k < 6 || std::ldexp(first_step, k) < 2000); ++k) {
+        const double offset = side * std::ldexp(first_step, k);
+        const double mass = std::abs(offset) * density(center + offset);
+        sides[side > 0].push_back({center + offset, mass});
+        if (mass > largest) largest = mass;
+      }
+    }
+  }
+
+  std::array<std::vector<Atom>, 2> sides;
+  double largest = 0;
+};
+
+// Ends for a first set of pieces: the edges of the mass, and a point beyond each hump, so that no
+// hump hides between the nodes of a wide piece.
+std::vector<double> FirstBreaks(const Survey& survey, double center, bool is_bell, double tilt) {
+  std::vector<double> breaks{center};
+  for (const std::vector<Atom>& side : survey.sides) {
+    int end = 0;
+    for (int k = 0; k + 1 < std::ssize(side); ++k) {
+      const double weight = std::max(0.0, tilt * side[k].size);
+      if (std::log(side[k].intensity / (kNegligibleShare * survey.largest)) > -weight) end = k + 1;
+    }
+    if (end > 0) breaks.push_back(side[end].size);
+    for (int k = 0; k + 4 < end; ++k) {
+      const bool rose = k == 0 ? is_bell : side[k].intensity > 1.001 * side[k - 1].intensity;
+      if (rose && side[k].intensity >= side[k + 1].intensity) breaks.push_back(side[k + 4].size);
+    }
+  }
+  std::ranges::sort(breaks);
+  return breaks;
+}
+
+struct PieceQuality {
+  double largest = 0;
+  double roughness = 0;  // The size of the highest Legendre modes.
+};
+
+PieceQuality Examine(const DensityFunction& density, Interval piece) {
+  const Rule& rule = Rule::Get();
+  PieceQuality quality;
+  std::array<double, 2> top{};
+  for (int j = 0; j < kNodes; ++j) {
+    const double value = density(PointOf(piece, rule.nodes[j]));
+    quality.largest = std::max(quality.largest, value);
+    for (int k = 0; k < 2; ++k)
+      top[k] += rule.weights[j] * rule.legendre[kNodes - 1 - k][j] * value;
+  }
+  quality.roughness = std::abs(top[0]) + std::abs(top[1]);
+  return quality;
+}
+
+// kNodes atoms with the same moments on `sizes`, up to degree kNodes - 1.
+std::vector<Atom> Compress(const std::vector<Atom>& atoms, Interval sizes) {
+  std::array<double, kNodes> moments{};
+  for (const Atom& atom : atoms) {
+    const auto values = LegendreAt<kNodes>(2 * (atom.size - sizes.lower) / sizes.Width() - 1);
+    for (int k = 0; k < kNodes; ++k) moments[k] += atom.intensity * values[k];
+  }
+  const Rule& rule = Rule::Get();
+  std::vector<Atom> compressed(kNodes);
+  for (int j = 0; j < kNodes; ++j) {
+    double density = 0;
+    for (int k = 0; k < kNodes; ++k) density += (k + 0.5) * moments[k] * rule.legendre[k][j];
+    compressed[j] = {PointOf(sizes, rule.nodes[j]), rule.weights[j] * density};
+  }
+  return compressed;
+}
+
+// Entry [k][j] is P_k of `panel` at the j-th Gauss node of `part`, which is measured from the
+// panel's lower end.
+ModeMatrix BasisOnPart(Interval panel, Interval part) {
+  const Modes& nodes = GaussRule<kModes>::Get().nodes;
+  const double scale = part.Width() / panel.Width();
+  const double shift = (part.lower + part.upper) / panel.Width() - 1;
+  ModeMatrix basis;
+  basis[0].fill(1);
+  for (int j = 0; j < kModes; ++j) basis[1][j] = shift + scale * nodes[j];
+#pragma GCC unroll 12
+  for (int k = 2; k < kModes; ++k) {
+    for (int j = 0; j < kModes; ++j) {
+      basis[k][j] = (2 - 1.0 / k) * basis[1][j] * basis[k - 1][j] - (1 - 1.0 / k) * basis[k - 2][j];
+    }
+  }
+  return basis;
+}
+
+void AddAtomCoupling(const Atom& atom, Interval from, Interval to, ModeMatrix& sum) {
+  const double offset = (to.lower - from.lower) - atom.size;
+  const Interval part{std::max(0.0, offset), std::min(from.Width(), offset + to.Width())};
+  if (!(part.Width() > 0)) return;
+  const ModeMatrix starts = BasisOnPart(from, part);
+  const ModeMatrix ends = BasisOnPart(to, {part.lower - offset, part.upper - offset});
+  const Modes& weights = GaussRule<kModes>::Get().weights;
+  ModeMatrix weighted;
+  for (int j = 0; j < kModes; ++j) {
+    for (int n = 0; n < kModes; ++n) weighted[j][n] = weights[j] * ends[n][j];
+  }
+  AddProduct(0.5 * atom.intensity * part.Width(), starts, weighted, sum);
+}
+
+}  // namespace
+
+JumpKernel::JumpKernel(std::shared_ptr<const JumpMeasure> measure, double direction, double tilt)
+    : measure_(std::move(measure)), direction_(direction) {
+  if (!measure_) return;
+  for (const Atom& atom : measure_->Atoms()) {
+    atoms_.push_back({direction * atom.size, atom.intensity});
+  }
+  std::ranges::sort(atoms_, {}, &Atom::size);
+  FindPieces(tilt);
+  const auto cover = [this](double lower, double upper) {
+    reach_ = {std::min(reach_.lower, lower), std::max(reach_.upper, upper)};
+  };
+  if (!atoms_.empty()) cover(atoms_.front().size, atoms_.back().size);
+  if (!pieces_.empty()) cover(pieces_.front().lower, pieces_.back().upper);
+  all_nodes_ = Nodes({});
+  for (const Atom& node : all_nodes_) intensity_ += node.intensity;
+}
+
+void JumpKernel::FindPieces(double tilt) {
+  const DensityFunction density = [this](double size) { return Density(size); };
+  const std::optional<Bell> bell = measure_->AsBell();
+  const double center = bell ? direction_ * bell->center : 0;
+  const Survey survey(density, center, bell ? bell->width : 0x1p-60);
+  const std::vector<double> breaks = FirstBreaks(survey, center, bell.has_value(), tilt);
+  std::deque<Interval> pending;
+  for (size_t i = 1; i < breaks.size(); ++i) pending.push_back({breaks[i - 1], breaks[i]});
+  const double negligible = kNegligibleShare * survey.largest;
+  const double narrowest = 1e-15 * (breaks.back() - breaks.front());
+  for (; !pending.empty(); pending.pop_front()) {
+    const Interval piece = pending.front();
+    const PieceQuality quality = Examine(density, piece);
+    const double weight = std::exp(std::max({0.0, tilt * piece.lower, tilt * piece.upper}));
+    const double scale = piece.Width() * weight;
+    if (!(quality.largest * scale > negligible) || piece.Width() < narrowest) continue;
+    // The rounding of the nodes themselves shows in a narrow piece far from 0.
+    const double noise = 1e-14 + 1e-15 * std::abs(piece.lower) / piece.Width();
+    if (quality.roughness <= noise * quality.largest || quality.roughness * scale <= negligible ||
+        pieces_.size() + pending.size() >= kMaxPieces) {
+      pieces_.push_back(piece);
+    } else {
+      pending.push_back({piece.lower, PointOf(piece, 0)});
+      pending.push_back({PointOf(piece, 0), piece.upper});
+    }
+  }
+  std::ranges::sort(pieces_, {}, &Interval::lower);
+}
+
+double JumpKernel::Exponent(double z) const {
+  double sum = 0;
+  for (const Atom& node : all_nodes_) sum += node.intensity * std::expm1(z * node.size);
+  return sum;
+}
+
+std::vector<Atom> JumpKernel::Spikes() const {
+  const std::optional<Bell> bell = measure_ ? measure_->AsBell() : std::nullopt;
+  if (!bell || bell->width > 0.05 * std::abs(bell->center)) return atoms_;
+  return {{direction_ * bell->center, intensity_}};
+}
+
+std::vector<Atom> JumpKernel::Nodes(Interval sizes) const {
+  std::vector<Atom> nodes(std::ranges::lower_bound(atoms_, sizes.lower, {}, &Atom::size),
+                          std::ranges::lower_bound(atoms_, sizes.upper, {}, &Atom::size));
+  const Rule& rule = Rule::Get();
+  for (auto piece = std::ranges::upper_bound(pieces_, sizes.lower, {}, &Interval::upper);
+       piece != pieces_.end() && piece->lower < sizes.upper; ++piece) {
+    const Interval part{std::max(piece->lower, sizes.lower), std::min(piece->upper, sizes.upper)};
+    for (int j = 0; j < kNodes; ++j) {
+      const double size = PointOf(part, rule.nodes[j]);
+      nodes.push_back({size, 0.5 * part.Width() * rule.weights[j] * Density(size)});
+    }
+  }
+  return nodes;
+}
+
+std::optional<ModeMatrix> JumpKernel::Couple(Interval from, Interval to) const {
+  // Between these sizes each entry is a polynomial in the size, of degree below kNodes.
+  const auto [first, second] = std::minmax({to.lower - from.lower, to.upper - from.upper});
+  const std::array<double, 4> breaks = {to.lower - from.upper, first, second,
+                                        to.upper - from.lower};
+  if (breaks[0] >= reach_.upper || breaks[3] <= reach_.lower) return std::nullopt;
+  std::optional<ModeMatrix> sum;
+  for (int i = 0; i < 3; ++i) {
+    const Interval sizes{breaks[i], breaks[i + 1]};
+    if (!(sizes.Width() > 0)) continue;
+    std::vector<Atom> nodes = Nodes(sizes);
+    if (nodes.size() > kNodes) nodes = Compress(nodes, sizes);
+    if (!sum && !nodes.empty()) sum = ModeMatrix{};
+    for (const Atom& node : nodes) AddAtomCoupling(node, from, to, *sum);
+  }
+  return sum;
+}
+
+double JumpKernel::CoupleWork() const {
+  return 500 + 1000.0 * std::min<size_t>(all_nodes_.size(), 3 * kNodes);
+}
+
+size_t JumpKernel::Bytes() const {
+  return sizeof(*this) + (atoms_.capacity() + all_nodes_.capacity()) * sizeof(Atom) +
+         pieces_.capacity() * sizeof(Interval);
+}
+
+}  // namespace perpetua

@@ -1,0 +1,62 @@
+#ifndef PERPETUA_MODEL_JUMP_KERNEL_H_
+#define PERPETUA_MODEL_JUMP_KERNEL_H_
+
+#include <memory>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "perpetua/model/jump_measure.h"
+#include "perpetua/numerics/interval.h"
+#include "perpetua/numerics/legendre_panel.h"
+
+namespace perpetua {
+
+// A jump measure prepared for quadrature: its atoms, and intervals on which its density is as good
+// as a polynomial. Tails too thin to show in a double are left out, and so are jumps below 1e-14 of
+// the largest, which makes the intensity finite. That is harmless for an activity index up to 0.
+class JumpKernel {
+ public:
+  // The sizes are the measure's times `direction`, which is 1 or -1. The tails kept are those that
+  // matter to the mass and to the integral of exp(tilt * size). `measure` may be null.
+  JumpKernel(std::shared_ptr<const JumpMeasure> measure, double direction, double tilt);
+
+  // The smallest interval that holds 0 and every size.
+  Interval Reach() const { return reach_; }
+
+  double Intensity() const { return intensity_; }
+
+  // The integral of exp(z * size) - 1.
+  double Exponent(double z) const;
+
+  // Sizes at which the measure is concentrated: atoms, or the center of a narrow bell.
+  std::vector<Atom> Spikes() const;
+
+  // Atoms that integrate polynomials of degree 23 as the measure does, on [lower, upper).
+  std::vector<Atom> Nodes(Interval sizes) const;
+
+  // Entry [m][n] is the integral of P_m(x) P_n(x + size) over x and the measure, where P_m belongs
+  // to the panel `from` and P_n to `to`. Nothing if no jump leads from one to the other.
+  std::optional<ModeMatrix> Couple(Interval from, Interval to) const;
+
+  // The work of one call of Couple(), in the units of Context.
+  double CoupleWork() const;
+
+  size_t Bytes() const;
+
+ private:
+  double Density(double size) const { return measure_->Density(direction_ * size); }
+  void FindPieces(double tilt);
+
+  std::shared_ptr<const JumpMeasure> measure_;
+  double direction_;
+  std::vector<Atom> atoms_;       // Rising.
+  std::vector<Interval> pieces_;  // Rising.
+  std::vector<Atom> all_nodes_;
+  Interval reach_{0, 0};
+  double intensity_ = 0;
+};
+
+}  // namespace perpetua
+
+#endif  // PERPETUA_MODEL_JUMP_KERNEL_H_

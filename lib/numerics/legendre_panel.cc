@@ -1,0 +1,121 @@
+#include "perpetua/numerics/legendre_panel.h"
+
+#include <algorithm>
+#include <boost/math/quadrature/gauss.hpp>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+namespace perpetua {
+
+template <int kSize>
+const GaussRule<kSize>& GaussRule<kSize>::Get() {
+  static const GaussRule kRule = [] {
+    using Half = boost::math::quadrature::gauss<long double, kSize>;
+    GaussRule rule;
+    for (int j = 0; j < kSize; ++j) {
+      const int index = j < kSize / 2 ? kSize / 2 - 1 - j : j - kSize / 2;
+      rule.nodes[j] = static_cast<double>((j < kSize / 2 ? -1 : 1) * Half::abscissa()[index]);
+      rule.weights[j] = static_cast<double>(Half::weights()[index]);
+      const auto values = LegendreAt<kSize>(rule.nodes[j]);
+      for (int k = 0; k < kSize; ++k) rule.legendre[k][j] = values[k];
+    }
+    return rule;
+  }();
+  return kRule;
+}
+
+template struct GaussRule<kModes>;
+template struct GaussRule<2 * kModes>;
+
+LegendrePanel LegendrePanel::Fit(Interval domain, const std::function<double(double)>& function) {
+  const auto& rule = GaussRule<kModes>::Get();
+  // Taking out the middle value makes a constant exact.
+  const double level = function(PointOf(domain, 0));
+  Modes weighted;
+  for (int j = 0; j < kModes; ++j) {
+    weighted[j] = rule.weights[j] * (function(PointOf(domain, rule.nodes[j])) - level);
+  }
+  LegendrePanel panel{domain, {level}};
+  for (int k = 0; k < kModes; ++k) panel.modes[k] += (k + 0.5) * Dot(rule.legendre[k], weighted);
+  return panel;
+}
+
+Jet LegendrePanel::At(double point) const {
+  const Modes values = LegendreAt<kModes>(2 * (point - domain.lower) / domain.Width() - 1);
+  const LegendrePanel first = Derivative();
+  return {Dot(modes, values), Dot(first.modes, values), Dot(first.Derivative().modes, values)};
+}
+
+LegendrePanel LegendrePanel::Derivative() const {
+  LegendrePanel derivative{domain};
+  const double scale = 1 / domain.Width();
+  std::array<double, 2> sums{};
+  for (int k = kModes - 2; k >= 0; --k) {
+    sums[k % 2] += modes[k + 1];
+    derivative.modes[k] = (4 * k + 2) * scale * sums[k % 2];
+  }
+  return derivative;
+}
+
+Modes EndValues(double side) {
+  Modes values;
+  for (int k = 0; k < kModes; ++k) values[k] = k % 2 == 0 ? 1 : side;
+  return values;
+}
+
+Modes EndSlopes(double side, double width) {
+  Modes slopes = EndValues(side);
+  for (int k = 0; k < kModes; ++k) slopes[k] *= side * k * (k + 1) / width;
+  return slopes;
+}
+
+double Dot(const Modes& a, const Modes& b) {
+  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
+}
+
+void AddProduct(double scale, const ModeMatrix& a, const ModeMatrix& b, ModeMatrix& sum) {
+  for (int i = 0; i < kModes; ++i) {
+    Modes row = sum[i];  // A local row stays in registers.
+    for (int k = 0; k < kModes; ++k) {
+      const double factor = scale * a[i][k];
+#pragma GCC unroll 12
+      for (int j = 0; j < kModes; ++j) row[j] += factor * b[k][j];
+    }
+    sum[i] = row;
+  }
+}
+
+void AddProduct(double scale, const ModeMatrix& a, const Modes& b, Modes& sum) {
+  for (int i = 0; i < kModes; ++i) sum[i] += scale * Dot(a[i], b);
+}
+
+void AddOuterProduct(double scale, const Modes& column, const Modes& row, ModeMatrix& sum) {
+  for (int i = 0; i < kModes; ++i) {
+    for (int j = 0; j < kModes; ++j) sum[i][j] += scale * column[i] * row[j];
+  }
+}
+
+ModeMatrix Inverse(ModeMatrix matrix) {
+  ModeMatrix inverse{};
+  for (int i = 0; i < kModes; ++i) inverse[i][i] = 1;
+  for (int k = 0; k < kModes; ++k) {
+    int pivot = k;
+    for (int i = k + 1; i < kModes; ++i) {
+      if (std::abs(matrix[i][k]) > std::abs(matrix[pivot][k])) pivot = i;
+    }
+    std::swap(matrix[k], matrix[pivot]);
+    std::swap(inverse[k], inverse[pivot]);
+    const double scale = 1 / matrix[k][k];
+    for (double& entry : matrix[k]) entry *= scale;
+    for (double& entry : inverse[k]) entry *= scale;
+    for (int i = 0; i < kModes; ++i) {
+      const double factor = i == k ? 0 : matrix[i][k];
+      for (int j = 0; j < kModes; ++j) matrix[i][j] -= factor * matrix[k][j];
+      for (int j = 0; j < kModes; ++j) inverse[i][j] -= factor * inverse[k][j];
+    }
+  }
+  return inverse;
+}
+
+}  // namespace perpetua
