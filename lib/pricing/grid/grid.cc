@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <list>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -104,7 +105,6 @@ bool MeetsTolerance(const Refinement& refinement, double tolerance) {
 
 // Refines until the error is small, or has been measured, or the value has proved infinite.
 absl::Status Measure(Refinement& refinement, double tolerance) {
-  PERPETUA_RETURN_IF_ERROR(refinement.Start());
   while (refinement.finite_levels() < kLevelsToMeasure && !MeetsTolerance(refinement, tolerance)) {
     const bool is_extra = refinement.level() + 1 >= kLevelsToMeasure;
     if (is_extra && refinement.finite_levels() != 1 && !refinement.CanRefine(kWorkAllowed)) break;
@@ -113,6 +113,61 @@ absl::Status Measure(Refinement& refinement, double tolerance) {
   }
   return absl::OkStatus();
 }
+
+// Spends the work allowed on whichever series of meshes has the least error so far.
+class Search {
+ public:
+  Search(const StandardForm& form, const Domain& domain, Context& context)
+      : form_(form), domain_(domain), context_(context), tolerance_(form.problem().tolerance) {}
+
+  absl::StatusOr<Refinement> Run() && {
+    // A moving mesh keeps a kink sharp, but a fixed one keeps a boundary sharp. Only a trial tells
+    // which matters more.
+    std::vector<double> drifts = {0};
+    if (const double drift = grid::KinkDrift(form_); drift != 0) {
+      drifts.insert(drift < 0 ? drifts.begin() : drifts.end(), drift);
+    }
+    for (const double drift : drifts) {
+      Refinement& trial = series_.emplace_back(form_, domain_, drift, context_);
+      PERPETUA_RETURN_IF_ERROR(trial.Start());
+      PERPETUA_RETURN_IF_ERROR(Measure(trial, tolerance_));
+      if (MeetsTolerance(trial, tolerance_)) break;
+    }
+    while (Best().finite_levels() > 1 && !MeetsTolerance(Best(), tolerance_)) {
+      Refinement& best = Best();
+      if (!best.CanRefine(WorkLeft() + best.work())) break;
+      PERPETUA_RETURN_IF_ERROR(best.Refine());
+      if (!IsSlow(best) || 1.5 * best.work() > WorkLeft()) continue;
+      PERPETUA_RETURN_IF_ERROR(Measure(series_.emplace_back(best.Refitted()), tolerance_));
+    }
+    return std::move(Best());
+  }
+
+ private:
+  Refinement& Best() {
+    return *std::ranges::min_element(series_, {},
+                                     [](const Refinement& each) { return each.error().typical; });
+  }
+
+  double WorkLeft() const {
+    double left = kWorkAllowed;
+    for (const Refinement& each : series_) left -= each.work();
+    return left;
+  }
+
+  // Whether the mesh is missing a feature, so that one more level would not be enough.
+  bool IsSlow(const Refinement& refinement) const {
+    return refinement.finite_levels() > kLevelsToMeasure && refinement.gain() < 5 &&
+           refinement.error().typical > 0.7 * refinement.gain() * tolerance_ &&
+           !MeetsTolerance(refinement, tolerance_);
+  }
+
+  const StandardForm& form_;
+  const Domain& domain_;
+  Context& context_;
+  double tolerance_;
+  std::list<Refinement> series_;
+};
 
 absl::Status NoFiniteSolutionError(const StandardForm& form) {
   if (form.IsPerpetual() && form.LowestRate() < 0) {
@@ -128,25 +183,9 @@ absl::StatusOr<SolutionPtr> SolveOnGrid(const Problem& problem, Context& context
   PERPETUA_ASSIGN_OR_RETURN(const StandardForm form, StandardForm::Of(problem, context));
   PERPETUA_ASSIGN_OR_RETURN(const Domain domain, grid::FindDomain(form));
 
-  // A moving mesh keeps a kink sharp, but a fixed one keeps a boundary sharp. Only a trial tells
-  // which matters more.
-  std::vector<double> frame_drifts = {0};
-  if (const double drift = grid::KinkDrift(form); drift != 0) {
-    frame_drifts.insert(drift < 0 ? frame_drifts.begin() : frame_drifts.end(), drift);
-  }
-  std::unique_ptr<Refinement> best;
-  for (const double drift : frame_drifts) {
-    auto trial = std::make_unique<Refinement>(form, domain, drift, context);
-    PERPETUA_RETURN_IF_ERROR(Measure(*trial, problem.tolerance));
-    if (!best || trial->error().typical < best->error().typical) best = std::move(trial);
-    if (MeetsTolerance(*best, problem.tolerance)) break;
-  }
-  while (best->finite_levels() > 1 && !MeetsTolerance(*best, problem.tolerance) &&
-         best->CanRefine(kWorkAllowed)) {
-    PERPETUA_RETURN_IF_ERROR(best->Refine());
-  }
-  if (best->finite_levels() < 2) return NoFiniteSolutionError(form);
-  return Publish(form, *best);
+  PERPETUA_ASSIGN_OR_RETURN(Refinement best, Search(form, domain, context).Run());
+  if (best.finite_levels() < 2) return NoFiniteSolutionError(form);
+  return Publish(form, best);
 }
 
 }  // namespace perpetua

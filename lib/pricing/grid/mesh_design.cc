@@ -1,6 +1,7 @@
 #include "perpetua/pricing/grid/mesh_design.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 
@@ -37,9 +38,7 @@ double KinkWidth(const StandardForm& form, int regime) {
 // What an error at y counts for, where the value in the standard form is `value`.
 double ErrorWeight(const StandardForm& form, double y, double value) {
   if (form.IsTilted()) return 1 / std::max(std::exp(y), value + 1e-3);
-  // A value that grows without end needs only its exponent right.
-  const bool is_growing = form.IsPerpetual() && value > form.Payoff(-kInfinity).value;
-  return 1 / (std::max(1.0, value) * (is_growing ? std::clamp(value, 1.0, 10.0) : 1));
+  return 1 / std::max(1.0, value);
 }
 
 }  // namespace
@@ -47,7 +46,7 @@ double ErrorWeight(const StandardForm& form, double y, double value) {
 double KinkDrift(const StandardForm& form) {
   if (form.IsPerpetual()) return 0;
   double drift = 0;
-  double longest = 6;  // The kink's path, in its own widths.
+  double longest = 2;  // The kink's path, in its own widths.
   for (int regime = 0; regime < form.regimes(); ++regime) {
     const double path = std::abs(form.motion(regime).drift) * form.maturity();
     const double width = KinkWidth(form, regime);
@@ -57,6 +56,15 @@ double KinkDrift(const StandardForm& form) {
     }
   }
   return drift;
+}
+
+double TimeValue(const MeshValues& values) {
+  const size_t strike = std::ranges::lower_bound(values.nodes, 0.0) - values.nodes.begin();
+  double largest = 1e-4;
+  for (size_t i = std::min(strike, values.size() - 1); i < values.values.size(); i += values.size()) {
+    largest = std::max(largest, values.values[i]);
+  }
+  return largest;
 }
 
 MeshDesign::MeshDesign(const StandardForm& form, const Domain& domain, double frame_drift)
@@ -104,14 +112,9 @@ Spacing MeshDesign::FirstGuess() const {
 
 // The width^2 * curvature to aim for at level 0. Two more levels and extrapolation then tend to
 // meet the tolerance. A small value is resolved anyway, for the sake of its delta and gamma.
-double MeshDesign::CellError(const MeshValues& pilot) const {
-  const size_t strike = std::ranges::lower_bound(pilot.nodes, 0.0) - pilot.nodes.begin();
-  double time_value = 1e-4;
-  for (int regime = 0; regime < form_.regimes(); ++regime) {
-    time_value = std::max(time_value, pilot.ValuesIn(regime)[std::min(strike, pilot.size() - 1)]);
-  }
-  const double tolerance = std::max(form_.problem().tolerance, 1e-7);
-  return std::min(2e-3 * std::pow(tolerance / 1e-5, 0.6), 0.2 * time_value);
+double MeshDesign::CellError(double time_value) const {
+const double tolerance = std::max(form_.problem().tolerance, 1e-7);
+  return std::min(1.5e-3 * std::pow(tolerance / 1e-5, 0.6), 0.2 * time_value);
 }
 
 // The largest weighted curvature of any regime, at each node.
@@ -153,7 +156,7 @@ Spacing MeshDesign::Fit(const MeshSolution& pilot, std::span<const Profile> prof
   const std::vector<double> curvatures = Curvatures(pilot);
   const bool waits_deep = std::ranges::any_of(
       profiles, [](const Profile& profile) { return !profile.Exercises(kDeepestDelta); });
-  for (double error = CellError(pilot.today);; error *= 2) {
+  for (double error = CellError(TimeValue(pilot.today));; error *= 2) {
     const auto width_at = [&](size_t i) {
       const double smoothed = 0.25 * (curvatures[i - 1] + curvatures[i + 1]) + 0.5 * curvatures[i];
       return std::sqrt(error / (std::min(smoothed, 2 * curvatures[i]) + 1e-100));
@@ -177,15 +180,39 @@ Spacing MeshDesign::Fit(const MeshSolution& pilot, std::span<const Profile> prof
       }
     }
     Spacing spacing = Complete(std::move(widths));
-    if (spacing.Cells() <= kMaxCells || error > 0.1) return spacing;
+    if (spacing.CellsWithin(domain_.trusted) <= kMaxCells || error > 0.1) return spacing;
   }
 }
 
-int MeshDesign::Steps(const Spacing& spacing) const {
+Spacing MeshDesign::Refit(const MeshSolution& solution, double cells) const {
+  const std::vector<double>& nodes = solution.today.nodes;
+  const std::vector<double> curvatures = Curvatures(solution);
+  // Equal shares go by the old mesh, by the root of the curvature, and by the curvature.
+  const auto densities = [&](size_t i) {
+    const double curvature = 0.25 * (curvatures[i - 1] + curvatures[i + 1]) + 0.5 * curvatures[i];
+    return std::array{2 / (nodes[i + 1] - nodes[i - 1]), std::sqrt(curvature), curvature};
+  };
+  std::array<double, 3> totals = {1e-100, 1e-100, 1e-100};
+  for (size_t i = 1; i + 1 < nodes.size(); ++i) {
+    const std::array<double, 3> at = densities(i);
+    for (int k = 0; k < 3; ++k) totals[k] += at[k] / at[0];
+  }
+  std::vector<WidthAt> widths;
+  for (size_t i = 1; i + 1 < nodes.size(); ++i) {
+    const std::array<double, 3> at = densities(i);
+    const double share = at[0] / totals[0] + at[1] / totals[1] + at[2] / totals[2];
+    widths.push_back({nodes[i], 2.5 / (share * cells)});
+  }
+  return Complete(std::move(widths));
+}
+
+int MeshDesign::Steps(const Spacing& spacing, double time_value) const {
   if (form_.IsPerpetual()) return 1;
   // An implicit step is stable only while it is short beside the time that the value takes to grow.
   const double for_growth = 4 * -form_.LowestRate() * form_.maturity();
-  const double steps = std::max({6.0, spacing.Cells() / 6, for_growth});
+  const double tolerance = std::max(form_.problem().tolerance, 1e-7);
+  const double for_accuracy = 0.55 * std::cbrt(std::min(time_value, 1.0) / tolerance);
+  const double steps = std::max({4.0, spacing.Cells() / 8, for_accuracy, for_growth});
   return static_cast<int>(std::min<double>(steps, kMaxSteps));
 }
 

@@ -15,6 +15,9 @@ namespace perpetua::grid {
 // still sharp today, and has been carried across many cells of a fixed mesh.
 double KinkDrift(const StandardForm& form);
 
+// The largest value at the strike, in any regime.
+double TimeValue(const MeshValues& values);
+
 // Chooses where the nodes go, in the places that they have today.
 class MeshDesign {
  public:
@@ -28,12 +31,16 @@ class MeshDesign {
   // finer at its boundaries.
   Spacing Fit(const MeshSolution& pilot, std::span<const Profile> profiles) const;
 
+  // A spacing of about `cells` cells, from a fine solution that converges slowly. It gives a share
+  // of the cells to each kink, however narrow.
+  Spacing Refit(const MeshSolution& solution, double cells) const;
+
   // The time steps that suit level 0.
-  int Steps(const Spacing& spacing) const;
+  int Steps(const Spacing& spacing, double time_value) const;
 
  private:
   Spacing Complete(std::vector<WidthAt> widths) const;
-  double CellError(const MeshValues& pilot) const;
+  double CellError(double time_value) const;
   std::vector<double> Curvatures(const MeshSolution& pilot) const;
   double BoundaryWidth(int regime, double width) const;
 

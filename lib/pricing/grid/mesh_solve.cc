@@ -85,7 +85,7 @@ class MeshSolver {
       Generator generator =
           Discretize(motion, nodes(), {options_.frame_drift, far_intensity, form_.Kink()});
       const RegimeSystem& system = systems_.emplace_back(
-          RegimeSystem{ObstacleSolver(std::move(generator.band), form_.HasHalfLineRegions()),
+          RegimeSystem{ObstacleSolver(std::move(generator.band), nodes(), form_.HasHalfLineRegions()),
                        std::move(generator.far), switching + motion.ruin});
       lagged_intensity_ =
           std::max(lagged_intensity_, system.far.LargestIntensity() + system.leaving);

@@ -18,11 +18,11 @@ constexpr int kRoundsThatMayStop = 4;
 
 }  // namespace
 
-ObstacleSolver::ObstacleSolver(BandMatrix matrix, bool half_line)
+ObstacleSolver::ObstacleSolver(BandMatrix matrix, std::span<const double> nodes, bool half_line)
     : matrix_(std::move(matrix)),
-      half_line_(half_line),
+      nodes_(nodes), half_line_(half_line),
       factors_(matrix_.entries.size()),
-      pinned_(matrix_.rows.size()),
+      eliminated_(nodes.size()), pinned_(nodes.size()),
       stale_rows_(static_cast<int>(matrix_.rows.size())) {}
 
 void ObstacleSolver::SetDiagonal(std::span<const double> diagonal) {
@@ -65,40 +65,94 @@ bool ObstacleSolver::Factor() {
   return true;
 }
 
-void ObstacleSolver::Eliminate(std::span<const double> source, std::span<const double> obstacle,
-                               std::span<double> values) {
-  for (int i = static_cast<int>(values.size()) - 1; i >= 0; --i) {
+void ObstacleSolver::Eliminate(std::span<const double> source, std::span<const double> obstacle) {
+  double* out = eliminated_.data();
+  for (int i = static_cast<int>(source.size()) - 1; i >= 0; --i) {
     const auto [first, end, origin] = matrix_.rows[i];
     const double* row = factors_.data() + origin;
-    values[i] = pinned_[i]
-                    ? obstacle[i]
-                    : (source[i] - Dot(row + i + 1, values.data() + i + 1, end - i - 1)) * row[i];
+    out[i] = pinned_[i] ? obstacle[i]
+                        : (source[i] - Dot(row + i + 1, out + i + 1, end - i - 1)) * row[i];
   }
-  work_ += 12.0 * values.size() + 0.3 * factors_.size();
+  work_ += 12.0 * source.size() + 0.3 * factors_.size();
+}
+
+// The value at a row, given those before it.
+inline double ObstacleSolver::Reduced(int row, const double* values) const {
+  const auto [first, end, origin] = matrix_.rows[row];
+  if (pinned_[row]) return eliminated_[row];
+  return eliminated_[row] - Dot(&factors_[origin + first], values + first, row - first);
 }
 
 void ObstacleSolver::Substitute(std::span<double> values) const {
-  for (int i = 0; i < std::ssize(values); ++i) {
-    const auto [first, end, origin] = matrix_.rows[i];
-    if (!pinned_[i]) values[i] -= Dot(&factors_[origin + first], &values[first], i - first);
-  }
+  for (int i = 0; i < std::ssize(values); ++i) values[i] = Reduced(i, values.data());
+}
+
+// With smooth fit the gap above the obstacle is a parabola that touches 0 at the boundary. The mesh
+// has the right parabola, but through 0 at `node`, the last to stop. So the waiting nodes, which
+// lie in `direction`, should see that node higher by the depth of the parabola.
+ObstacleSolver::Correction ObstacleSolver::Lift(int node, int direction,
+                                                std::span<const double> obstacle,
+                                                std::span<const double> values) const {
+  const int near = node + direction;
+  const int far = near + direction;
+  if (!(obstacle[far] > 0)) return {};
+  const double width = std::abs(nodes_[near] - nodes_[node]);
+  const double reach = std::abs(nodes_[far] - nodes_[node]);
+  const double slope = (values[near] - obstacle[near]) / width;
+  const double bend = ((values[far] - obstacle[far]) / reach - slope) / (reach - width);
+  if (!(bend > 0)) return {};
+  // From the node to the vertex. Smooth fit keeps it within half a cell, and a kink does not.
+  const double offset = 0.5 * (width - slope / bend);
+  // A process that drifts or jumps away from the boundary has no smooth fit there.
+  const double* row = matrix_.entries.data() + matrix_.rows[near].origin;
+  const double return_chance = -row[node] / (row[near] + diagonal_[near]);
+  const double trust = std::clamp(3 + 3 * offset / width, 0.0, 1.0) *
+                       std::clamp(10 * return_chance - 2, 0.0, 1.0);
+  const double depth = trust * bend * offset * offset;
+  return {depth, offset < 0 ? depth : 0};
 }
 
 void ObstacleSolver::SubstituteAbove(std::span<const double> obstacle,
                                      std::span<const Choice> choices, std::span<uint8_t> stopped,
                                      std::span<double> values) const {
+  const int size = static_cast<int>(values.size());
   int last_stop = -1;
-  for (int i = 0; i < std::ssize(values); ++i) {
-    const auto [first, end, origin] = matrix_.rows[i];
-    if (pinned_[i]) continue;
-    double value = values[i] - Dot(&factors_[origin + first], &values[first], i - first);
-    if (choices[i] == Choice::kFree && value <= obstacle[i] * (1 + kTie)) {
-      value = obstacle[i];
+  int lifted = -1;
+  double kept = 0;
+  for (int i = 0; i < size; ++i) {
+    values[i] = Reduced(i, values.data());
+    if (choices[i] == Choice::kFree && values[i] <= obstacle[i] * (1 + kTie)) {
+      values[i] = obstacle[i];
       last_stop = i;
+    } else if (i == last_stop + 2 && lifted < last_stop) {
+      if (lifted >= 0) values[lifted] = kept;
+      i = lifted = last_stop;
+      const Correction correction = Lift(i, 1, obstacle, values);
+      kept = obstacle[i] + correction.kept;
+      values[i] += correction.seen;
     }
-    values[i] = value;
   }
+  if (lifted >= 0) values[lifted] = kept;
   std::fill(std::fill_n(stopped.begin(), last_stop + 1, 1), stopped.end(), 0);
+}
+
+void ObstacleSolver::LiftBoundaries(std::span<const double> source,
+                                    std::span<const double> obstacle, std::span<double> values) {
+  std::vector<std::pair<int, double>> kept;
+  for (int i = 2; i + 2 < std::ssize(values); ++i) {
+    if (!pinned_[i] || pinned_[i - 1] == pinned_[i + 1]) continue;
+    const int direction = pinned_[i - 1] ? 1 : -1;
+    if (pinned_[i + 2 * direction]) continue;
+    const Correction correction = Lift(i, direction, obstacle, values);
+    if (correction.seen == 0) continue;
+    if (kept.empty()) lifted_.assign(obstacle.begin(), obstacle.end());
+    lifted_[i] += correction.seen;
+    kept.emplace_back(i, obstacle[i] + correction.kept);
+  }
+  if (kept.empty()) return;
+  Eliminate(source, lifted_);
+  Substitute(values);
+  for (const auto& [node, value] : kept) values[node] = value;
 }
 
 bool ObstacleSolver::ImprovePolicy(std::span<const double> source, std::span<const double> obstacle,
@@ -126,7 +180,7 @@ bool ObstacleSolver::Solve(std::span<const double> source, std::span<const doubl
   if (half_line_) {
     for (const int i : {0, last}) Pin(i, choices[i] == Choice::kStop);
     if (!Factor()) return false;
-    Eliminate(source, obstacle, values);
+    Eliminate(source, obstacle);
     SubstituteAbove(obstacle, choices, stopped, values);
     return true;
   }
@@ -136,9 +190,10 @@ bool ObstacleSolver::Solve(std::span<const double> source, std::span<const doubl
   int round = 0;
   do {
     if (!Factor()) return false;
-    Eliminate(source, obstacle, values);
+    Eliminate(source, obstacle);
     Substitute(values);
   } while (ImprovePolicy(source, obstacle, choices, values, ++round <= kRoundsThatMayStop));
+  LiftBoundaries(source, obstacle, values);
   std::ranges::copy(pinned_, stopped.begin());
   return true;
 }

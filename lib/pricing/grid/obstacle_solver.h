@@ -29,9 +29,13 @@ enum class Choice : uint8_t { kWait, kFree, kStop };
 // Elimination runs from the last row to the first, which is the Wiener-Hopf factorization of the
 // mesh. A stopping set that is a half-line is then found during substitution (Brennan and Schwartz,
 // 1977). Any other is found by policy iteration, which refactors only the rows before a change.
+//
+// That puts each boundary on a node, with an error of second order that varies erratically with
+// the mesh. Lift() removes it.
 class ObstacleSolver {
  public:
-  ObstacleSolver(BandMatrix matrix, bool half_line);
+  // Keeps a reference to `nodes`.
+  ObstacleSolver(BandMatrix matrix, std::span<const double> nodes, bool half_line);
 
   void SetDiagonal(std::span<const double> diagonal);
   std::span<const double> diagonal() const { return diagonal_; }
@@ -50,23 +54,35 @@ class ObstacleSolver {
   size_t Entries() const { return 2 * matrix_.entries.size(); }
 
  private:
+  struct Correction {
+    double seen = 0;  // By the waiting nodes.
+    double kept = 0;  // In the node's own value.
+  };
+
   void Pin(int row, bool pinned);
   bool Factor();
-  void Eliminate(std::span<const double> source, std::span<const double> obstacle,
-                 std::span<double> values);
+  void Eliminate(std::span<const double> source, std::span<const double> obstacle);
+  double Reduced(int row, const double* values) const;
   void Substitute(std::span<double> values) const;
   void SubstituteAbove(std::span<const double> obstacle, std::span<const Choice> choices,
                        std::span<uint8_t> stopped, std::span<double> values) const;
+  void LiftBoundaries(std::span<const double> source, std::span<const double> obstacle,
+                      std::span<double> values);
+  Correction Lift(int node, int direction, std::span<const double> obstacle,
+                  std::span<const double> values) const;
   bool ImprovePolicy(std::span<const double> source, std::span<const double> obstacle,
                      std::span<const Choice> choices, std::span<const double> values,
                      bool may_stop);
 
   BandMatrix matrix_;
+  std::span<const double> nodes_;
   bool half_line_;
   std::vector<double> diagonal_;
   // Above the diagonal, the multipliers. On it, the inverse pivot. Below it, the reduced row over
   // the pivot.
   std::vector<double> factors_;
+  std::vector<double> eliminated_;
+  std::vector<double> lifted_;
   std::vector<uint8_t> pinned_;  // Rows that say v = obstacle.
   int stale_rows_;               // The factors of the rows before this one are out of date.
   double work_ = 0;

@@ -24,30 +24,27 @@ bool Resolves(std::span<const double> nodes, const Spacing& wanted) {
 }
 
 // Adds a third of fine - coarse to the fine values of one stretch of waiting, which removes an
-// error of second order (Richardson). Returns the largest relative change.
-double ExtrapolateStretch(std::span<const double> coarse, std::span<const uint8_t> coarse_stopped,
+// error of second order (Richardson). 
+void ExtrapolateStretch(std::span<const double> coarse, std::span<const uint8_t> coarse_stopped,
                           int first, int last, std::span<double> fine) {
   int low = (first + 1) / 2;
   int high = last / 2;
   while (low <= high && coarse_stopped[low] && low > 0) ++low;
   while (low <= high && coarse_stopped[high] && high + 1 < std::ssize(coarse)) --high;
-  if (low >= high) return 0;
+  if (low >= high) return;
   std::vector<double> changes(high - low + 1);
-  double largest = 0;
-  for (int j = low; j <= high; ++j) {
-    changes[j - low] = (fine[2 * j] - coarse[j]) / 3;
-    largest = std::max(largest, std::abs(changes[j - low]) / std::max(1.0, coarse[j]));
-  }
-  for (int i = first; i <= last; ++i) {
+  for (int j = low; j <= high; ++j) changes[j - low] = (fine[2 * j] - coarse[j]) / 3;
+for (int i = first; i <= last; ++i) {
     const double place = std::clamp(0.5 * i - low, -1.5, high - low + 1.5);
     const int cell = std::clamp(static_cast<int>(place), 0, high - low - 1);
     fine[i] += changes[cell] + (place - cell) * (changes[cell + 1] - changes[cell]);
   }
-  return largest;
 }
 
-double Extrapolate(const MeshValues& coarse, MeshValues& fine) {
+// Returns the largest relative change within `trusted`.
+double Extrapolate(const MeshValues& coarse, Interval trusted, MeshValues& fine) {
   const int size = static_cast<int>(fine.size());
+  const std::vector<double> before = fine.values;
   double largest = 0;
   for (int regime = 0; regime * fine.size() < fine.values.size(); ++regime) {
     const std::span<const uint8_t> stopped = fine.StoppedIn(regime);
@@ -56,10 +53,13 @@ double Extrapolate(const MeshValues& coarse, MeshValues& fine) {
       if (stopped[first]) continue;
       int last = first;
       while (last + 1 < size && !stopped[last + 1]) ++last;
-      largest =
-          std::max(largest, ExtrapolateStretch(coarse.ValuesIn(regime), coarse.StoppedIn(regime),
-                                               first, last, values));
+      ExtrapolateStretch(coarse.ValuesIn(regime), coarse.StoppedIn(regime), first, last, values);
       first = last;
+    }
+    for (int i = 0; i < size; ++i) {
+      if (!trusted.Contains(fine.nodes[i])) continue;
+      const double change = values[i] - before[regime * size + i];
+      largest = std::max(largest, std::abs(change) / std::max(1.0, values[i]));
     }
   }
   return largest;
@@ -78,7 +78,15 @@ Refinement::Refinement(const StandardForm& form, const Domain& domain, double fr
       context_(context),
       frame_drift_(frame_drift),
       design_(form, domain, frame_drift),
-      spacing_(design_.FirstGuess()) {}
+      spacing_(design_.FirstGuess()), base_steps_(design_.Steps(spacing_, 0)) {}
+
+Refinement Refinement::Refitted() const {
+  Refinement next(form_, domain_, frame_drift_, context_);
+  next.spacing_ = design_.Refit(latest_, latest_.today.size() / 4.0);
+  next.base_steps_ = form_.IsPerpetual() ? 1 : base_steps_ << (level_ - 2);
+  next.profiles_ = profiles_;
+  return next;
+}
 
 absl::StatusOr<MeshSolution> Refinement::Solve(int level, bool is_pilot) {
   MeshValues start{spacing_.Nodes(level), {}, {}};
@@ -90,8 +98,8 @@ absl::StatusOr<MeshSolution> Refinement::Solve(int level, bool is_pilot) {
       }
     }
   }
-  const MeshOptions options{level, design_.Steps(spacing_), frame_drift_,
-                            domain_.stops_at_lower_end, is_pilot};
+  const MeshOptions options{level, base_steps_, frame_drift_,
+                            domain_.stops_at_lower_end, is_pilot || level > 2};
   PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution,
                             SolveOnMesh(form_, std::move(start), options, context_));
   const auto is_number = [](double value) { return std::abs(value) < 1e290; };
@@ -118,8 +126,10 @@ absl::Status Refinement::Start() {
       continue;
     }
     ++pilots;
+    
     profiles_ = ProfilesOf(pilot.today);
     spacing_ = design_.Fit(pilot, profiles_);
+    base_steps_ = design_.Steps(spacing_, TimeValue(pilot.today));
     if (Resolves(pilot.today.nodes, spacing_)) break;
   }
   return absl::OkStatus();
@@ -128,29 +138,30 @@ absl::Status Refinement::Start() {
 absl::Status Refinement::Refine() {
   PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution, Solve(++level_, false));
   if (finite_levels_ > 0) {
-    work_growth_ = std::clamp(solution.work / latest_work_, 2.0, 16.0);
-    entry_growth_ = solution.entries / latest_entries_;
+    work_growth_ = std::clamp(solution.work / latest_.work, 2.0, 16.0);
+    entry_growth_ = static_cast<double>(solution.entries) / latest_.entries;
   }
-  latest_work_ = solution.work;
-  latest_entries_ = solution.entries;
+  const double last_error = error_.typical;
   if (solution.is_finite) {
-    Accept(std::move(solution));
+    Accept(solution);
   } else {
     finite_levels_ = 0;
     error_ = {};
   }
+  gain_ = last_error / error_.typical;
+  latest_ = std::move(solution);
   return absl::OkStatus();
 }
 
 bool Refinement::CanRefine(double allowed) const {
-  return level_ < kMaxLevel && work_ + work_growth_ * latest_work_ <= allowed &&
-         entry_growth_ * latest_entries_ <= kMaxEntries;
+  return level_ < kMaxLevel && work_ + work_growth_ * latest_.work <= allowed &&
+         entry_growth_ * latest_.entries <= kMaxEntries;
 }
 
-void Refinement::Accept(MeshSolution solution) {
+void Refinement::Accept(const MeshSolution& solution) {
   MeshValues improved = solution.today;
   if (++finite_levels_ > 1) {
-    const double correction = Extrapolate(latest_, improved);
+    const double correction = Extrapolate(latest_.today, domain_.trusted, improved);
     error_ = Distance(improved);
     // If errors fall by `fall` from level to level, what is left is the last change over fall - 1.
     const double fall = finite_levels_ > 2 ? correction_ / (correction + 1e-300) : 2;
@@ -163,7 +174,7 @@ void Refinement::Accept(MeshSolution solution) {
               safety * error_.typical + unmeasured + 2 * relative};
   }
   profiles_ = ProfilesOf(improved);
-  latest_ = std::move(solution.today);
+  
 }
 
 // How far the latest profiles are from `values`, in the contract's own units.

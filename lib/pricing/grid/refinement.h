@@ -36,11 +36,17 @@ class Refinement {
   // Solves on the next level.
   absl::Status Refine();
 
+  // A new series, not yet solved, whose third level is as large as the latest here and is fitted to
+  // it. Requires a finite latest level, at least the fourth.
+  Refinement Refitted() const;
+
   // Whether the next level would keep the total work within `allowed`, and fit in memory.
   bool CanRefine(double allowed) const;
 
   // The levels in a row, up to the latest, that had a finite solution.
   int finite_levels() const { return finite_levels_; }
+  // By how much the latest level cut the error.
+  double gain() const { return gain_; }
   int level() const { return level_; }
   double work() const { return work_; }
   const ErrorBound& error() const { return error_; }
@@ -49,7 +55,7 @@ class Refinement {
  private:
   absl::StatusOr<MeshSolution> Solve(int level, bool is_pilot);
   std::vector<Profile> ProfilesOf(const MeshValues& values) const;
-  void Accept(MeshSolution solution);
+  void Accept(const MeshSolution& solution);
   ErrorBound Distance(const MeshValues& values) const;
 
   const StandardForm& form_;
@@ -59,17 +65,20 @@ class Refinement {
   MeshDesign design_;
   Spacing spacing_;
 
+  int base_steps_;
+
   int level_ = -1;
   int finite_levels_ = 0;
-  MeshValues latest_;              // Not extrapolated.
+  MeshSolution latest_;              // Not extrapolated.
   std::vector<Profile> profiles_;  // Extrapolated.
   double correction_ = 0;          // The most that extrapolation changed a value.
   ErrorBound error_;
+  double gain_ = 0;
 
   double work_ = 0;
-  double latest_work_ = 0;
+  
   double work_growth_ = 8;
-  double latest_entries_ = 0;
+  
   double entry_growth_ = 4;
 };
 

@@ -43,8 +43,14 @@ Spacing::Spacing(std::vector<WidthAt> widths, std::vector<double> anchors)
   }
 }
 
+// At the first given point that is not below `point`.
 double Spacing::CountAt(double point) const {
-  return counts_[std::ranges::lower_bound(widths_, point, {}, &WidthAt::point) - widths_.begin()];
+  const auto next = std::ranges::lower_bound(widths_, point, {}, &WidthAt::point);
+  return next == widths_.end() ? Cells() : counts_[next - widths_.begin()];
+}
+
+double Spacing::CellsWithin(Interval interval) const {
+  return CountAt(interval.upper) - CountAt(interval.lower);
 }
 
 double Spacing::Width(double point) const {

@@ -30,6 +30,8 @@ class Spacing {
   // The cells of level 0, before rounding.
   double Cells() const { return counts_.back(); }
 
+  double CellsWithin(Interval interval) const;
+
   double Width(double point) const;
 
  private:
