@@ -61,7 +61,8 @@ double KinkDrift(const StandardForm& form) {
 double TimeValue(const MeshValues& values) {
   const size_t strike = std::ranges::lower_bound(values.nodes, 0.0) - values.nodes.begin();
   double largest = 1e-4;
-  for (size_t i = std::min(strike, values.size() - 1); i < values.values.size(); i += values.size()) {
+  for (size_t i = std::min(strike, values.size() - 1); i < values.values.size();
+       i += values.size()) {
     largest = std::max(largest, values.values[i]);
   }
   return largest;
@@ -113,7 +114,7 @@ Spacing MeshDesign::FirstGuess() const {
 // The width^2 * curvature to aim for at level 0. Two more levels and extrapolation then tend to
 // meet the tolerance. A small value is resolved anyway, for the sake of its delta and gamma.
 double MeshDesign::CellError(double time_value) const {
-const double tolerance = std::max(form_.problem().tolerance, 1e-7);
+  const double tolerance = std::max(form_.problem().tolerance, 1e-7);
   return std::min(1.5e-3 * std::pow(tolerance / 1e-5, 0.6), 0.2 * time_value);
 }
 

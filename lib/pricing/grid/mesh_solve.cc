@@ -84,9 +84,9 @@ class MeshSolver {
           least_diagonal > 0 ? kFarShare * (least_diagonal + switching) : 0;
       Generator generator =
           Discretize(motion, nodes(), {options_.frame_drift, far_intensity, form_.Kink()});
-      const RegimeSystem& system = systems_.emplace_back(
-          RegimeSystem{ObstacleSolver(std::move(generator.band), nodes(), form_.HasHalfLineRegions()),
-                       std::move(generator.far), switching + motion.ruin});
+      const RegimeSystem& system = systems_.emplace_back(RegimeSystem{
+          ObstacleSolver(std::move(generator.band), nodes(), form_.HasHalfLineRegions()),
+          std::move(generator.far), switching + motion.ruin});
       lagged_intensity_ =
           std::max(lagged_intensity_, system.far.LargestIntensity() + system.leaving);
       const size_t entries = system.solver.Entries() + system.far.Entries();

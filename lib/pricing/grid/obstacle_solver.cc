@@ -20,9 +20,11 @@ constexpr int kRoundsThatMayStop = 4;
 
 ObstacleSolver::ObstacleSolver(BandMatrix matrix, std::span<const double> nodes, bool half_line)
     : matrix_(std::move(matrix)),
-      nodes_(nodes), half_line_(half_line),
+      nodes_(nodes),
+      half_line_(half_line),
       factors_(matrix_.entries.size()),
-      eliminated_(nodes.size()), pinned_(nodes.size()),
+      eliminated_(nodes.size()),
+      pinned_(nodes.size()),
       stale_rows_(static_cast<int>(matrix_.rows.size())) {}
 
 void ObstacleSolver::SetDiagonal(std::span<const double> diagonal) {
@@ -106,8 +108,8 @@ ObstacleSolver::Correction ObstacleSolver::Lift(int node, int direction,
   // A process that drifts or jumps away from the boundary has no smooth fit there.
   const double* row = matrix_.entries.data() + matrix_.rows[near].origin;
   const double return_chance = -row[node] / (row[near] + diagonal_[near]);
-  const double trust = std::clamp(3 + 3 * offset / width, 0.0, 1.0) *
-                       std::clamp(10 * return_chance - 2, 0.0, 1.0);
+  const double trust =
+      std::clamp(3 + 3 * offset / width, 0.0, 1.0) * std::clamp(10 * return_chance - 2, 0.0, 1.0);
   const double depth = trust * bend * offset * offset;
   return {depth, offset < 0 ? depth : 0};
 }

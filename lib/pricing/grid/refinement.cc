@@ -24,9 +24,9 @@ bool Resolves(std::span<const double> nodes, const Spacing& wanted) {
 }
 
 // Adds a third of fine - coarse to the fine values of one stretch of waiting, which removes an
-// error of second order (Richardson). 
+// error of second order (Richardson).
 void ExtrapolateStretch(std::span<const double> coarse, std::span<const uint8_t> coarse_stopped,
-                          int first, int last, std::span<double> fine) {
+                        int first, int last, std::span<double> fine) {
   int low = (first + 1) / 2;
   int high = last / 2;
   while (low <= high && coarse_stopped[low] && low > 0) ++low;
@@ -34,7 +34,7 @@ void ExtrapolateStretch(std::span<const double> coarse, std::span<const uint8_t>
   if (low >= high) return;
   std::vector<double> changes(high - low + 1);
   for (int j = low; j <= high; ++j) changes[j - low] = (fine[2 * j] - coarse[j]) / 3;
-for (int i = first; i <= last; ++i) {
+  for (int i = first; i <= last; ++i) {
     const double place = std::clamp(0.5 * i - low, -1.5, high - low + 1.5);
     const int cell = std::clamp(static_cast<int>(place), 0, high - low - 1);
     fine[i] += changes[cell] + (place - cell) * (changes[cell + 1] - changes[cell]);
@@ -78,7 +78,8 @@ Refinement::Refinement(const StandardForm& form, const Domain& domain, double fr
       context_(context),
       frame_drift_(frame_drift),
       design_(form, domain, frame_drift),
-      spacing_(design_.FirstGuess()), base_steps_(design_.Steps(spacing_, 0)) {}
+      spacing_(design_.FirstGuess()),
+      base_steps_(design_.Steps(spacing_, 0)) {}
 
 Refinement Refinement::Refitted() const {
   Refinement next(form_, domain_, frame_drift_, context_);
@@ -98,8 +99,8 @@ absl::StatusOr<MeshSolution> Refinement::Solve(int level, bool is_pilot) {
       }
     }
   }
-  const MeshOptions options{level, base_steps_, frame_drift_,
-                            domain_.stops_at_lower_end, is_pilot || level > 2};
+  const MeshOptions options{level, base_steps_, frame_drift_, domain_.stops_at_lower_end,
+                            is_pilot || level > 2};
   PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution,
                             SolveOnMesh(form_, std::move(start), options, context_));
   const auto is_number = [](double value) { return std::abs(value) < 1e290; };
@@ -126,7 +127,7 @@ absl::Status Refinement::Start() {
       continue;
     }
     ++pilots;
-    
+
     profiles_ = ProfilesOf(pilot.today);
     spacing_ = design_.Fit(pilot, profiles_);
     base_steps_ = design_.Steps(spacing_, TimeValue(pilot.today));
@@ -174,7 +175,6 @@ void Refinement::Accept(const MeshSolution& solution) {
               safety * error_.typical + unmeasured + 2 * relative};
   }
   profiles_ = ProfilesOf(improved);
-  
 }
 
 // How far the latest profiles are from `values`, in the contract's own units.

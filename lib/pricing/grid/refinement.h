@@ -69,16 +69,16 @@ class Refinement {
 
   int level_ = -1;
   int finite_levels_ = 0;
-  MeshSolution latest_;              // Not extrapolated.
+  MeshSolution latest_;            // Not extrapolated.
   std::vector<Profile> profiles_;  // Extrapolated.
   double correction_ = 0;          // The most that extrapolation changed a value.
   ErrorBound error_;
   double gain_ = 0;
 
   double work_ = 0;
-  
+
   double work_growth_ = 8;
-  
+
   double entry_growth_ = 4;
 };
 
