@@ -195,26 +195,55 @@ std::vector<Atom> JumpKernel::Nodes(Interval sizes) const {
   return nodes;
 }
 
-std::optional<ModeMatrix> JumpKernel::Couple(Interval from, Interval to) const {
+std::optional<ModeMatrix> JumpKernel::CoupleSmoothly(Interval from, Interval to) const {
+  const Interval sizes{to.lower - from.upper, to.upper - from.lower};
+  if (!atoms_.empty() || (sizes.lower < 0 && sizes.upper > 0 && !measure_->AsBell()))
+    return std::nullopt;
+  auto piece = std::ranges::upper_bound(pieces_, sizes.lower, {}, &Interval::upper);
+  if (piece == pieces_.end() || piece->lower >= sizes.upper) return std::nullopt;
+  for (; piece != pieces_.end() && piece->lower < sizes.upper; ++piece) {
+    if (piece->Width() < 0.7 * sizes.Width()) return std::nullopt;
+  }
+  const auto& rule = GaussRule<kModes>::Get();
+  ModeMatrix samples;
+  ModeMatrix transposed;
+  for (int i = 0; i < kModes; ++i) {
+    for (int j = 0; j < kModes; ++j) {
+      const double size = PointOf(to, rule.nodes[j]) - PointOf(from, rule.nodes[i]);
+      samples[i][j] = rule.weights[i] * rule.weights[j] * Density(size);
+      transposed[i][j] = rule.legendre[j][i];
+    }
+  }
+  ModeMatrix half{};
+  ModeMatrix sum{};
+  AddProduct(0.25 * from.Width() * to.Width(), rule.legendre, samples, half);
+  AddProduct(1, half, transposed, sum);
+  double top = 0;
+  for (int k = kModes - 2; k < kModes; ++k) top += std::abs(sum[k][0]) + std::abs(sum[0][k]);
+  return top <= 1e-9 * sum[0][0] ? std::optional(sum) : std::nullopt;
+}
+
+std::optional<ModeMatrix> JumpKernel::Couple(Interval from, Interval to, double& work) const {
+  constexpr double kAtomWork = 1000;
+  if (!Spans(from, to)) return std::nullopt;
+  work += pieces_.empty() ? 100 : 5 * kAtomWork;
+  std::optional<ModeMatrix> sum = CoupleSmoothly(from, to);
+  if (sum) return sum;
   // Between these sizes each entry is a polynomial in the size, of degree below kNodes.
   const auto [first, second] = std::minmax({to.lower - from.lower, to.upper - from.upper});
   const std::array<double, 4> breaks = {to.lower - from.upper, first, second,
                                         to.upper - from.lower};
-  if (breaks[0] >= reach_.upper || breaks[3] <= reach_.lower) return std::nullopt;
-  std::optional<ModeMatrix> sum;
   for (int i = 0; i < 3; ++i) {
     const Interval sizes{breaks[i], breaks[i + 1]};
     if (!(sizes.Width() > 0)) continue;
     std::vector<Atom> nodes = Nodes(sizes);
+    work += 80.0 * nodes.size();
     if (nodes.size() > kNodes) nodes = Compress(nodes, sizes);
     if (!sum && !nodes.empty()) sum = ModeMatrix{};
     for (const Atom& node : nodes) AddAtomCoupling(node, from, to, *sum);
+    work += kAtomWork * nodes.size();
   }
   return sum;
-}
-
-double JumpKernel::CoupleWork() const {
-  return 500 + 1000.0 * std::min<size_t>(all_nodes_.size(), 3 * kNodes);
 }
 
 size_t JumpKernel::Bytes() const {

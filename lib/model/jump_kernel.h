@@ -36,17 +36,23 @@ class JumpKernel {
   std::vector<Atom> Nodes(Interval sizes) const;
 
   // Entry [m][n] is the integral of P_m(x) P_n(x + size) over x and the measure, where P_m belongs
-  // to the panel `from` and P_n to `to`. Nothing if no jump leads from one to the other.
-  std::optional<ModeMatrix> Couple(Interval from, Interval to) const;
+  // to the panel `from` and P_n to `to`. Nothing if no jump leads from one to the other. Adds
+  // its cost to `work`, in the units of Context.
+  std::optional<ModeMatrix> Couple(Interval from, Interval to, double& work) const;
 
-  // The work of one call of Couple(), in the units of Context.
-  double CoupleWork() const;
+  // False if the panels are too far apart for any jump.
+  bool Spans(Interval from, Interval to) const {
+    return to.lower - from.upper < reach_.upper && to.upper - from.lower > reach_.lower;
+  }
 
   size_t Bytes() const;
 
  private:
   double Density(double size) const { return measure_->Density(direction_ * size); }
   void FindPieces(double tilt);
+
+  // Couple() by a product rule. Nothing unless the density is smooth across both panels.
+  std::optional<ModeMatrix> CoupleSmoothly(Interval from, Interval to) const;
 
   std::shared_ptr<const JumpMeasure> measure_;
   double direction_;

@@ -1,9 +1,156 @@
+// Perpetual options in one regime, with a constant rate and any jumps.
+//
+// The symbol is positive on an interval (z1, z2), and the reward goes as exp(growth * y) far in the
+// money. The value is finite when z1 <= growth, and the region's shape follows from the rest:
+//   z1 = growth         waiting never loses, and the value is a limit;
+//   z1 < growth <= z2   one threshold;
+//   z2 < growth         waiting pays far in the money too, so the region has two ends.
+
+#include "perpetua/pricing/fourier/fourier.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "perpetua/cache/status_macros.h"
+#include "perpetua/pricing/fourier/bell_line.h"
+#include "perpetua/pricing/fourier/free_boundary.h"
 #include "perpetua/pricing/methods.h"
 
 namespace perpetua {
+namespace fourier {
+namespace {
 
-absl::StatusOr<SolutionPtr> SolveByFourier(const Problem&, Context&) {
-  return absl::UnimplementedError("this jump law is not built yet");
+// With a larger error than this, the general method is tried as well.
+constexpr double kPoorError = 1e-4;
+
+// The log moneyness from which y is in `region`.
+Interval InMoneyness(Interval region, double direction) {
+  return direction > 0 ? region : Interval{-region.upper, -region.lower};
+}
+
+// The value weight * exp(rate * y) where one waits, and exercise at or below y = `threshold`.
+SolutionPtr OneTerm(double weight, double rate, double threshold, double direction) {
+  SolutionSummary summary{.method = Method::kClosedForm, .regions = {{}}, .relative_error = 1e-15};
+  if (threshold > -kInfinity)
+    summary.regions[0] = {InMoneyness({-kInfinity, threshold}, direction)};
+  const Exponential term{weight, direction * rate};
+  std::vector<Curve> curves(1);
+  curves[0].AddExponentials({}, {&term, 1});
+  return MakeSolution(std::move(summary), std::move(curves));
+}
+
+// The solution if no equation needs solving, and otherwise null.
+SolutionPtr SolveAtOnce(const OrientedProcess& process, const Payoff& payoff,
+                        const Reward& reward) {
+  const double direction = process.direction;
+  const double most = payoff.type == OptionType::kPut ? std::min(1.0, payoff.cap) : payoff.cap;
+  // Without discounting, bankruptcy is worth the most that the put can pay.
+  if (reward.level >= most) return OneTerm(reward.level, 0, reward.kink, direction);
+  const bool jumps =
+      process.jumps && process.jumps->UpIntensity() + process.jumps->DownIntensity() > 0;
+  if (!jumps && process.diffusion == 0 && process.drift == 0) {
+    return OneTerm(reward.level, 0, reward.End(), direction);
+  }
+  const double growth = reward.Growth();
+  const bool is_limit = std::abs(process.Symbol(growth)) <= process.SymbolRounding(growth) &&
+                        process.SymbolSlope(growth) >=
+                            -process.SymbolRounding(growth) - 4e-15 * std::abs(process.drift);
+  return is_limit ? OneTerm(growth == 0 ? most : 1, growth, reward.kink, direction) : nullptr;
+}
+
+SolutionPtr Assemble(const std::vector<Boundary>& boundaries, double direction, double level,
+                     double tolerance) {
+  const bool two_ends = boundaries.size() == 2;
+  const Interval region{two_ends ? -boundaries[1].threshold : -kInfinity, boundaries[0].threshold};
+  std::vector<Curve> curves(1);
+  double error = 0;
+  for (const double outward : {-1.0, 1.0}) {
+    const size_t side = outward == direction ? 0 : 1;
+    if (side >= boundaries.size()) continue;
+    const Boundary& boundary = boundaries[side];
+    error += AppendWing(boundary.wing, outward * boundary.threshold, outward, level, tolerance,
+                        curves[0]);
+  }
+  if (!(error < 1e300)) error = 1e300;
+  // The error is relative to the larger of 1 and the value, which only a call or a negative rate
+  // takes above 1.
+  const bool may_exceed_one =
+      two_ends || boundaries[0].wing.function(boundaries[0].wing.breaks[1] / 64).value > 0.9;
+  return MakeSolution(
+      {Method::kFourier, {{InMoneyness(region, direction)}}, error, may_exceed_one ? error : 0},
+      std::move(curves));
+}
+
+absl::StatusOr<std::vector<Boundary>> FindAll(const Problem& problem,
+                                              const OrientedProcess& process, const Reward& reward,
+                                              bool by_elements, Context& context) {
+  const bool two_ends = process.positive.upper < reward.Growth();
+  const double growth = std::min(reward.Growth(), process.positive.upper);
+  // Two ends share the tolerance.
+  const double tolerance =
+      two_ends ? 0.25 * problem.tolerance : (reward.exponent < 0 ? 0.5 : 1) * problem.tolerance;
+  std::vector<HalfLineSetup> setups = {{problem.process, process, reward.exponent, growth,
+                                        !two_ends && !reward.IsCapped(), tolerance}};
+  if (two_ends)
+    setups.push_back(
+        {problem.process, process.Mirrored(), -reward.exponent, -growth, false, tolerance});
+  if (!by_elements) {
+    PERPETUA_ASSIGN_OR_RETURN(std::optional<Boundary> quick,
+                              SolveOnBellLine(setups[0], reward, context));
+    if (quick) return std::vector{*std::move(quick)};
+  }
+  const bool by_contour = !by_elements && process.jumps && process.jumps->IsCompletelyMonotone();
+  std::vector<std::unique_ptr<HalfLine>> half_lines(setups.size());
+  for (size_t i = 0; i < setups.size(); ++i) {
+    PERPETUA_ASSIGN_OR_RETURN(
+        half_lines[i],
+        (by_contour ? MakeContourHalfLine : MakeElementHalfLine)(setups[i], context));
+  }
+  const double slowest = two_ends ? process.positive.upper : process.positive.lower;
+  const double length = std::isfinite(slowest) ? -1 / slowest : 1;
+  return FindBoundaries(half_lines, reward, length, tolerance, context);
+}
+
+absl::StatusOr<SolutionPtr> SolveOneRegime(const Problem& problem, bool by_elements,
+                                           Context& context) {
+  const Regime& regime = problem.process[0];
+  const Payoff& payoff = problem.payoff;
+  OrientedProcess process(regime, -payoff.Sign());
+  const double ruin =
+      regime.jumps && payoff.type == OptionType::kPut ? regime.jumps->BankruptcyIntensity() : 0;
+  if (ruin > 0 && *regime.discount.Constant() < 0) return UnboundedError();
+  const Reward reward(payoff, ruin > 0 ? std::min(1.0, payoff.cap) * (ruin / process.rate) : 0);
+  if (SolutionPtr solution = SolveAtOnce(process, payoff, reward)) return solution;
+  // On the very edge of an infinite value, the two roots coincide.
+  if (!process.FindPositive(reward.Growth())) return SolveOnGrid(problem, context);
+
+  PERPETUA_ASSIGN_OR_RETURN(const std::vector<Boundary> boundaries,
+                            FindAll(problem, process, reward, by_elements, context));
+  SolutionPtr solution =
+      Assemble(boundaries, process.direction, reward.level, 0.5 * problem.tolerance);
+  const double error = solution->summary().absolute_error;
+  if (boundaries.size() == 1 || error <= std::max(kPoorError, problem.tolerance)) return solution;
+  // Sweeps converge slowly when jumps cross a thin region many times before landing in it.
+  const absl::StatusOr<SolutionPtr> other = SolveOnGrid(problem, context);
+  if (absl::IsCancelled(other.status()) || absl::IsResourceExhausted(other.status())) return other;
+  return other.ok() &&
+                 (*other)->summary().absolute_error + (*other)->summary().relative_error < error
+             ? *other
+             : solution;
+}
+
+}  // namespace
+
+absl::StatusOr<SolutionPtr> SolveByElements(const Problem& problem, Context& context) {
+  return SolveOneRegime(problem, true, context);
+}
+
+}  // namespace fourier
+
+absl::StatusOr<SolutionPtr> SolveByFourier(const Problem& problem, Context& context) {
+  return fourier::SolveOneRegime(problem, false, context);
 }
 
 }  // namespace perpetua

@@ -1,0 +1,66 @@
+#ifndef PERPETUA_PRICING_FOURIER_ELEMENT_SYSTEM_H_
+#define PERPETUA_PRICING_FOURIER_ELEMENT_SYSTEM_H_
+
+#include <memory>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "perpetua/cache/context.h"
+#include "perpetua/model/jump_kernel.h"
+#include "perpetua/numerics/legendre_panel.h"
+#include "perpetua/pricing/fourier/oriented_process.h"
+
+namespace perpetua::fourier {
+
+// The operator rate - generator on an interval, by discontinuous Galerkin elements, factorized.
+// Jumps are integrated exactly, the drift is upwinded, and the diffusion has an interior penalty.
+// So the scheme is stable however the panels compare with the jumps, and as the volatility
+// vanishes.
+class ElementSystem final : public CacheValue {
+ public:
+  // `breaks` rise. `coarser` may be null; what it shares with the new system is not recomputed.
+  static absl::StatusOr<std::shared_ptr<const ElementSystem>> Make(
+      const OrientedProcess& process, std::shared_ptr<const JumpKernel> kernel,
+      std::vector<double> breaks, const ElementSystem* coarser, Context& context);
+
+  int size() const { return static_cast<int>(breaks_.size()) - 1; }
+  Interval Panel(int i) const { return {breaks_[i], breaks_[i + 1]}; }
+  const std::vector<double>& breaks() const { return breaks_; }
+  const std::shared_ptr<const JumpKernel>& kernel() const { return kernel_; }
+
+  // What Make() spent, and what Solve() costs.
+  double work() const { return work_; }
+  double SolveWork() const { return 100.0 * blocks_; }
+
+  // Adds to `load` the effect of `value` just beyond the lower (side = -1) or upper (1) end.
+  void AddEndValue(double side, double value, std::vector<Modes>& load) const;
+
+  // The solution on each panel. The load is the integral of the source against each polynomial.
+  std::vector<Modes> Solve(std::vector<Modes> load) const;
+
+  size_t Bytes() const override;
+
+ private:
+  ElementSystem(const OrientedProcess& process, std::shared_ptr<const JumpKernel> kernel,
+                std::vector<double> breaks);
+
+  ModeMatrix& Block(int row, int column);  // Made on first use.
+  absl::Status AddJumps(const ElementSystem* coarser, Context& context);
+  void AddPanelTerms(int i);
+  void AddBreakTerms(int i);
+  absl::Status Factorize(Context& context);
+
+  OrientedProcess process_;
+  std::shared_ptr<const JumpKernel> kernel_;
+  std::vector<double> breaks_;
+  // Square arrays of blocks, by rows. Null is 0.
+  std::vector<std::shared_ptr<const ModeMatrix>> couplings_;
+  // The matrix, and then its LU factors with the diagonal blocks inverted.
+  std::vector<std::unique_ptr<ModeMatrix>> factors_;
+  int blocks_ = 0;
+  double work_ = 0;
+};
+
+}  // namespace perpetua::fourier
+
+#endif  // PERPETUA_PRICING_FOURIER_ELEMENT_SYSTEM_H_
