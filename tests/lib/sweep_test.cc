@@ -1,0 +1,64 @@
+// Runs the seeds from PERPETUA_SWEEP_FIRST, PERPETUA_SWEEP_CASES of them. If PERPETUA_SWEEP_LOG
+// names a file, each case is added to it, and a case that it holds already is not run again.
+// PERPETUA_SWEEP_BUDGET is the percentage of the default work budget that a solve may use.
+
+#include "tests/support/sweep.h"
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <fstream>
+#include <iostream>
+#include <map>
+#include <vector>
+
+#include "tests/support/bermudan.h"
+#include "tests/support/random.h"
+#include "tests/support/request_json.h"
+
+namespace perpetua {
+namespace {
+
+TEST(Sweep, GivesEveryCombinationARightPriceOrARightRefusal) {
+  std::map<int, SweepRecord> known;
+  std::ofstream log;
+  if (const char* path = std::getenv("PERPETUA_SWEEP_LOG")) {
+    std::ifstream earlier(path);
+    for (std::string line; std::getline(earlier, line);) {
+      const SweepRecord record = SweepRecord::FromLine(line);
+      known[record.seed] = record;
+    }
+    log.open(path, std::ios::app);
+  }
+  const int first = CountFromEnvironment("PERPETUA_SWEEP_FIRST", 0);
+  const double budget =
+      Context::kDefaultBudget * CountFromEnvironment("PERPETUA_SWEEP_BUDGET", 100) / 100;
+  std::vector<SweepRecord> records;
+  for (int seed = first; seed < first + CountFromEnvironment("PERPETUA_SWEEP_CASES", 80); ++seed) {
+    if (!known.contains(seed)) {
+      known[seed] = RunSweepCase(seed, budget);
+      log << known[seed].ToLine() << '\t' << ToJson(SweepRequest(seed)) << std::endl;
+    }
+    records.push_back(known[seed]);
+    EXPECT_EQ(known[seed].fault, "") << "seed " << seed << ": " << ToJson(SweepRequest(seed));
+  }
+  std::cout << SweepTable(records);
+  // A short run can't measure 99%, so one miss is always allowed.
+  EXPECT_GE(Coverage(records), std::min(0.99, 1 - 1.5 / static_cast<double>(records.size())));
+}
+
+TEST(Bermudans, AcceptAPublishedPriceAndRejectAWrongOne) {
+  const Levy merton{.rate = 0.05, .volatility = 0.15, .jumps = {{0.1, NormalJumps{-0.9, 0.45}}}};
+  const PriceRequest request{merton, {.strike = 100, .maturity = 0.25}, {90, 100, 110}};
+  PriceResult result;
+  result.prices = {10.003822, 3.241251, 1.419803};
+  double resolution = 0;
+  EXPECT_EQ(CheckAgainstBermudans(request, result, resolution), std::nullopt);
+  result.prices[1] *= 1.01;
+  EXPECT_NE(CheckAgainstBermudans(request, result, resolution), std::nullopt);
+}
+
+}  // namespace
+
+}  // namespace perpetua

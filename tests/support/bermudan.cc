@@ -1,0 +1,193 @@
+#include "tests/support/bermudan.h"
+
+#include <algorithm>
+#include <cmath>
+#include <complex>
+#include <numbers>
+#include <unsupported/Eigen/FFT>
+#include <vector>
+
+#include "absl/strings/str_format.h"
+#include "perpetua/model/process.h"
+#include "tests/support/ceiling.h"
+#include "tests/support/dynamics.h"
+
+namespace perpetua {
+namespace {
+
+using Row = std::vector<double>;
+
+// The chance of a path that wraps around the periodic grid.
+constexpr double kLeak = 2e-5;
+
+// exp(generator * time), by squaring a step so short that it is linear.
+Row Transitions(const Dynamics& dynamics, double time) {
+  constexpr int kSquarings = 30;
+  const int n = dynamics.size();
+  Row change = dynamics.generator;  // The matrix less the identity.
+  for (double& rate : change) rate *= std::ldexp(time, -kSquarings);
+  for (int squaring = 0; squaring < kSquarings; ++squaring) {
+    const Row old = change;
+    for (int i = 0; i < n * n; ++i) {
+      change[i] *= 2;
+      for (int k = 0; k < n; ++k) change[i] += old[i / n * n + k] * old[k * n + i % n];
+    }
+  }
+  for (int i = 0; i < n; ++i) change[i * n + i] += 1;
+  return change;
+}
+
+// Works on the value times exp(-tilt (x - at the money)), which is bounded.
+class Bermudans {
+ public:
+  Bermudans(const PriceRequest& request, int points)
+      : request_(request),
+        dynamics_(request.model),
+        reward_(request.contract),
+        maturity_(request.contract.maturity.value()),
+        tilt_(reward_.sign > 0 && std::isinf(reward_.cap) ? reward_.power : 0),
+        points_(points) {
+    const auto [lowest, highest] = std::ranges::minmax(request.spots);
+    domain_ = {std::log(lowest) - Reach(-1), std::log(highest) + Reach(1)};
+    const double margin = domain_.Width() / 16;  // For the taper.
+    domain_ = {domain_.lower - margin, domain_.upper + margin};
+    const Process process(request.model);
+    for (const Regime& regime : process.regimes()) {
+      const double bankruptcy = regime.jumps ? regime.jumps->BankruptcyIntensity() : 0;
+      auto& exponents = exponents_.emplace_back();
+      for (int k = 0; k <= points / 2; ++k) {
+        const double frequency = 2 * std::numbers::pi * k / domain_.Width();
+        exponents.push_back(regime.Exponent({tilt_, frequency}) + bankruptcy);
+      }
+    }
+  }
+
+  // The prices in strikes, on every `stride`th point. Each step moves the spot, discounts, and
+  // switches, in turn. A last point, off the grid, holds the value after bankruptcy.
+  Row Prices(int dates, int stride) const {
+    const int size = points_ / stride;
+    const int regimes = dynamics_.size();
+    const double step = maturity_ / dates;
+    Row payoffs(size + 1, reward_.At(-kInfinity).value);
+    std::vector<Row> discounts(regimes, Row(size + 1));
+    for (int j = 0; j <= size; ++j) {
+      const double x = j < size ? domain_.lower + domain_.Width() * j / size : -kInfinity;
+      const double edge = std::min(1.0, 20.0 * std::min(j, size - j) / size);
+      const double taper = j < size ? edge * edge * (3 - 2 * edge) : 1;
+      if (j < size) payoffs[j] = taper * TiltedPayoff(x);
+      for (int i = 0; i < regimes; ++i) {
+        discounts[i][j] = taper * std::exp(-step * dynamics_.regimes[i].RateAt(x));
+      }
+    }
+    auto factors = exponents_;
+    for (auto& row : factors) {
+      row.resize(size / 2 + 1);
+      for (std::complex<double>& factor : row) factor = std::exp(step * factor);
+    }
+    const Row transitions = Transitions(dynamics_, step);
+    Eigen::FFT<double> fft;
+    fft.SetFlag(Eigen::FFT<double>::HalfSpectrum);
+    std::vector<std::complex<double>> spectrum(size / 2 + 1);
+    std::vector<Row> values(regimes, payoffs);
+    for (int date = 0; date < dates; ++date) {
+      std::vector<Row> moved = values;
+      for (int i = 0; i < regimes; ++i) {
+        Row& row = moved[i];
+        fft.fwd(spectrum.data(), row.data(), size);
+        for (int k = 0; k <= size / 2; ++k) spectrum[k] *= factors[i][k];
+        fft.inv(row.data(), spectrum.data(), size);
+        const double ruin = -std::expm1(-step * dynamics_.regimes[i].jumps.bankruptcy);
+        for (int j = 0; j <= size; ++j)
+          row[j] = discounts[i][j] * (row[j] + ruin * (row[size] - row[j]));
+      }
+      for (int i = 0; i < regimes; ++i) {
+        for (int j = 0; j <= size; ++j) {
+          double waiting = 0;
+          for (int to = 0; to < regimes; ++to)
+            waiting += transitions[i * regimes + to] * moved[to][j];
+          values[i][j] = date + 1 < dates ? std::max(waiting, payoffs[j]) : waiting;
+        }
+      }
+    }
+    return AtSpots(values[request_.regime.value_or(0)], size);
+  }
+
+ private:
+  double TiltedPayoff(double x) const {
+    if (tilt_ == 0) return reward_.At(x).value;
+    return -std::expm1(-tilt_ * std::max(0.0, x - reward_.at_the_money));
+  }
+
+  // How far a path gets on one side, by Chernoff's bound under the tilt.
+  double Reach(double side) const {
+    double reach = 500;
+    for (int k = -16; k <= 24; ++k) {
+      const double z = std::exp2(k / 2.0);
+      double growth = 0;
+      for (const RegimeDynamics& regime : dynamics_.regimes) {
+        growth = std::max(growth, regime.Exponent(tilt_ + side * z) - regime.Exponent(tilt_));
+      }
+      reach = std::min(reach, (maturity_ * growth - std::log(kLeak)) / z);
+    }
+    return reach;
+  }
+
+  Row AtSpots(const Row& waiting, int size) const {
+    Row prices;
+    for (const double spot : request_.spots) {
+      const double x = std::log(spot);
+      const double place = (x - domain_.lower) / domain_.Width() * size;
+      const int j = static_cast<int>(place + 0.5);
+      const double t = place - j;
+      const double tilted = waiting[j] * (1 - t * t) + waiting[j + 1] * t * (t + 1) / 2 +
+                            waiting[j - 1] * t * (t - 1) / 2;
+      prices.push_back(std::max(tilted, TiltedPayoff(x)) *
+                       std::exp(tilt_ * (x - reward_.at_the_money)));
+    }
+    return prices;
+  }
+
+  const PriceRequest& request_;
+  Dynamics dynamics_;
+  Reward reward_;
+  double maturity_;
+  double tilt_;
+  int points_;
+  Interval domain_;
+  std::vector<std::vector<std::complex<double>>> exponents_;
+};
+
+Complaint Compare(const PriceRequest& request, const PriceResult& result, int points, int dates,
+                  double& resolution) {
+  const Bermudans bermudans(request, points);
+  const Row fine = bermudans.Prices(dates, 1);
+  const Row fewer_dates = bermudans.Prices(dates / 2, 1);
+  const Row fewer_points = bermudans.Prices(dates / 2, 2);
+  // A cap slows the convergence to 1 / sqrt(dates), which leaves 1.4 times the last change.
+  resolution = 0;
+  for (size_t i = 0; i < fine.size(); ++i) {
+    const double change =
+        2 * std::abs(fine[i] - fewer_dates[i]) + 2 * std::abs(fewer_dates[i] - fewer_points[i]);
+    resolution = std::max(resolution, change / std::max(1.0, fine[i]) + 4 * kLeak);
+  }
+  const double strike = *request.contract.strike;
+  for (size_t i = 0; i < fine.size(); ++i) {
+    const double expected = strike * (2 * fine[i] - fewer_dates[i]);
+    const double allowed = resolution * std::max(strike, expected) + result.error_estimate;
+    if (std::abs(result.prices[i] - expected) <= allowed) continue;
+    return absl::StrFormat("at spot %.12g the price is %.9g, but Bermudans give %.9g within %.2g",
+                           request.spots[i], result.prices[i], expected, allowed);
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+// A coarse scheme can misjudge its own error, so a finer one has the last word.
+Complaint CheckAgainstBermudans(const PriceRequest& request, const PriceResult& result,
+                                double& resolution) {
+  if (!Compare(request, result, 2048, 48, resolution)) return std::nullopt;
+  return Compare(request, result, 16384, 512, resolution);
+}
+
+}  // namespace perpetua
