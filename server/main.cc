@@ -53,7 +53,7 @@ int Serve(const Options& options) {
   Pause(options.drain_delay, signals);
   server.Stop(options.grace_period);
   Log(LogLevel::kInfo, "stopped");
-  return EXIT_SUCCESS;
+  std::_Exit(EXIT_SUCCESS);  // Every call has ended, and gRPC takes two seconds to tear down.
 }
 
 }  // namespace

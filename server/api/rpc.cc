@@ -104,9 +104,9 @@ absl::StatusOr<std::string> Answer(const Rpc& rpc, std::string_view request, Con
   try {
     return rpc.handler(request, context);
   } catch (const std::exception& exception) {
-    return absl::InternalError(std::string("the solver failed: ") + exception.what());
+    return absl::InternalError(std::string("the solver threw an exception: ") + exception.what());
   } catch (...) {
-    return absl::InternalError("the solver failed");
+    return absl::InternalError("the solver threw an exception");
   }
 }
 

@@ -1,10 +1,8 @@
 // Runs each case of tests/reference/ through a server, as a test of its own.
 
 #include <filesystem>
-#include <fstream>
 #include <memory>
 #include <set>
-#include <sstream>
 #include <string>
 
 #include "gmock/gmock.h"
@@ -13,6 +11,7 @@
 #include "gtest/gtest.h"
 #include "server/api/rpc.h"
 #include "tests/server/connection.h"
+#include "tests/server/messages.h"
 #include "tests/server/server_process.h"
 
 namespace perpetua::test {
@@ -22,15 +21,6 @@ using google::protobuf::ListValue;
 using google::protobuf::Message;
 using google::protobuf::Value;
 using google::protobuf::util::JsonStringToMessage;
-
-std::string ToJson(const Message& message) {
-  google::protobuf::util::JsonPrintOptions options;
-  options.preserve_proto_field_names = true;
-  options.always_print_primitive_fields = true;  // So that an empty list can be compared.
-  std::string json;
-  EXPECT_TRUE(google::protobuf::util::MessageToJsonString(message, &json, options).ok());
-  return json;
-}
 
 bool Has(const Value& object, const std::string& key) {
   return object.struct_value().fields().contains(key);
@@ -73,14 +63,12 @@ struct Case {
 void PrintTo(const Case& reference, std::ostream* out) { *out << reference.name; }
 
 std::vector<Case> ReadCases() {
-  const std::filesystem::directory_iterator folder(PERPETUA_REFERENCE_FOLDER);
+  const std::filesystem::directory_iterator folder("tests/reference");
   std::vector<Case> cases;
   for (const auto& file : std::set<std::filesystem::path>(begin(folder), end(folder))) {
     if (file.extension() != ".json") continue;
-    std::ostringstream json;
-    json << std::ifstream(file).rdbuf();
     ListValue list;
-    if (!JsonStringToMessage(json.str(), &list).ok()) throw std::runtime_error(file.string());
+    if (!JsonStringToMessage(ReadFile(file), &list).ok()) throw std::runtime_error(file.string());
     for (const Value& fields : list.values()) {
       std::string name = file.stem().string() + "_" + At(fields, "name").string_value();
       for (char& c : name) {

@@ -18,12 +18,6 @@
 namespace perpetua::test {
 namespace {
 
-std::string ReadFile(const std::string& path) {
-  std::ostringstream text;
-  text << std::ifstream(path).rdbuf();
-  return text.str();
-}
-
 // What follows `marker`, up to the end of the line or of a JSON string.
 std::string After(const std::string& text, const std::string& marker) {
   const size_t found = text.find(marker);
@@ -54,6 +48,12 @@ pid_t Spawn(std::vector<std::string> words, const std::string& log_path) {
 
 }  // namespace
 
+std::string ReadFile(const std::string& path) {
+  std::ostringstream text;
+  text << std::ifstream(path).rdbuf();
+  return text.str();
+}
+
 bool Eventually(const std::function<bool()>& condition) {
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::minutes(2);
   while (!condition()) {
@@ -74,9 +74,9 @@ TemporaryFolder::~TemporaryFolder() {
   std::filesystem::remove_all(path_, ignored);
 }
 
-ServerProcess::ServerProcess(const std::vector<std::string>& flags) {
-  std::vector<std::string> words = {PERPETUA_SERVER_PATH, "--listen=127.0.0.1:0",
-                                    "--admin_listen=127.0.0.1:0"};
+ServerProcess::ServerProcess(const std::vector<std::string>& flags, const char* program) {
+  std::vector<std::string> words = {program != nullptr ? program : PERPETUA_SERVER_PATH,
+                                    "--listen=127.0.0.1:0", "--admin_listen=127.0.0.1:0"};
   words.insert(words.end(), flags.begin(), flags.end());
   pid_ = Spawn(std::move(words), folder_ / "log");
   Eventually([this] {

@@ -12,6 +12,9 @@
 
 namespace perpetua::test {
 
+// Empty if it cannot be read.
+std::string ReadFile(const std::string& path);
+
 // Polls until the condition holds. False if it has not after two minutes.
 bool Eventually(const std::function<bool()>& condition);
 
@@ -39,7 +42,8 @@ struct HttpResponse {
 class ServerProcess {
  public:
   // Returns once the server is listening or has exited. `flags` override the defaults.
-  explicit ServerProcess(const std::vector<std::string>& flags = {});
+  // `program` is the path of a stand-in for perpetua-server.
+  explicit ServerProcess(const std::vector<std::string>& flags = {}, const char* program = nullptr);
   ServerProcess(const ServerProcess&) = delete;
   ServerProcess& operator=(const ServerProcess&) = delete;
   ~ServerProcess();
