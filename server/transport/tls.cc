@@ -109,8 +109,10 @@ class ReloadingCredentials : public grpc::ServerCredentials {
     }
     const Pems& pems = self.seen_;
     const grpc_ssl_pem_key_cert_pair pair = {pems.key.c_str(), pems.certificate.c_str()};
-    *config = grpc_ssl_server_certificate_config_create(
-        pems.client_authority.empty() ? nullptr : pems.client_authority.c_str(), &pair, 1);
+    // gRPC insists on authorities even when it asks clients for no certificate.
+    const std::string& authorities =
+        self.files_.client_authority.empty() ? pems.certificate : pems.client_authority;
+    *config = grpc_ssl_server_certificate_config_create(authorities.c_str(), &pair, 1);
     return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
   }
 
