@@ -133,7 +133,10 @@ class Checker {
       const double allowed =
           accuracy_.first * slope +
           (std::abs(left.second) + std::abs(right.second)) * (accuracy_.value + 1e-12 * Scale(x));
-      const bool stops = stops_left || stops_right || candidate_.Exercises(regime, x);
+      // A region may be a single point.
+      const bool stops = std::ranges::any_of(candidate_.regions(regime), [&](Interval region) {
+        return region.lower - nudge <= x && x <= region.upper + nudge;
+      });
       const bool diffuses = dynamics.volatility > 0;
       const bool rough = dynamics.jumps.singularity && dynamics.jumps.singularity->index >= 1;
       const bool drifts_in = stops_left != stops_right && !rough &&

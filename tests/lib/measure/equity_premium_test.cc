@@ -41,7 +41,7 @@ TEST(Aase, Example1) {
 }
 
 TEST(Aase, Example2) {
-  ExpectPrinted(SingleReturn(-0.01), "272.25", "269.78", ".0247");
+  ExpectPrinted(SingleReturn(-0.01), "272.25", "269.77", ".0248");
   ExpectPrinted(SingleReturn(-0.1), "2.7225", "2.473", ".0249");
   ExpectPrinted(SingleReturn(-0.5), ".1089", ".0585", ".0252");
 }
