@@ -11,7 +11,8 @@
 namespace perpetua {
 
 // Returns the value under `key` from the context's cache, or computes and stores it. `compute`
-// returns absl::StatusOr<std::shared_ptr<const Value>>. Errors are not stored.
+// returns absl::StatusOr<std::shared_ptr<const Value>>. Errors are not stored, but leave the key
+// in `missing_key`, so that a server can pass the error on to others who wait for the same value.
 template <typename Value, typename Compute>
 absl::StatusOr<std::shared_ptr<const Value>> Memoize(const Key& key, Context& context,
                                                      Compute&& compute) {
@@ -26,6 +27,7 @@ absl::StatusOr<std::shared_ptr<const Value>> Memoize(const Key& key, Context& co
   }
   ++context.misses;
   absl::StatusOr<std::shared_ptr<const Value>> value = std::forward<Compute>(compute)();
+  if (!value.ok()) context.missing_key = key.bytes();
   if (value.ok() && context.cache != nullptr) context.cache->Insert(key.bytes(), *value);
   return value;
 }

@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <chrono>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <string>
@@ -27,6 +28,7 @@ struct Caller {
 
   Clock::time_point deadline = Clock::time_point::max();
   std::atomic<bool> cancelled = false;
+  uint64_t last_turn = 0;  // Belongs to the SolverPool, under its lock.
 };
 
 // A request to answer. It stays encoded, which is its smallest form.
@@ -34,7 +36,7 @@ struct Job {
   const api::Rpc* rpc = nullptr;
   std::string_view request;
   std::shared_ptr<const void> request_owner;  // A solve may outlive the call that began it.
-  std::shared_ptr<const Caller> caller;
+  std::shared_ptr<Caller> caller;
   // Called exactly once, on any thread, with no lock held.
   std::function<void(absl::StatusOr<std::string>)> done;
   int waits = 0;  // How often it has waited for another job's solve.

@@ -6,6 +6,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cstdlib>
 #include <iterator>
 #include <utility>
@@ -68,7 +69,9 @@ void SolverPool::Submit(Job job, std::optional<std::string> key) {
     found->second->waiting.push_back(std::move(job));
     return;
   }
-  Flight& flight = queued_.emplace_back();
+  uint64_t& turn = job.caller->last_turn;
+  turn = std::max(turn, turn_) + 1;
+  Flight& flight = queued_.emplace(turn, Flight())->second;
   flight.key = std::move(key);
   flight.waiting.push_back(std::move(job));
   if (flight.key) by_key_.emplace(*flight.key, &flight);
@@ -88,12 +91,13 @@ void SolverPool::Abandon(const Caller& caller) {
   std::list<Job> abandoned;
   {
     const std::lock_guard lock(mutex_);
-    for (auto flight = queued_.begin(); flight != queued_.end();) {
-      MoveJobsOf(caller, flight->waiting, abandoned);
-      if (flight->waiting.empty()) Unlist(*flight);
-      flight = flight->waiting.empty() ? queued_.erase(flight) : std::next(flight);
+    for (auto entry = queued_.begin(); entry != queued_.end();) {
+      Flight& flight = entry->second;
+      MoveJobsOf(caller, flight.waiting, abandoned);
+      if (flight.waiting.empty()) Unlist(flight);
+      entry = flight.waiting.empty() ? queued_.erase(entry) : std::next(entry);
     }
-    for (Flight& flight : running_) {
+    for (auto& [turn, flight] : running_) {
       MoveJobsOf(caller, flight.waiting, abandoned);
       if (flight.leader && flight.leader->caller.get() == &caller) {
         abandoned.push_back(*std::exchange(flight.leader, std::nullopt));
@@ -129,47 +133,63 @@ void SolverPool::Work() {
     std::unique_lock lock(mutex_);
     wake_.wait(lock, [this] { return stopping_ || !queued_.empty(); });
     if (queued_.empty()) return;
-    const auto flight = queued_.begin();
-    absl::Status wanted = flight->waiting.front().caller->Status();
+    Flight& flight = queued_.begin()->second;
+    absl::Status wanted = flight.waiting.front().caller->Status();
     if (wanted.ok()) {
-      Fly(flight, lock);
+      FlyNext(lock);
       continue;
     }
     // Expired work never starts, even before gRPC has reported it.
-    const Job expired = std::move(flight->waiting.front());
-    flight->waiting.pop_front();
-    if (flight->waiting.empty()) {
-      Unlist(*flight);
-      queued_.erase(flight);
+    const Job expired = std::move(flight.waiting.front());
+    flight.waiting.pop_front();
+    if (flight.waiting.empty()) {
+      Unlist(flight);
+      queued_.erase(queued_.begin());
     }
     lock.unlock();
     expired.done(std::move(wanted));
   }
 }
 
-void SolverPool::Fly(Flights::iterator flight, std::unique_lock<std::mutex>& lock) {
-  running_.splice(running_.end(), queued_, flight);
-  flight->leader = std::move(flight->waiting.front());
-  flight->waiting.pop_front();
+void SolverPool::FlyNext(std::unique_lock<std::mutex>& lock) {
+  const auto entry = running_.insert(queued_.extract(queued_.begin()));
+  Flight& flight = entry->second;
+  turn_ = entry->first;
   ++started_;
-  const api::Rpc& rpc = *flight->leader->rpc;
-  const std::string_view request = flight->leader->request;
-  const std::shared_ptr<const void> keep_request = flight->leader->request_owner;
+  flight.leader = std::move(flight.waiting.front());
+  flight.waiting.pop_front();
+  const api::Rpc& rpc = *flight.leader->rpc;
+  const std::string_view request = flight.leader->request;
+  const std::shared_ptr<const void> keep_request = flight.leader->request_owner;
   Context context;
   context.cache = &cache_;
-  context.stop = flight->stop.get_token();
+  context.stop = flight.stop.get_token();
   context.budget = budget_;
   lock.unlock();
 
   absl::StatusOr<std::string> answer = api::Answer(rpc, request, context);
 
-  Flights landed;
   lock.lock();
-  Unlist(*flight);
-  landed.splice(landed.end(), running_, flight);
+  Unlist(flight);
+  const Flights::node_type landed = running_.extract(entry);
   lock.unlock();
-  for (Job& job : flight->waiting) resume_(std::move(job), *flight->key);
-  if (flight->leader) flight->leader->done(std::move(answer));
+  Land(landed.mapped(), rpc, context, std::move(answer));
+}
+
+void SolverPool::Land(Flight& flight, const api::Rpc& rpc, const Context& context,
+                      absl::StatusOr<std::string> answer) {
+  // A solver that broke down or ran out of work on the shared value would do the same for each job.
+  const bool failed_for_all =
+      context.missing_key == flight.key &&
+      (absl::IsInternal(answer.status()) || absl::IsResourceExhausted(answer.status()));
+  for (Job& job : flight.waiting) {
+    if (failed_for_all && job.rpc == &rpc) {
+      job.done(answer.status());
+    } else {
+      resume_(std::move(job), *flight.key);
+    }
+  }
+  if (flight.leader) flight.leader->done(std::move(answer));
 }
 
 }  // namespace perpetua::server

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <functional>
 #include <list>
+#include <map>
 #include <mutex>
 #include <optional>
 #include <stop_token>
@@ -19,7 +20,7 @@
 
 namespace perpetua::server {
 
-// The threads that solve, in order of arrival.
+// The threads that solve, for each caller in turn: one with many jobs does not hold up the rest.
 //
 // Jobs that lack the same cache key form one flight. Its first job runs, and the others hold no
 // thread: they are handed back afterwards, to find the value in the cache. A flight stops only when
@@ -52,11 +53,13 @@ class SolverPool {
     std::list<Job> waiting;
     std::stop_source stop;
   };
-  using Flights = std::list<Flight>;
+  using Flights = std::multimap<uint64_t, Flight>;  // By turn, and then in order of arrival.
 
   void Work();
-  // These are called with the lock held. Fly() lets go of it for a while.
-  void Fly(Flights::iterator flight, std::unique_lock<std::mutex>& lock);
+  void Land(Flight& flight, const api::Rpc& rpc, const Context& context,
+            absl::StatusOr<std::string> answer);
+  // These are called with the lock held. FlyNext() lets go of it for a while.
+  void FlyNext(std::unique_lock<std::mutex>& lock);
   void Unlist(const Flight& flight);
 
   Cache& cache_;
@@ -68,6 +71,7 @@ class SolverPool {
   Flights queued_;
   Flights running_;
   std::unordered_map<std::string_view, Flight*> by_key_;
+  uint64_t turn_ = 0;  // That of the flight that began last.
   uint64_t started_ = 0;
   bool stopping_ = false;
   std::vector<std::jthread> threads_;

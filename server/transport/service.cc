@@ -37,7 +37,7 @@ std::string_view View(const grpc::Slice& slice) {
 }
 
 // A job owns a copy, as a slice may be a small part of a large buffer of the connection.
-Job MakeJob(const api::Rpc& rpc, std::string_view request, std::shared_ptr<const Caller> caller) {
+Job MakeJob(const api::Rpc& rpc, std::string_view request, std::shared_ptr<Caller> caller) {
   auto copy = std::make_shared<const std::string>(request);
   const std::string_view view = *copy;
   return {&rpc, view, std::move(copy), std::move(caller), nullptr};

@@ -197,6 +197,32 @@ TEST(SharedSolves, AllAreAnsweredWithoutACacheOrWhenTheSolveFails) {
   }
 }
 
+TEST(SharedSolves, ASolveThatRunsOutOfWorkIsNotRepeatedForThoseWhoWaited) {
+  const Served server({kOneThread, "--max_work=1ms"});
+  v1::PriceRequest costly = RegimePut(32);
+  costly.mutable_contract()->set_maturity(1);
+  const auto response =
+      server.Ask<v1::BatchPriceResponse>(kBatchPrice, BatchOf(500, [&](int) { return costly; }));
+  for (const v1::PriceResult& result : response.results()) {
+    EXPECT_EQ(result.error().code(), static_cast<int>(StatusCode::kResourceExhausted));
+  }
+  EXPECT_LT(server.Metric(kSolves), 500);
+}
+
+TEST(Overload, CallersTakeTurns) {
+  const Served server({kOneThread});
+  const auto blocker = server.Block();
+  const std::unique_ptr<Stream> stream = server.Open();
+  stream->Write(KouPut(1).SerializeAsString());
+  stream->Write(SlowChain(1).SerializeAsString());
+  ASSERT_TRUE(server.Reaches(kDepth, 3));
+  const auto later = server.StartPrice(KouPut(2));
+  ASSERT_TRUE(server.Reaches(kDepth, 4));
+  blocker->Cancel();
+  EXPECT_TRUE(later->Wait().status.ok());
+  EXPECT_EQ(server.Metric(kDepth), 1);  // The stream's second request, which came before.
+}
+
 TEST(Overload, TheExcessIsRefusedWhileCachedPricesAreAnswered) {
   const Served server({kOneThread, "--max_queue=3"});
   server.Price(KouPut());

@@ -70,6 +70,7 @@ TEST(Memoize, StoresValuesButNotErrors) {
   context.cache = &cache;
   const auto fail = []() -> BlockOr { return absl::CancelledError(""); };
   EXPECT_FALSE(Memoize<Block>(Key("a"), context, fail).ok());
+  EXPECT_EQ(context.missing_key, Key("a").bytes());
   const BlockOr made = Memoize<Block>(Key("a"), context, MakeBlock);
   EXPECT_EQ(Memoize<Block>(Key("a"), context, fail), made);
   EXPECT_EQ(context.misses, 2);
