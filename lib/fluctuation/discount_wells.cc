@@ -5,15 +5,13 @@
 #include <utility>
 
 #include "perpetua/cache/status_macros.h"
+#include "perpetua/fluctuation/growth.h"
 
 namespace perpetua {
 
-absl::StatusOr<bool> DiscountedTimeExplodes(const Process& process, StoppingRule rule,
-                                            RuleSolver::Options options, Context& context) {
-  if (std::ranges::all_of(process.regimes(),
-                          [](const Regime& r) { return r.discount.Range().lower >= 0; })) {
-    return false;
-  }
+absl::StatusOr<RegimeSet> ExplodingRegimes(const Process& process, StoppingRule rule,
+                                           RuleSolver::Options options, Context& context) {
+  if (!HasNegativeRate(process)) return RegimeSet{0};
   for (std::vector<Stop>& stops : rule) {
     for (Stop& stop : stops) stop.reward = 0;
   }
@@ -26,6 +24,7 @@ absl::StatusOr<bool> DiscountedTimeExplodes(const Process& process, StoppingRule
   PERPETUA_ASSIGN_OR_RETURN(const StoppedValue time, solver.SolveAccurately(rule));
   // The solution oscillates when the time is infinite, so a few points of each segment show it.
   constexpr int kSamples = 16;
+  RegimeSet exploding = 0;
   for (int s = 1; s + 1 < time.size(); ++s) {
     const Interval domain = time.segment(s).domain();
     for (int i = 0; i < process.size(); ++i) {
@@ -38,10 +37,10 @@ absl::StatusOr<bool> DiscountedTimeExplodes(const Process& process, StoppingRule
         lowest = std::min(lowest, value);
         highest = std::max(highest, value);
       }
-      if (lowest < -1e-5 * highest) return true;
+      if (lowest < -1e-5 * highest) exploding |= RegimeSet{1} << i;
     }
   }
-  return false;
+  return exploding;
 }
 
 }  // namespace perpetua

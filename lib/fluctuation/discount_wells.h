@@ -7,11 +7,12 @@
 
 namespace perpetua {
 
-// Whether negative rates make the discounted time spent waiting under `rule` infinite in the part
-// of the line where rates vary or levels lie. That time solves the pricing equation with a positive
-// running reward, and is finite exactly when the solution is positive.
-absl::StatusOr<bool> DiscountedTimeExplodes(const Process& process, StoppingRule rule,
-                                            RuleSolver::Options options, Context& context);
+// The regimes in which negative rates make the discounted time spent waiting under `rule` infinite
+// in the part of the line where rates vary or levels lie. That time solves the pricing equation
+// with a positive running reward, and is finite exactly when the solution is positive. A regime
+// that can reach one of these explodes too, and may not be listed.
+absl::StatusOr<RegimeSet> ExplodingRegimes(const Process& process, StoppingRule rule,
+                                           RuleSolver::Options options, Context& context);
 
 }  // namespace perpetua
 

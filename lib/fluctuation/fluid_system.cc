@@ -47,6 +47,7 @@ class SystemBuilder {
     result->from_inputs = Multiply(split->form.inverse_basis, system_.rightCols(regimes));
     result->to_trace = Multiply(trace_.leftCols(size_), split->form.basis);
     result->inputs_to_trace = trace_.rightCols(regimes);
+    result->is_split = split->is_split;
     result->slow_norm = split->slow_norm;
     result->longest_step = longest_step_;
     return result;

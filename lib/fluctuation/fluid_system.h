@@ -27,6 +27,7 @@ struct FluidSystem final : CacheValue {
 
   Matrix triangular;
   std::vector<bool> is_low;
+  bool is_split = true;  // False where negative rates leave no factorization.
   Matrix from_inputs;
   Matrix to_trace;
   Matrix inputs_to_trace;

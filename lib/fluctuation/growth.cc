@@ -148,6 +148,11 @@ std::vector<bool> FiniteRegimes(const Process& process, std::span<const double> 
   return finite;
 }
 
+bool HasNegativeRate(const Process& process) {
+  return std::ranges::any_of(process.regimes(),
+                             [](const Regime& r) { return r.discount.Range().lower < 0; });
+}
+
 std::vector<double> LimitingRates(const Process& process, double side) {
   std::vector<double> rates;
   rates.reserve(process.size());

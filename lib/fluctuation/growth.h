@@ -28,6 +28,9 @@ bool IsMartingale(const Regime& regime, double rate, double z);
 std::vector<bool> FiniteRegimes(const Process& process, std::span<const double> rates,
                                 Growth growth);
 
+// Whether some regime's discount rate is negative at some spot.
+bool HasNegativeRate(const Process& process);
+
 // Each regime's discount rate far up (side = 1) or far down (side = -1). An infinite limit is
 // replaced by a rate so large that it acts as one.
 std::vector<double> LimitingRates(const Process& process, double side);

@@ -54,6 +54,13 @@ class ModalSegment final : public Segment {
     return RowAt(regime, x, unknowns);
   }
 
+  double ValueWork() const override {
+    double work = 0;
+    for (const ModeBlock& block : modes_->blocks)
+      work += block.IsCluster() ? 3e3 + 20.0 * block.size() * block.size() : 40;
+    return work;
+  }
+
   double AfterJumps(int regime, double x, const Unknowns& unknowns) const override {
     const Embedding& embedding = *modes_->embedding;
     Eigen::RowVectorXd row = Eigen::RowVectorXd::Zero(modes_->traces.cols());
@@ -81,7 +88,16 @@ class ModalSegment final : public Segment {
       }
       error = std::max(error, terms / size * 50);
     }
-    const double drift = modes_->slow_norm * std::min(domain_.Width(), 20.0);
+    double drift = 0;
+    for (const ModeBlock& block : modes_->blocks) {
+      const double life = std::min({domain_.Width(), 1 / std::abs(block.rate().real()), 10.0});
+      for (int mode = block.offset(); mode < block.offset() + block.size(); ++mode) {
+        if (modes_->sources[mode] < 0) continue;
+        const double size = modes_->traces.col(mode).head(regimes).cwiseAbs().maxCoeff() *
+                            std::abs(Coefficient(mode, unknowns));
+        drift += modes_->slow_norm * life * std::min(1.0, size / floor);
+      }
+    }
     return (100 + error + drift) * std::numeric_limits<double>::epsilon();
   }
 

@@ -235,6 +235,8 @@ class PanelSegment final : public Segment {
     return JetAt(JetSeries(regime, unknowns), x);
   }
 
+  double ValueWork() const override { return 200 + 20.0 * unknowns_; }
+
   double AfterJumps(int regime, double x, const Unknowns& unknowns) const override {
     return Resolve(series_.after_jumps, regime, unknowns).dot(PolynomialsAt(x));
   }

@@ -64,6 +64,9 @@ absl::Status RuleSolver::AddModal(Interval domain, Segments& segments) {
   PERPETUA_ASSIGN_OR_RETURN(const auto system, Reuse(systems_, [&] {
                               return FactorFluidSystem(embedding_, waiting_, rates_, context_);
                             }));
+  if (extent != 0 && !system->is_split) {
+    return absl::InternalError("the model is too close to one whose values are unbounded");
+  }
   key_.insert(key_.end(), actions_.begin(), actions_.end());
   key_.push_back(extent);
   const auto drive = [&]() -> absl::StatusOr<std::shared_ptr<const DrivenModes>> {
@@ -126,6 +129,7 @@ void RuleSolver::Match(const StoppingRule& rule, const Segment& left, const Segm
       conditions.push_back({i, 0, 1, reward()});
     }
   }
+  const double weight = options_.growth * x > 0 ? std::exp(-options_.growth * x) : 1;
   const int before = left.unknowns();
   const int after = right.unknowns();
   staircase_.AddGroup(after, static_cast<int>(conditions.size()));
@@ -137,6 +141,7 @@ void RuleSolver::Match(const StoppingRule& rule, const Segment& left, const Segm
     for (int j = 0; j < after; ++j) equation[before + j] = condition.right * from_right[j];
     equation.back() = condition.left * from_left[before] + condition.right * from_right[after] +
                       condition.constant;
+    for (double& number : equation) number *= weight;
   }
 }
 
@@ -150,8 +155,13 @@ absl::StatusOr<StoppedValue> RuleSolver::Solve(const StoppingRule& rule) {
     }
   }
   std::ranges::sort(levels_);
-  ends_.assign(mesh_.Seams().begin(), mesh_.Seams().end());
-  ends_.insert(ends_.end(), levels_.begin(), levels_.end());
+  ends_ = levels_;
+  for (const double x : mesh_.Seams()) {
+    const auto waits = [&](const std::vector<Stop>& stops) {
+      return ActionOn(stops, {x, x}) == kWaits;
+    };
+    if (std::ranges::any_of(rule, waits)) ends_.push_back(x);
+  }
   if (ends_.empty()) ends_.push_back(options_.focus.lower);
   ends_.push_back(kInfinity);
   std::ranges::sort(ends_);

@@ -30,6 +30,8 @@ class RuleSolver {
     // The error wanted of panels, as a fraction of the larger of `floor` and the value.
     double tolerance = 1e-11;
     double floor = 1e-3;
+    // Values may grow like exp(growth x). Pivoting must know, or large values swamp small ones.
+    double growth = 0;
   };
 
   RuleSolver(const Process& process, Rewards rewards, const Options& options, Context& context);

@@ -30,6 +30,9 @@ class Segment {
 
   virtual Jet Value(int regime, double x, const Unknowns& unknowns) const = 0;
 
+  // The work that Value() takes, in a Context's units.
+  virtual double ValueWork() const = 0;
+
   // The intensity of jumps times the mean value just after one.
   virtual double AfterJumps(int regime, double x, const Unknowns& unknowns) const = 0;
 

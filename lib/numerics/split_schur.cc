@@ -186,7 +186,8 @@ std::optional<SplitSchur> SplitByCount(const Matrix& a, const Vector& row_sums,
     std::optional<SchurForm> part =
         ClassSchur(sorted.block(start, start, members, members), own_sums,
                    std::span(speeds).subspan(start, members), split.slow_norm);
-    if (!part || !MarkLowest(*part, low_count, split.is_low.begin() + start)) return std::nullopt;
+    if (!part) return std::nullopt;
+    if (!MarkLowest(*part, low_count, split.is_low.begin() + start)) split.is_split = false;
     parts.push_back(*std::move(part));
     start = end;
   }

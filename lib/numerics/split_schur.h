@@ -15,6 +15,8 @@ struct SplitSchur {
   // The largest row of the slow part of the matrix. Times the machine epsilon, it is the scale of
   // the error in the small eigenvalues.
   double slow_norm = 0;
+  // False if the count would part a complex pair, which makes `is_low` meaningless.
+  bool is_split = true;
 };
 
 // The Schur form of a matrix whose rows are those of a Markov generator, each times a speed of
@@ -25,7 +27,7 @@ struct SplitSchur {
 // the caller knows without cancellation, replace a column, so an eigenvalue 0 is exact. And states
 // far faster than the rest are decoupled first.
 //
-// None if the iteration fails, or if the split would part a complex pair.
+// None if the iteration fails.
 std::optional<SplitSchur> SplitByCount(const Matrix& a, const Vector& row_sums,
                                        const std::vector<bool>& counts_low);
 

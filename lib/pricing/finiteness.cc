@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "perpetua/cache/status_macros.h"
+#include "perpetua/fluctuation/discount_wells.h"
 #include "perpetua/fluctuation/growth.h"
 
 namespace perpetua {
@@ -63,9 +65,35 @@ std::vector<bool> FiniteForever(const Process& process, const Payoff& payoff) {
   return finite;
 }
 
+// Spreads infinity to the regimes that can reach it, and returns the others.
+std::vector<int> SpreadInfinity(const Process& process, std::vector<bool>& finite) {
+  const int size = process.size();
+  const std::vector<bool> reaches = process.Reachability();
+  std::vector<int> rest;
+  for (int from = 0; from < size; ++from) {
+    for (int to = 0; to < size; ++to) {
+      if (reaches[from * size + to] && !finite[to]) finite[from] = false;
+    }
+    if (finite[from]) rest.push_back(from);
+  }
+  return rest;
+}
+
+// Finds where a discount function dips low enough, for long enough, to make the value infinite.
+absl::Status MarkWells(const Problem& problem, std::vector<bool>& finite, Context& context) {
+  const std::vector<int> rest = SpreadInfinity(problem.process, finite);
+  if (rest.empty()) return absl::OkStatus();
+  PERPETUA_ASSIGN_OR_RETURN(
+      const RegimeSet exploding,
+      ExplodingRegimes(problem.process.RestrictedTo(rest), StoppingRule(rest.size()),
+                       {.origin = problem.origin}, context));
+  for (int i = 0; i < std::ssize(rest); ++i) finite[rest[i]] = !Has(exploding, i);
+  return absl::OkStatus();
+}
+
 }  // namespace
 
-std::vector<int> UnboundedRegimes(const Problem& problem) {
+absl::StatusOr<std::vector<int>> UnboundedRegimes(const Problem& problem, Context& context) {
   const Process& process = problem.process;
   const int size = process.size();
   std::vector<bool> finite =
@@ -73,15 +101,15 @@ std::vector<int> UnboundedRegimes(const Problem& problem) {
   for (int i = 0; i < size; ++i) {
     if (ExplodesAtOnce(process[i], problem.payoff)) finite[i] = false;
   }
+  if (!problem.maturity && !process.HasConstantRates() && process.HasOnlyPhaseTypeJumps() &&
+      HasNegativeRate(process)) {
+    PERPETUA_RETURN_IF_ERROR(MarkWells(problem, finite, context));
+  }
   std::vector<int> unbounded;
   if (std::find(finite.begin(), finite.end(), false) == finite.end()) return unbounded;
-  const std::vector<bool> reaches = process.Reachability();
-  for (int from = 0; from < size; ++from) {
-    for (int to = 0; to < size; ++to) {
-      if (!reaches[from * size + to] || finite[to]) continue;
-      unbounded.push_back(from);
-      break;
-    }
+  SpreadInfinity(process, finite);
+  for (int i = 0; i < size; ++i) {
+    if (!finite[i]) unbounded.push_back(i);
   }
   return unbounded;
 }

@@ -3,14 +3,16 @@
 
 #include <vector>
 
+#include "absl/status/statusor.h"
+#include "perpetua/cache/context.h"
 #include "perpetua/pricing/problem.h"
 
 namespace perpetua {
 
 // The regimes, in rising order, from which the contract is certainly worth infinity. With constant
-// rates no others are. A discount function is judged by its limits alone, so a dip between them can
-// still make the value infinite.
-std::vector<int> UnboundedRegimes(const Problem& problem);
+// rates or phase-type jumps no others are. Otherwise a discount function is judged by its limits
+// alone, so a dip between them can still make the value infinite.
+absl::StatusOr<std::vector<int>> UnboundedRegimes(const Problem& problem, Context& context);
 
 }  // namespace perpetua
 

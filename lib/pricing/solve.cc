@@ -74,7 +74,7 @@ double DefaultTolerance(const Process& process, bool has_maturity) {
 
 absl::StatusOr<SolutionPtr> Solve(const Problem& problem, Method requested, Context& context) {
   if (requested == Method::kPowerLaw) return SolveByPowerLaw(problem, context);
-  std::vector<int> unbounded = UnboundedRegimes(problem);
+  PERPETUA_ASSIGN_OR_RETURN(std::vector<int> unbounded, UnboundedRegimes(problem, context));
   if (unbounded.empty()) return SolveFinite(problem, context);
   std::vector<int> solved;
   for (int i = 0; i < problem.process.size(); ++i) {

@@ -16,8 +16,8 @@
 // continuous fit.
 //
 // The value is stationary in every end at the optimum, so the Jacobian of the gains is diagonal
-// there, and equals its own row sums. Those come from shifting all ends together. They give
-// Newton's rate at the end, and far from it they move closely linked regimes as one, where the
+// there, and shrinking all regions together measures it. That gives
+// Newton's rate at the end, and far from it moves closely linked regimes as one, where the
 // diagonal alone would crawl.
 
 namespace perpetua {
@@ -34,7 +34,7 @@ struct End {
   int side;   // kUp for an upper end: the direction in which waiting lies.
   double radius;
   double gain = 0;
-  double slope = 0;  // Of the gain, as all free ends shift.
+  double slope = 0;  // Of the gain, as all regions shrink.
   double step = 0;
   double last_step = 0;
   bool is_free = true;
@@ -48,7 +48,7 @@ class BoundarySearch {
         cautious_(cautious),
         policy_(policy),
         power_(terrain.payoff().power),
-        kink_(terrain.payoff().Kink()) {}
+        kink_(terrain.kink()) {}
 
   absl::StatusOr<FittedPolicy> Run() {
     ListEnds();
@@ -134,30 +134,41 @@ class BoundarySearch {
     return std::abs(end.gain) / size;
   }
 
-  // A shift of the free ends that takes none across the kink or the strike.
-  double ChooseShift() const {
-    double room[2] = {kProbe / power_, kProbe / power_};  // Downward, then upward.
+  // The facing end of the next region on the end's waiting side.
+  double Facing(const End& end) const {
+    const std::vector<Interval>& regions = policy_[end.regime];
+    const int next = end.index + end.side;
+    if (next < 0 || next == std::ssize(regions)) return end.side * kInfinity;
+    return end.side == kUp ? regions[next].lower : regions[next].upper;
+  }
+
+  // A growth of all regions, or a shrinking if negative, that takes no free end across the kink,
+  // the strike or another end of its regime.
+  double ChooseGrowth() const {
+    double to_grow = kProbe / power_;
+    double to_shrink = to_grow;
     for (const End& end : ends_) {
       if (!end.is_free) continue;
       const double x = Position(end);
-      double& to_kink = room[kink_ > x ? 1 : 0];
+      double& to_kink = end.side * (kink_ - x) > 0 ? to_grow : to_shrink;
       to_kink = std::min(to_kink, 0.5 * std::abs(kink_ - x));
-      double& to_strike = room[terrain_.Inward() == kDown ? 1 : 0];
-      to_strike = std::min(to_strike, 0.5 * std::abs(x));
+      to_grow = std::min(to_grow, 0.25 * std::abs(Facing(end) - x));
+      if (end.side != terrain_.Inward()) to_grow = std::min(to_grow, 0.5 * std::abs(x));
+      to_shrink = std::min(to_shrink, 0.25 * policy_[end.regime][end.index].Width());
     }
-    return room[0] >= room[1] ? -room[0] : room[1];
+    return to_shrink >= to_grow ? -to_shrink : to_grow;
   }
 
   absl::Status MeasureSlopes() {
     if (std::ranges::none_of(ends_, &End::is_free)) return absl::OkStatus();
-    const double shift = ChooseShift();
+    const double growth = ChooseGrowth();
     shifted_ = policy_;
-    for (const End& end : ends_) Position(shifted_, end) += end.is_free ? shift : 0;
+    for (const End& end : ends_) Position(shifted_, end) += end.is_free ? end.side * growth : 0;
     PERPETUA_ASSIGN_OR_RETURN(const StoppedValue value, Solve(shifted_));
     for (End& end : ends_) {
       if (!end.is_free) continue;
       const double gain = GainAtEnd(value, end, Position(shifted_, end), end.side);
-      end.slope = (gain - end.gain) * power_ / std::expm1(power_ * shift);
+      end.slope = (gain - end.gain) * power_ / std::expm1(power_ * end.side * growth);
     }
     return absl::OkStatus();
   }
@@ -202,13 +213,10 @@ class BoundarySearch {
       if (distance > 0) length = std::min(length, distance);
     }
     if (direction != end.side) {
-      return direction * (cautious_ ? std::min(length, 0.45 * regions[end.index].Width()) : length);
+      const bool may_close = !cautious_ || terrain_.HoldsKink(regions[end.index]);
+      return direction * (may_close ? length : std::min(length, 0.45 * regions[end.index].Width()));
     }
-    const int next = end.index + end.side;
-    if (next >= 0 && next < std::ssize(regions)) {
-      const double facing = end.side == kUp ? regions[next].lower : regions[next].upper;
-      length = std::min(length, 0.5 * std::abs(facing - x));
-    }
+    length = std::min(length, (cautious_ ? 0.35 : 0.5) * std::abs(Facing(end) - x));
     return direction * ReachOfLoss(value, end, length);
   }
 
@@ -239,10 +247,10 @@ class BoundarySearch {
       if (std::isfinite(obstacle) && end.step == obstacle - from) x = obstacle;
     }
     end.last_step = end.is_free ? end.step : 0;
-    // A region that grows as far as the horizon has no end on that side.
-    const Interval& region = policy_[end.regime][end.index];
-    if (end.side == terrain_.Inward() && terrain_.Depth(x) >= terrain_.Depth(terrain_.Horizon()) &&
-        region.Width() > 0) {
+    end.slope *= std::exp(power_ * end.step);
+    // A region that grows out of sight has no end on that side.
+    if (end.side == terrain_.Inward() &&
+        terrain_.Depth(x) > terrain_.Depth(terrain_.SearchLimit()) + 1) {
       x = end.side * kInfinity;
       reshaped_ = true;
     }
@@ -256,7 +264,7 @@ class BoundarySearch {
       std::vector<Interval>& regions = policy_[i];
       const size_t count = regions.size();
       std::erase_if(regions, [&](const Interval& region) {
-        return region.Width() < nothing && !region.Contains(kink_);
+        return region.Width() < nothing && !terrain_.HoldsKink(region);
       });
       for (size_t k = regions.size(); k-- > 1;) {
         if (regions[k].lower - regions[k - 1].upper > nothing) continue;

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "perpetua/cache/status_macros.h"
-#include "perpetua/fluctuation/discount_wells.h"
+
 #include "perpetua/fluctuation/rule_solver.h"
 #include "perpetua/pricing/methods.h"
 #include "perpetua/pricing/phase_type/boundary_search.h"
@@ -20,11 +20,13 @@ constexpr int kMaxRounds = 12;
 constexpr double kLeastImprovement = 3e-11;
 
 RuleSolver::Options SolverOptions(const Problem& problem) {
+  const Payoff& payoff = problem.payoff;
   // exp(power x) must stay a double wherever there is a panel.
   return {.origin = problem.origin,
-          .reach = 600 / std::max(1.0, problem.payoff.power),
+          .reach = 600 / std::max(1.0, payoff.power),
           .tolerance = std::clamp(0.02 * problem.tolerance, 2e-12, 1e-8),
-          .floor = 1e-2};
+          .floor = 1e-2,
+          .growth = payoff.type == OptionType::kCall && !payoff.IsCapped() ? payoff.power : 0};
 }
 
 absl::StatusOr<SolutionPtr> Package(const Problem& problem, const Terrain& terrain, Policy policy,
@@ -61,15 +63,9 @@ absl::StatusOr<SolutionPtr> Package(const Problem& problem, const Terrain& terra
 absl::StatusOr<SolutionPtr> SolvePhaseType(const Problem& problem, Context& context) {
   if (SolutionPtr solution = SolveKou(problem)) return solution;
   const Process& process = problem.process;
-  const RuleSolver::Options options = SolverOptions(problem);
-  if (!process.HasConstantRates()) {
-    PERPETUA_ASSIGN_OR_RETURN(
-        const bool explodes,
-        DiscountedTimeExplodes(process, StoppingRule(process.size()), options, context));
-    if (explodes) return UnboundedError();
-  }
+
   const Terrain terrain(problem.payoff, process);
-  RuleSolver solver(process, terrain.MakeRewards(), options, context);
+  RuleSolver solver(process, terrain.MakeRewards(), SolverOptions(problem), context);
   Policy policy = InitialPolicy(terrain, process);
   const bool is_simple = HasSingleThresholds(problem.payoff, process);
   const auto improve = [&](const StoppedValue& value) {

@@ -31,6 +31,8 @@ class Terrain {
   double Depth(double x) const { return Inward() * payoff_.power * x; }
   double AtDepth(double depth) const { return Inward() * depth / payoff_.power; }
   double Horizon() const { return horizon_; }
+  // No region is looked for beyond this.
+  double SearchLimit() const { return AtDepth(Depth(horizon_) + 10); }
   // A neutral regime's threshold this deep cannot be told from none.
   double HidingDepth() const { return Depth(horizon_) - 18; }
 
@@ -38,6 +40,10 @@ class Terrain {
   Interval Beyond(double x) const {
     return Inward() == kUp ? Interval{.lower = x} : Interval{.upper = x};
   }
+
+  // Where the cap begins to bind. Infinite without a cap.
+  double kink() const { return kink_; }
+  bool HoldsKink(Interval region) const { return payoff_.IsCapped() && region.Contains(kink_); }
 
   bool IsNeutral(int regime) const { return Has(neutral_, regime); }
   bool IsHidden(int regime, Interval region) const {

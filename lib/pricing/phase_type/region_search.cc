@@ -15,9 +15,9 @@ namespace {
 
 using Function = std::function<double(double)>;
 
-// Points in the money that resolve every segment, out to a little beyond the horizon.
+// Points in the money that resolve every segment.
 std::vector<double> SamplePoints(const Terrain& terrain, const StoppedValue& value) {
-  const double last = 1.25 * terrain.Horizon();
+  const double last = terrain.SearchLimit();
   std::vector<double> points = {last};
   for (double depth = 0.05; depth < terrain.Depth(last); depth += 0.05 + 0.15 * depth) {
     points.push_back(terrain.AtDepth(depth));
@@ -93,7 +93,7 @@ class RegionSearch {
         solver_(solver),
         value_(value),
         tolerance_(tolerance),
-        kink_(terrain.payoff().Kink()),
+        kink_(terrain.kink()),
         points_(SamplePoints(terrain, value)) {}
 
   double WorkPerRegime() const {
@@ -158,7 +158,7 @@ class RegionSearch {
   // The payoff's kink is a point at which waiting loses at once, whatever it does on either side.
   void KeepWhereWaitingLoses(int regime, Interval region, std::vector<Interval>& regions) const {
     std::vector<Interval> pieces = {region};
-    if (region.Contains(kink_)) {
+    if (terrain_.HoldsKink(region)) {
       regions.push_back({kink_, kink_});
       pieces = {{region.lower, kink_}, {kink_, region.upper}};
     }

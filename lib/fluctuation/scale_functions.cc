@@ -1,0 +1,203 @@
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "perpetua/cache/memoize.h"
+#include "perpetua/cache/status_macros.h"
+#include "perpetua/fluctuation/analytics.h"
+#include "perpetua/fluctuation/analytics_checks.h"
+#include "perpetua/fluctuation/general_scale_functions.h"
+#include "perpetua/fluctuation/modal_segment.h"
+#include "perpetua/fluctuation/panel_segment.h"
+#include "perpetua/model/validation.h"
+
+namespace perpetua {
+namespace {
+
+constexpr double kPanelTolerance = 3e-13;
+constexpr double kLargestValue = 1e303;
+constexpr int kMaxSteps = 100'000;
+
+// W, then Z.
+struct ScaleCurves final : CacheValue {
+  size_t Bytes() const override { return sizeof(*this) + curves[0].Bytes() + curves[1].Bytes(); }
+
+  std::array<Curve, 2> curves;
+  double end = 0;  // Beyond it they overflow, or were not needed.
+};
+
+// W and Z solve the pricing equation, from the values that they have below the origin: 0 and 1.
+// They grow with the fastest mode, so stepping forward is stable. The steps do not depend on how
+// far they go, so neither does any value.
+class ScaleMarcher {
+ public:
+  ScaleMarcher(const Process& process, double origin, Context& context)
+      : embedding_(process), origin_(origin), context_(context), rows_({0}) {
+    const Regime& regime = process[0];
+    if (embedding_.Creeps(0, kDown)) rows_.push_back(embedding_.SlopeRow(0));
+    for (int k = 0; k < embedding_.phases(); ++k) rows_.push_back(embedding_.PhaseRow(k));
+    state_ = Matrix::Zero(std::ssize(rows_), 2);
+    state_.col(1).setOnes();
+    if (embedding_.Creeps(0, kDown)) {
+      state_.row(1) << 2 / (regime.volatility * regime.volatility), 0;
+    } else {
+      state_(0, 0) = 1 / regime.drift;
+    }
+    for (const double kink : regime.discount.Kinks()) kinks_.push_back(kink - origin);
+    kinks_.push_back(kInfinity);
+  }
+
+  absl::StatusOr<std::shared_ptr<const ScaleCurves>> March(double reach) {
+    const std::array<double, 1> rates = {embedding_.process()[0].discount.At(origin_)};
+    const Steps steps = embedding_.StepsAt(0, rates[0]);
+    if (embedding_.process().HasConstantRates()) {
+      PERPETUA_ASSIGN_OR_RETURN(const auto system,
+                                FactorFluidSystem(embedding_, 1, rates, context_));
+      modes_ = DriveModes(embedding_, *system, rewards_, kActions, rates, 0, 50);
+    }
+    auto scale = std::make_shared<ScaleCurves>();
+    double width = std::min({0.25, steps.up, steps.down > 0 ? steps.down : kInfinity});
+    double rejected_error = kInfinity;
+    for (int step = 0; scale->end <= reach; ++step) {
+      if (step == kMaxSteps)
+        return absl::InternalError("the scale functions could not be resolved");
+      PERPETUA_RETURN_IF_ERROR(context_.Spend(PanelWork(embedding_)));
+      const Interval domain{
+          scale->end, std::min(scale->end + width, *std::ranges::upper_bound(kinks_, scale->end))};
+      if (!(domain.Width() > 1e-13 * domain.lower)) break;
+      const Step next = Try(domain);
+      // An error that halving does not lower is rounding.
+      if (!(next.error < kPanelTolerance ||
+            (next.error < 1e-9 && next.error > 0.25 * rejected_error))) {
+        rejected_error = next.error;
+        width = 0.5 * domain.Width();
+        continue;
+      }
+      for (const int j : {0, 1}) {
+        next.segment->AppendTo(scale->curves[j], 0, Column(next.unknowns, j), kPanelTolerance);
+      }
+      state_ = next.state;
+      scale->end = domain.upper;
+      if (rejected_error == kInfinity)
+        width *= next.error < 0.01 * kPanelTolerance || modes_ ? 2 : 1.2;
+      rejected_error = kInfinity;
+    }
+    return scale;
+  }
+
+ private:
+  static constexpr std::array<int, 1> kActions = {kWaits};
+
+  struct Step {
+    std::shared_ptr<const Segment> segment;
+    Matrix unknowns{};
+    Matrix state{};
+    double error = 0;
+  };
+
+  static Segment::Unknowns Column(const Matrix& matrix, int j) {
+    return {matrix.col(j).data(), matrix.rows()};
+  }
+
+  Matrix StateAt(const Segment& segment, int direction) const {
+    Matrix trace(std::ssize(rows_), segment.unknowns());
+    for (int k = 0; k < trace.rows(); ++k) {
+      trace.row(k) = segment.EndTrace(direction).row(rows_[k]).head(trace.cols());
+    }
+    return trace;
+  }
+
+  Step Try(Interval domain) const {
+    Step step{modes_ ? MakeModalSegment(modes_, domain)
+                     : MakePanelSegment(embedding_, rewards_, kActions, origin_, domain)};
+    step.unknowns = SolveLinear(StateAt(*step.segment, kDown), state_);
+    step.state = Multiply(StateAt(*step.segment, kUp), step.unknowns);
+    if (!step.state.allFinite() || step.state.row(0).cwiseAbs().maxCoeff() > kLargestValue) {
+      step.error = kLargestValue;
+    }
+    for (int j = 0; j < 2 && !modes_; ++j) {
+      step.error = std::max(step.error, step.segment->Error(Column(step.unknowns, j), 1e-300));
+    }
+    return step;
+  }
+
+  Embedding embedding_;
+  Rewards rewards_{.basis = {{}}, .on_stopping = Matrix::Zero(1, 1)};
+  double origin_;
+  Context& context_;
+  std::vector<int> rows_;  // The rows of the trace that make up the state.
+  Matrix state_;           // A column for W and one for Z.
+  std::vector<double> kinks_;
+  std::shared_ptr<const DrivenModes> modes_;  // With a constant rate.
+};
+
+absl::StatusOr<ScaleFunctions> PhaseTypeScaleFunctions(const Process& process, double origin,
+                                                       std::span<const double> points,
+                                                       Context& context) {
+  if (process.HasConstantRates()) origin = 0;
+  const double reach =
+      std::exp2(std::ceil(std::log2(std::clamp(std::ranges::max(points), 4.0, 1e307))));
+  Key key("scale functions");
+  process.AddToKey(key);
+  PERPETUA_ASSIGN_OR_RETURN(const auto scale,
+                            Memoize<ScaleCurves>(key.Add(origin).Add(reach), context, [&] {
+                              return ScaleMarcher(process, origin, context).March(reach);
+                            }));
+  const std::vector<double> zeros(points.size());
+  ScaleFunctions result{zeros, zeros, zeros};
+  std::vector<double> unused = zeros;
+  scale->curves[1].Evaluate(points, {result.z, result.w_derivatives, unused});
+  scale->curves[0].Evaluate(points, {result.w, result.w_derivatives, unused});
+  const Regime& regime = process[0];
+  for (size_t k = 0; k < points.size(); ++k) {
+    if (points[k] > scale->end) result.w[k] = kInfinity;
+    if (points[k] > 0) continue;
+    result.z[k] = 1;
+    result.w[k] = regime.volatility > 0 ? 0 : 1 / regime.drift;
+    if (regime.volatility > 0)
+      result.w_derivatives[k] = 2 / (regime.volatility * regime.volatility);
+  }
+  return result;
+}
+
+absl::Status RequireScaleFunctions(const Regime& regime, const Field& field) {
+  if (regime.jumps && regime.jumps->UpIntensity() > 0) {
+    return field["jumps"].Error("has upward jumps; scale functions exist only without them");
+  }
+  const bool is_rough = regime.jumps && !regime.jumps->HasFiniteVariation();
+  if (regime.volatility > 1e-30 || is_rough || regime.drift > 1e-60) return absl::OkStatus();
+  return field["volatility"].Error(regime.volatility,
+                                   "be positive unless the drift is, and log_drift is " +
+                                       NumberText(regime.drift) +
+                                       ": a process that never rises has no scale functions");
+}
+
+}  // namespace
+
+absl::StatusOr<ScaleFunctions> EvaluateScaleFunctions(const ScaleFunctionsRequest& request,
+                                                      Context& context) {
+  const Field levy("levy");
+  const Field points("points");
+  PERPETUA_RETURN_IF_ERROR(ValidateLevy(request.levy, levy));
+  PERPETUA_RETURN_IF_ERROR(RequireDriftAtRateZero(request.levy, levy));
+  PERPETUA_RETURN_IF_ERROR(ValidatePoints(request.points, points));
+  for (size_t k = 0; k < request.points.size(); ++k) {
+    if (request.points[k] < 0) return points.At(k).RequireNonNegative(request.points[k]);
+  }
+  PERPETUA_RETURN_IF_ERROR(Field("origin").RequireFinite(request.origin));
+  const Process process(request.levy);
+  PERPETUA_RETURN_IF_ERROR(RequireScaleFunctions(process[0], levy));
+  const auto method =
+      process.HasOnlyPhaseTypeJumps() ? PhaseTypeScaleFunctions : GeneralScaleFunctions;
+  PERPETUA_ASSIGN_OR_RETURN(ScaleFunctions result,
+                            method(process, request.origin, request.points, context));
+  for (const auto* column : {&result.w, &result.z, &result.w_derivatives}) {
+    PERPETUA_RETURN_IF_ERROR(RequireInRange(*column, request.points, points));
+  }
+  return result;
+}
+
+}  // namespace perpetua
