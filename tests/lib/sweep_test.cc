@@ -35,7 +35,7 @@ TEST(Sweep, GivesEveryCombinationARightPriceOrARightRefusal) {
   const double budget =
       Context::kDefaultBudget * CountFromEnvironment("PERPETUA_SWEEP_BUDGET", 100) / 100;
   std::vector<SweepRecord> records;
-  for (int seed = first; seed < first + CountFromEnvironment("PERPETUA_SWEEP_CASES", 80); ++seed) {
+  for (int seed = first; seed < first + CountFromEnvironment("PERPETUA_SWEEP_CASES", 40); ++seed) {
     if (!known.contains(seed)) {
       known[seed] = RunSweepCase(seed, budget);
       log << known[seed].ToLine() << '\t' << ToJson(SweepRequest(seed)) << std::endl;

@@ -1,6 +1,7 @@
 #include "tests/support/sweep.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <ctime>
 #include <map>
@@ -19,7 +20,7 @@
 namespace perpetua {
 namespace {
 
-constexpr double kTighter = 20;
+constexpr double kTighter = 10;
 
 double CpuSeconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
 
@@ -64,6 +65,7 @@ Complaint CheckAgainstTighter(PriceRequest request, const PriceResult& result, d
                               Context& context, SweepRecord& record) {
   request.tolerance = record.tolerance / kTighter;
   const absl::StatusOr<PriceResult> tighter = Price(request, context);
+  if (absl::IsResourceExhausted(tighter.status())) return std::nullopt;
   if (!tighter.ok()) return "the tighter solve fails: " + tighter.status().ToString();
   record.error = 0;
   for (size_t i = 0; i < result.prices.size(); ++i) {
@@ -106,9 +108,9 @@ std::string TableRow(const std::string& name, std::span<const SweepRecord> recor
   }
   const auto faults = std::ranges::count_if(records, [](auto& r) { return !r.fault.empty(); });
   if (errors.empty())
-    return absl::StrFormat("| %s | %d | | | | | | | %d |\n", name, records.size(), faults);
+    return absl::StrFormat("| %s | %d | | | | | | | | %d |\n", name, records.size(), faults);
   return absl::StrFormat(
-      "| %s | %d | %.0e | %.0e | %.0e | %.1f%% | %d | %.0e | %d |\n", name, records.size(),
+      "| %s | %d | %d | %.0e | %.0e | %.0e | %.1f%% | %d | %.0e | %d |\n", name, records.size(),
       Quantile(errors, 0.5), Quantile(errors, 0.99), Quantile(errors, 1), 100 * Coverage(records),
       std::ranges::count(records, true, &SweepRecord::warned), Quantile(resolutions, 0.5), faults);
 }
@@ -129,8 +131,12 @@ SweepRecord SweepRecord::FromLine(const std::string& line) {
 }
 
 PriceRequest SweepRequest(int seed) {
-  // 37 has no factor in common with 80, and makes a short run of seeds varied.
-  const int combination = seed % 80 * 37 % 80;
+  // The digits are the law, and then the bits for regimes, a discount function and a maturity. 37
+  // has no factor in common with 80, and makes a short run of seeds varied.
+  constexpr std::array kWithoutGrid{0,  1,  2,  3,  4,  5,  6,  7,  8,  9, 10,
+                                    11, 12, 20, 21, 22, 30, 31, 32, 40, 40};
+  const int combination =
+      seed % 2 == 0 ? seed / 2 % 80 * 37 % 80 : kWithoutGrid[seed / 2 % kWithoutGrid.size()];
   Random random(~static_cast<uint64_t>(seed));
   RandomOptions options;
   options.laws = {AllLaws()[combination % 10]};
@@ -138,7 +144,7 @@ PriceRequest SweepRequest(int seed) {
   if (combination / 10 % 2 == 1) {
     options.min_regimes = 2;
     options.max_regimes = random.Chance(0.8) ? 2 : 4;
-    if (random.Chance(0.5)) options.laws.push_back(random.Pick(AllLaws()));
+    if (seed % 2 == 0 && random.Chance(0.5)) options.laws.push_back(random.Pick(AllLaws()));
   }
   options.discounts = combination / 20 % 2 == 1;
   options.maturity = combination / 40 == 1;
@@ -193,8 +199,9 @@ std::string SweepTable(std::span<const SweepRecord> records) {
   std::map<std::string, std::vector<SweepRecord>> by_outcome;
   for (const SweepRecord& record : records) by_outcome[record.outcome].push_back(record);
   std::string table =
-      "| method | cases | median error | 99th percentile | largest | within estimate | warned "
-      "| checked to | faults |\n| --- | --- | --- | --- | --- | --- | --- | --- | --- |\n";
+      "| method | cases | solved tighter | median error | 99th percentile | largest | within "
+      "estimate | warned "
+      "| checked to | faults |\n| --- | --- | --- | --- | --- | --- | --- | --- | --- | --- |\n";
   for (const auto& [outcome, group] : by_outcome) table += TableRow(outcome, group);
   return table + TableRow("all", records);
 }

@@ -29,8 +29,8 @@ struct SweepRecord {
   std::string fault{};  // Empty if the answer is right.
 };
 
-// Any 80 seeds in a row cover each law, with one regime and with several, with and without a
-// discount function and a maturity.
+// Any 80 even seeds in a row cover each law, with one regime and with several, with and without a
+// discount function and a maturity. Most of those go to the grid, so odd seeds take the rest.
 PriceRequest SweepRequest(int seed);
 
 // `budget` is the work allowed for each solve.
