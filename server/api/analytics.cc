@@ -39,8 +39,7 @@ PremiumMarket ReadMarket(const v1::PremiumMarket& market, const Field& field, Re
   const Field assets = field["assets"];
   for (const v1::PremiumMarket::Asset& asset : market.assets()) {
     const Field path = assets.At(result.assets.size());
-    result.assets.push_back({PERPETUA_REQUIRED(reader, asset, path, volatility),
-                             ToVector(asset.returns()),
+    result.assets.push_back({asset.volatility(), ToVector(asset.returns()),
                              PERPETUA_REQUIRED(reader, asset, path, relative_premium)});
   }
   return result;

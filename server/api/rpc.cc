@@ -79,7 +79,7 @@ std::span<const Rpc> AllRpcs() {
       Unary<v1::AdjustForRiskRequest, v1::AdjustForRiskResponse, AdjustForRisk>(
           "/perpetua.v1.AnalyticsService/AdjustForRisk", Rpc::Kind::kUncached),
       Unary<v1::ImplyEquityPremiumRequest, v1::ImplyEquityPremiumResponse, ImplyEquityPremium>(
-          "/perpetua.v1.AnalyticsService/ImplyEquityPremium", Rpc::Kind::kUncached),
+          "/perpetua.v1.AnalyticsService/ImplyEquityPremium"),
   };
   return kRpcs;
 }
