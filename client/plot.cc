@@ -99,7 +99,7 @@ Chart::Curve MakeCurve(const v1::PriceResponse& prices, const v1::PriceResponse&
                        int regime, int regime_count) {
   Chart::Curve curve;
   curve.label = absl::StrCat(regime_count > 1 ? absl::StrCat("regime ", regime) : "value",
-                             ": exercise ", DescribeRegions(regions, regime, kLabelDigits));
+                             ", exercise: ", DescribeRegions(regions, regime, kLabelDigits));
   curve.values.assign(prices.prices().begin(), prices.prices().end());
   for (const v1::ExerciseRegion& region : regions.exercise_regions()) {
     if (region.regime() != regime) continue;

@@ -113,8 +113,7 @@ absl::Status ReadChoice(absl::string_view text, Message& message) {
   for (absl::string_view item : absl::StrSplit(settings, ',')) {
     if (const size_t equals = item.find('='); equals != absl::string_view::npos) {
       const absl::string_view name = Trim(item.substr(0, equals));
-      const bool is_outer = name == "intensity";
-      path = is_outer ? std::string(name) : absl::StrCat(kind, ".", name);
+      path = absl::StrCat(name == "intensity" ? "" : kind + ".", name);
       item.remove_prefix(equals + 1);
     }
     if (path.empty()) return Invalid("write it as ", kind, ":FIELD=VALUE,FIELD=VALUE");

@@ -103,7 +103,7 @@ struct TextInput::State {
       bytes.remove_prefix(unit.size());
       if (unit_bytes > 1 || !windows.Convert(unit, text)) text += "\uFFFD";
     }
-    pending = std::string(bytes);
+    pending.erase(0, pending.size() - bytes.size());
   }
 
   std::string name;

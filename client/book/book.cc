@@ -58,7 +58,7 @@ class BookWriter {
       std::cerr << "perpetua: " << warnings_ << " of " << rows_ << " rows have a warning\n";
     }
     if (errors_ == 0) return absl::OkStatus();
-    return Invalid(errors_, " of ", rows_, " rows were not priced; see the column `error`");
+    return Invalid(errors_, " of ", rows_, " rows were not priced; the first is at ", first_error_);
   }
 
  private:
@@ -69,7 +69,8 @@ class BookWriter {
       const std::string error = absl::StrCat("line ", row.line, ": ", row.error);
       text_ += empty_results_;
       AppendTextCell(error, text_);
-      if (++errors_ <= kMaxErrorsShown) std::cerr << "perpetua: " << error << '\n';
+      if (++errors_ == 1) first_error_ = error;
+      if (errors_ <= kMaxErrorsShown) std::cerr << "perpetua: " << error << '\n';
     }
     text_ += ',';
     AppendTextCell(row.warning, text_);
@@ -79,6 +80,7 @@ class BookWriter {
 
   std::string empty_results_;
   std::string text_;
+  std::string first_error_;
   int64_t rows_ = 0;
   int64_t errors_ = 0;
   int64_t warnings_ = 0;

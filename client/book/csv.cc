@@ -67,7 +67,7 @@ void TakeRecord(char separator, absl::string_view& text, int64_t& line, CsvRecor
       cell.assign(plain.data(), plain.size());
     } else if (TakeQuoted(separator, text, cell)) {
       inner_lines += static_cast<int>(std::count(cell.begin(), cell.end(), '\n'));
-      cell = std::string(Trim(cell));
+      cell = absl::StrCat(Trim(cell));
     } else {
       record.fault = "a cell opens with a quote that does not close at its end";
     }

@@ -80,7 +80,7 @@ std::string InColumnTerms(absl::string_view message, const BookRow& row) {
     if (absl::ConsumePrefix(&message, prefix)) break;
   }
   if (row.model.empty()) absl::ConsumePrefix(&message, "model.levy.");
-  return std::string(message);
+  return absl::StrCat(message);
 }
 
 void Record(const v1::PriceResult& result, BookRow& row) {
@@ -128,7 +128,7 @@ absl::StatusOr<v1::Model> BookPricer::ModelOf(const BookRow& row) const {
 
 absl::Status BookPricer::PriceBatch(std::span<BookRow* const> batch) const {
   const auto fail_all = [&](const absl::Status& status) {
-    for (BookRow* row : batch) row->error = std::string(status.message());
+    for (BookRow* row : batch) row->error = absl::StrCat(status.message());
     return absl::OkStatus();
   };
   const absl::StatusOr<v1::Model> model = ModelOf(*batch[0]);
