@@ -1,0 +1,8 @@
+# Uses an installed Perpetua.
+cmake_minimum_required(VERSION 3.25)
+project(price LANGUAGES CXX)
+
+find_package(perpetua 1.0 REQUIRED)
+
+add_executable(price ../price.cc)
+target_link_libraries(price PRIVATE perpetua::perpetua)
