@@ -37,7 +37,19 @@ foreach(source IN LISTS library_tests)
   endif()
 endforeach()
 
-if(PERPETUA_BUILD_PROGRAMS)
-  add_subdirectory(server)
-  add_subdirectory(client)
+if(NOT PERPETUA_BUILD_PROGRAMS)
+  return()
 endif()
+add_subdirectory(server)
+
+# The client, the manual, the proxy and the scripts are tested from outside, as users meet them.
+# Debian's Python modules belong to Debian's interpreter.
+find_program(PERPETUA_PYTHON python3 HINTS /usr/bin REQUIRED)
+file(GLOB_RECURSE python_tests CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *_test.py)
+foreach(script IN LISTS python_tests)
+  string(REGEX REPLACE "\\.py$" "" name ${script})
+  string(REPLACE "/" "_" name ${name})
+  add_test(NAME ${name} COMMAND ${PERPETUA_PYTHON} -B -m unittest tests/${script}
+           WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT PERPETUA_BIN=${PROJECT_BINARY_DIR}/bin)
+endforeach()

@@ -1,1 +1,0 @@
-# Targets of tests/client/.

@@ -1,0 +1,45 @@
+"""The set-up scripts, and the check of dependencies."""
+
+import shutil
+import subprocess
+import sys
+
+from tests.support.programs import ROOT, ProgramTest
+
+
+class SetupTest(ProgramTest):
+    def test_without_apt_the_missing_packages_are_named(self):
+        for tool in ("bash", "dirname", "getconf", "cmake"):
+            (self.folder / tool).symlink_to(shutil.which(tool))
+        result = subprocess.run([ROOT / "scripts/run"], env={"PATH": str(self.folder)}, text=True,
+                                capture_output=True, check=False)
+        self.assertEqual(result.returncode, 1)
+        named = result.stderr.split("Debian packages:")[1].split()
+        self.assertIn("ninja-build", named)
+        self.assertNotIn("cmake", named)
+        self.assertNotIn("libgmock-dev", named)
+
+
+class LayersTest(ProgramTest):
+    def faults(self, files):
+        for name, text in {"cmake/installed_headers.txt": "", **files}.items():
+            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+            self.write(name, text)
+        result = subprocess.run([sys.executable, ROOT / "scripts/lib/layers.py", self.folder],
+                                text=True, capture_output=True, check=False)
+        return result.stdout.splitlines() if result.returncode else []
+
+    def test_allows_the_way_down(self):
+        self.assertEqual(self.faults({"lib/pricing/a.cc": '#include "perpetua/model/b.h"',
+                                      "server/a.cc": "#include <grpcpp/server.h>"}), [])
+
+    def test_finds_each_kind_of_fault(self):
+        files = {"lib/model/a.cc": '#include "perpetua/pricing/price.h"',
+                 "lib/model/b.cc": '#include "../pricing/price.h"',
+                 "lib/pricing/a.cc": '#include "perpetua/v1/pricing.pb.h"',
+                 "lib/pricing/a.h": "#include <Eigen/Core>",
+                 "lib/new/a.cc": "",
+                 "server/api/a.cc": "#include <grpcpp/server.h>",
+                 "client/a.cc": '#include "server/flags.h"'}
+        faults = self.faults({**files, "cmake/installed_headers.txt": "pricing/a.h"})
+        self.assertCountEqual([fault.split(":")[0] for fault in faults], files)
