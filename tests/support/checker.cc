@@ -129,10 +129,9 @@ class Checker {
       const double nudge = 1e-11 * Scale(x);
       const double rise = (stops_right ? reward_.At(x, nudge).first : right.first) -
                           (stops_left ? reward_.At(x, -nudge).first : left.first);
-      // The threshold itself may be off by the accuracy.
       const double allowed =
-          accuracy_.first * slope +
-          (std::abs(left.second) + std::abs(right.second)) * (accuracy_.value + 1e-12 * Scale(x));
+          accuracy_.first * slope + (std::abs(left.second) + std::abs(right.second)) *
+                                        (accuracy_.threshold + 1e-12 * Scale(x));
       // A region may be a single point.
       const bool stops = std::ranges::any_of(candidate_.regions(regime), [&](Interval region) {
         return region.lower - nudge <= x && x <= region.upper + nudge;
@@ -158,9 +157,12 @@ class Checker {
     const double x = threshold + side * kDistance;
     const Jet jet = candidate_.At(regime, {&x, 1})[0];
     const Jet payoff = reward_.At(threshold, -side * kDistance);
+    // A strong drift against jumps of index 1 makes a as small as weight / drift.
+    const RegimeDynamics& dynamics = dynamics_.regimes[regime];
+    const double factor = 20 + 2 * std::abs(dynamics.drift) / dynamics.jumps.singularity->weight;
     Require(side * (jet.first - payoff.first),
             Scale(payoff.first) * std::cbrt(accuracy_.value) +
-                20 * kDistance * std::max(0.0, jet.second - payoff.second),
+                factor * kDistance * std::max(0.0, jet.second - payoff.second),
             regime, threshold, "smooth fit fails");
   }
 

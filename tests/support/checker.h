@@ -31,6 +31,7 @@ struct Accuracy {
   double value = 1e-9;
   double first = 30 * value;
   double second = 300 * value;
+  double threshold = value;  // In log spot. It matters where the value curves sharply.
 };
 
 // Requires a valid model that is not a lattice, and a perpetual contract with a strike. An

@@ -83,7 +83,8 @@ Complaint CheckIndependently(const PriceRequest& request, const PriceResult& res
   Accuracy accuracy{record.resolution};
   if (result.method == Method::kGrid) {
     // Only its prices are promised to the tolerance.
-    accuracy.first = std::max(accuracy.first, std::sqrt(accuracy.value));
+    accuracy.threshold = std::sqrt(accuracy.value);
+    accuracy.first = std::max(accuracy.first, accuracy.threshold);
     accuracy.second = std::max(accuracy.second, 10 * accuracy.first);
   }
   const Complaint complaint = CheckPrice(request, accuracy, cache);
