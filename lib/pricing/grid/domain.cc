@@ -15,6 +15,7 @@ constexpr double kFarthest = 1e9;
 constexpr double kLargestLogMoneyness = 1500;
 // Below this, exp(y) is lost in rounding beside 1.
 constexpr double kSpotOfZero = -36;
+constexpr double kLeastDecay = 1e-8;
 constexpr double kSteepestExponent = 1e4;
 
 void Include(Interval& interval, double point) {
@@ -143,16 +144,20 @@ struct Margin {
   double relative_error = 0;
 };
 
-// For a value that goes as exp(growth * distance), where the next solution is faster by `gap`. The
-// end of the mesh mixes in that solution, which dies out inward at the rate `gap`.
-Margin GrowingMargin(double growth, double gap, double window) {
-  growth = std::max(growth, 1e-12);
+// For a value that goes as exp(growth * distance), where the next solution grows faster by `gap`.
+// The end of the mesh mixes in that solution, whose share dies out inward at the rate `gap`.
+Margin ExponentialMargin(double growth, double gap, double e_folds, double window) {
+  const double pace = std::max(std::abs(growth), 1e-12);
   gap = std::max(gap, 1e-12);
-  const double trusted = std::min(10 / growth, window);
-  const double buffer = std::clamp(25 / gap, std::min(3 / growth, 30.0), 100 / growth);
+  const double trusted = growth > -kLeastDecay ? std::min(8 / pace, window)
+                                               : std::clamp(e_folds / pace, 0.1, kFarthest);
+  // A value that falls need not be right to its own last digits.
+  const double matters = growth > -kLeastDecay ? trusted : std::min(3 / pace, trusted);
+  const double buffer =
+      std::clamp(e_folds / gap - (trusted - matters), std::min(3 / pace, 30.0), 100 / pace);
   const double span = std::min(trusted + buffer, 2 * kFarthest);
   return {trusted, span,
-          std::exp(-gap * (span - trusted)) * std::expm1(-gap * trusted) / std::expm1(-gap * span)};
+          std::exp(-gap * (span - matters)) * std::expm1(-gap * matters) / std::expm1(-gap * span)};
 }
 
 // Far from the core the value is the least solution of the equation without a payoff. Above, that
@@ -160,7 +165,7 @@ Margin GrowingMargin(double growth, double gap, double window) {
 absl::StatusOr<Domain> PerpetualDomain(const StandardForm& form) {
   Domain domain;
   domain.core = Core(form);
-  const double e_folds = 4 - std::log(form.problem().tolerance);
+  const double e_folds = 6 - std::log(form.problem().tolerance);
   for (const double side : {-1.0, 1.0}) {
     const Growth growth(form, side * kInfinity);
     const double slowest = growth.Slowest();
@@ -171,12 +176,8 @@ absl::StatusOr<Domain> PerpetualDomain(const StandardForm& form) {
     const double decay = -side * exponent;
     Asymptote& asymptote = side < 0 ? domain.lower : domain.upper;
     Margin margin;
-    if (decay < 1e-8) {
-      margin = GrowingMargin(-decay, harmless.Width(), Window(form));
-      asymptote.exponent = exponent;
-    } else if (side > 0) {
-      const double trusted = std::clamp(e_folds / decay, 0.1, kFarthest);
-      margin = {trusted, 1.5 * trusted};
+    if (decay < kLeastDecay || side > 0) {
+      margin = ExponentialMargin(-decay, harmless.Width(), e_folds, Window(form));
       asymptote.exponent = exponent;
     } else {
       margin = {kInfinity, std::min(2 * e_folds / decay, kFarthest) - kSpotOfZero};

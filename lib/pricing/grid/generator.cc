@@ -1,7 +1,9 @@
 #include "perpetua/pricing/grid/generator.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <optional>
 #include <utility>
 
 #include "perpetua/pricing/grid/row_kernels.h"
@@ -44,6 +46,7 @@ struct Side {
         mesh(nodes, is_up),
         up(is_up),
         flux(nodes.size() + 2),
+        third_moment(jumps.Overshoots(0)[2]),
         band_ends(nodes.size()) {}
 
   double Width(int offset) const { return mesh.widths[node + offset]; }
@@ -55,10 +58,11 @@ struct Side {
   // `enough`. The row's own node is left out, and its fall is returned.
   double Fill(int row, int least, double enough) {
     node = up ? row : mesh.size() - 1 - row;
+    leans = false;
     const double position = mesh.nodes[node];
     size_t cursor = 0;
     double excess = tail.Excess(0.5 * Width(0), cursor);
-    const double own_fall = tail.HalfVariance() - excess;
+    const double own_fall = falls[0] = tail.HalfVariance() - excess;
     double share = 0;
     const int room = Room();
     for (count = 0; count < room;) {
@@ -66,12 +70,33 @@ struct Side {
       const double next_excess = tail.Excess(mesh.middles[next] - position, cursor);
       const double next_share = (excess - next_excess) * mesh.inverse_spans[next];
       const double beyond = flux[count++] = (share - next_share) * mesh.inverse_widths[next - 1];
+      if (count < std::ssize(falls)) falls[count] = excess - next_excess;
       excess = next_excess;
       share = next_share;
       if (count > least && std::abs(beyond) <= enough) break;
     }
     flux[count] = flux[count + 1] = 0;
     return own_fall;
+  }
+
+  // The multiple of the third derivative that the row lacks. A spline's curvature is constant on a
+  // span, so it misses the skew of jumps that are shorter than a cell. This fades out for longer
+  // jumps, whose error is regular.
+  double MissingSkew() const {
+    if (tail.empty() || Room() < 3) return 0;
+    const double position = mesh.nodes[node];
+    const double reach = mesh.middles[node + 2] - position;
+    const auto [first, second, third] = tail.Overshoots(reach);
+    double missing = third_moment - third - reach * second - Width(2) * Width(2) / 12 * first;
+    for (int k = 0; k < 3; ++k) {
+      missing -= falls[k] * (mesh.nodes[node + k] - position + (Width(k) - Width(k - 1)) / 3);
+    }
+    const double near_share = 1 - second / tail.HalfVariance();
+    return missing * near_share * near_share;
+  }
+
+  bool CanLean(double kink) const {
+    return Room() >= 2 && mesh.nodes[node + 1] != (up ? kink : -kink);
   }
 
   // The offset of the last node in the band.
@@ -87,27 +112,54 @@ struct Side {
   int node = 0;
   int count = 0;
   std::vector<double> flux;
-  std::vector<int> band_ends;  // By oriented node.
+  std::array<double, 3> falls = {};  // Of Excess, across the first spans.
+  bool leans = false;                // Whether a third difference reaches the second node.
+  double third_moment;               // Over 6.
+  std::vector<int> band_ends;        // By oriented node.
 };
 
-// Where the drift outruns the diffusion, the central difference gives the node behind a negative
-// weight, and the solution would oscillate. A third difference cancels that weight and keeps the
-// second order. Returns whether it reached a second node ahead.
-bool LeanIntoDrift(Side& ahead, Side& behind, double kink) {
+// Raises the weight of the node behind by `weight`, with a third difference that reaches two nodes
+// ahead. That keeps the second order, and damps oscillations.
+void Lean(Side& ahead, Side& behind, double weight) {
   const double back = behind.Width(0);
   const double front = ahead.Width(0);
-  const double drift = ahead.Weight(1) * front - behind.Weight(1) * back;
-  const double deficit = std::min(-behind.Weight(1), drift * front / (back * (back + front)));
-  if (!(deficit > 0)) return false;
-  behind.flux[0] += deficit;
-  if (ahead.Room() < 2 || ahead.mesh.nodes[ahead.node + 1] == (ahead.up ? kink : -kink)) {
-    ahead.flux[0] += deficit * back / front;
-    return false;
-  }
-  const double amount = deficit * back * (back + front) / (front + ahead.Width(1));
-  ahead.flux[0] += (deficit * back + amount) / front;
+  const double amount = weight * back * (back + front) / (front + ahead.Width(1));
+  behind.flux[0] += weight;
+  ahead.flux[0] += (weight * back + amount) / front;
   ahead.flux[1] -= amount / ahead.Width(1);
-  return true;
+  ahead.leans = true;
+}
+
+// Takes `skew` times the third derivative, in the direction ahead, off the row.
+void RemoveSkew(Side& ahead, Side& behind, double skew, double kink) {
+  if (!(skew > 0) || !ahead.CanLean(kink)) return;
+  const double back = behind.Width(0);
+  const double span = back + ahead.Width(0);
+  Lean(ahead, behind, 6 * skew / ((span + ahead.Width(1)) * span * back));
+}
+
+// Where the drift outruns the diffusion, the central difference gives the node behind a negative
+// weight, and a kink would set the solution oscillating. This cancels that weight. Where the value
+// is smooth, it only damps what the jumps and a lean of `leaned_drift` do not.
+void LeanIntoDrift(Side& ahead, Side& behind, std::optional<double> leaned_drift, double kink) {
+  const double back = behind.Width(0);
+  const double front = ahead.Width(0);
+  const double second = ahead.leans ? ahead.Width(1) * std::min(ahead.flux[1], 0.0) : 0;
+  const double drift =
+      (ahead.flux[0] - std::max(ahead.flux[1], 0.0)) * front + second - behind.Weight(1) * back;
+  if (behind.Weight(1) >= 0 || drift <= 0) return;
+  const double per_drift = front / (back * (back + front));
+  double deficit = std::min(-behind.Weight(1), drift * per_drift);
+  if (!ahead.CanLean(kink)) {
+    behind.flux[0] += deficit;
+    ahead.flux[0] += deficit * back / front;
+    return;
+  }
+  if (leaned_drift) {
+    const double jumps = std::max(ahead.flux[1], 0.0) + std::max(behind.flux[1], 0.0);
+    deficit = std::min(deficit, (drift - std::max(*leaned_drift, 0.0)) * per_drift / 3 - jumps);
+  }
+  if (deficit > 0) Lean(ahead, behind, deficit);
 }
 
 }  // namespace
@@ -124,8 +176,8 @@ class GeneratorBuilder {
 
   Generator Build() && {
     const int size = up_.mesh.size();
-    generator_.band.rows.resize(size);
-    generator_.band.entries.reserve(4 * size);
+    generator_.band = BandMatrix(size);
+    generator_.band.entries.reserve(5 * size);
     AddEndRow(size - 1);
     for (int row = size - 2; row > 0; --row) AddRow(row);
     AddEndRow(0);
@@ -140,17 +192,7 @@ class GeneratorBuilder {
  private:
   static constexpr double kNegligibleFlux = 1e-14;
 
-  double* NewRow(int row, int first, int end) {
-    std::vector<double>& entries = generator_.band.entries;
-    // The padding keeps every row's origin inside the array.
-    if (entries.empty()) entries.resize(generator_.band.rows.size());
-    const ptrdiff_t origin = std::ssize(entries) - first;
-    generator_.band.rows[row] = {first, end, origin};
-    entries.resize(entries.size() + end - first);
-    return entries.data() + origin;
-  }
-
-  void AddEndRow(int row) { NewRow(row, row, row + 1); }
+  void AddEndRow(int row) { generator_.band.AddRow(row, row, row + 1); }
 
   void AddRow(int row) {
     const int fill_in = row - generator_.band.rows[row + 1].first;
@@ -162,12 +204,11 @@ class GeneratorBuilder {
     const double half_drift = 0.5 * (motion_.mean - options_.frame_drift);
     AddLocalTerms(up_, spread, half_drift * down_.Width(0));
     AddLocalTerms(down_, spread, -half_drift * up_.Width(0));
-    const bool leans_up = LeanIntoDrift(up_, down_, options_.kink);
-    const bool leans_down = LeanIntoDrift(down_, up_, options_.kink);
-    const int above = up_.BandEnd(leans_up ? 2 : 1, far_intensity_);
-    const int below = down_.BandEnd(std::max(leans_down ? 2 : 1, fill_in), far_intensity_);
+    AddLeans(2 * half_drift);
+    const int above = up_.BandEnd(up_.leans ? 2 : 1, far_intensity_);
+    const int below = down_.BandEnd(std::max(down_.leans ? 2 : 1, fill_in), far_intensity_);
 
-    double* entries = NewRow(row, row - below, row + above + 1) + row;
+    double* entries = generator_.band.AddRow(row, row - below, row + above + 1) + row;
     entries[0] = up_.flux[0] + down_.flux[0];
     for (int k = 1; k <= above; ++k) entries[k] = -up_.Weight(k);
     for (int k = 1; k <= below; ++k) entries[-k] = -down_.Weight(k);
@@ -175,6 +216,19 @@ class GeneratorBuilder {
     AddFarRun(down_, row, below);
     double& largest = generator_.far.largest_intensity_;
     largest = std::max(largest, up_.flux[above] + down_.flux[below]);
+  }
+
+  void AddLeans(double drift) {
+    const bool is_smooth =
+        options_.matches_skew && !options_.rough.Contains(up_.mesh.nodes[up_.node]);
+    if (options_.matches_skew) {
+      const double of_drift = is_smooth ? drift * up_.Width(0) * down_.Width(0) / 6 : 0;
+      const double skew = of_drift - up_.MissingSkew() + down_.MissingSkew();
+      RemoveSkew(up_, down_, skew, options_.kink);
+      RemoveSkew(down_, up_, -skew, options_.kink);
+    }
+    LeanIntoDrift(up_, down_, is_smooth ? std::optional(drift) : std::nullopt, options_.kink);
+    LeanIntoDrift(down_, up_, is_smooth ? std::optional(-drift) : std::nullopt, options_.kink);
   }
 
   // `spread` multiplies the curvature at the row's node, as the diffusion does.

@@ -62,7 +62,12 @@ struct Generator {
 struct GeneratorOptions {
   double frame_drift = 0;    // Taken off the drift, for a mesh that moves.
   double far_intensity = 0;  // The most jumps a year, on each side, to leave outside the band.
-  double kink = kInfinity;   // A node that no one-sided difference may straddle.
+  // Whether to match each row's third moment, which widens the band. Without that, extrapolation
+  // fails on cells that are near the length of a jump, or of the drift's boundary layer.
+  bool matches_skew = false;
+  // Where the value may have a kink, so that rows must not weigh any node negatively behind them.
+  Interval rough{};
+  double kink = kInfinity;  // A node that no one-sided difference may straddle.
 };
 
 // Applies the generator exactly to the quadratic spline whose slope at the middle of each cell is

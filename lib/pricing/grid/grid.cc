@@ -135,10 +135,13 @@ class Search {
     }
     while (Best().finite_levels() > 1 && !MeetsTolerance(Best(), tolerance_)) {
       Refinement& best = Best();
-      if (!best.CanRefine(WorkLeft() + best.work())) break;
+      if (!CanRefine(best)) break;
       PERPETUA_RETURN_IF_ERROR(best.Refine());
       if (!IsSlow(best) || 1.5 * best.work() > WorkLeft()) continue;
-      PERPETUA_RETURN_IF_ERROR(Measure(series_.emplace_back(best.Refitted()), tolerance_));
+      Refinement& refit = series_.emplace_back(best.Refitted());
+      while (refit.level() + 1 < kLevelsToMeasure && CanRefine(refit)) {
+        PERPETUA_RETURN_IF_ERROR(refit.Refine());
+      }
     }
     return std::move(Best());
   }
@@ -154,6 +157,8 @@ class Search {
     for (const Refinement& each : series_) left -= each.work();
     return left;
   }
+
+  bool CanRefine(const Refinement& each) const { return each.CanRefine(WorkLeft() + each.work()); }
 
   // Whether the mesh is missing a feature, so that one more level would not be enough.
   bool IsSlow(const Refinement& refinement) const {

@@ -163,6 +163,7 @@ class JumpTail::Tabulator {
     double intensity = 0;
     double slope = 0;
     double excess = 0;
+    double beyond = 0;
     for (size_t i = spans_.size(); i-- > 0;) {
       const auto& [start, end, f, atom] = spans_[i];
       const double w = end - start;
@@ -171,7 +172,10 @@ class JumpTail::Tabulator {
       const double f1 = (f[0] - f[2]) / (2 * kGaussOffset) - f2;
       const double f0 = f[1] - f1 / 2 - f2 / 4;
       intensity += atom;
-      tail.cells_[i] = {end, {excess, slope, intensity / 2, f0 / 6, f1 / 24 / w, f2 / 60 / w / w}};
+      tail.cells_[i] = {
+          end, {excess, slope, intensity / 2, f0 / 6, f1 / 24 / w, f2 / 60 / w / w}, beyond};
+      beyond += w * (excess +
+                     w * (slope / 2 + w * (intensity / 6 + w * (f0 / 24 + f1 / 120 + f2 / 360))));
       excess += w * (slope + w * (intensity / 2 + w * (f0 / 6 + f1 / 24 + f2 / 60)));
       slope += w * (intensity + w * (f0 / 2 + f1 / 6 + f2 / 12));
       intensity += w * (f0 + f1 / 2 + f2 / 3);
@@ -201,6 +205,25 @@ absl::StatusOr<JumpTail> JumpTail::Of(const JumpMeasure& measure, double tilt, d
   return tail;
 }
 
+std::array<double, 3> JumpTail::Overshoots(double distance) const {
+  std::array<double, 3> sums = {};
+  for (const auto& [intensity, rate] : exponentials_) {
+    double term = intensity * std::exp(-rate * distance);
+    for (double& sum : sums) sum += term /= rate;
+  }
+  const auto cell = std::ranges::lower_bound(cells_, distance, {}, &Cell::end);
+  if (cell == cells_.end()) return sums;
+  const double u = cell->end - distance;
+  for (int k = 5; k >= 0; --k) {
+    const double coefficient = cell->coefficients[k];
+    if (k > 0) sums[0] = sums[0] * u + k * coefficient;
+    sums[1] = sums[1] * u + coefficient;
+    sums[2] = (sums[2] + coefficient / (k + 1)) * u;
+  }
+  sums[2] += cell->beyond;
+  return sums;
+}
+
 double JumpTail::IntensityBeyond(double distance) const {
   const auto cell = std::ranges::lower_bound(cells_, distance, {}, &Cell::end);
   double intensity = cell == cells_.end() ? 0 : 2 * cell->coefficients[2];
@@ -228,7 +251,7 @@ double JumpTail::CompensatedExponent(double s) const {
   const auto beyond_square = [s](double y) { return ExpRemainder(s * y) - 0.5 * s * s * y * y; };
   double start = kShortest;
   for (size_t i = 0; i < cells_.size(); ++i) {
-    const auto& [end, c] = cells_[i];
+    const auto& [end, c, beyond] = cells_[i];
     const double width = end - start;
     for (int k = 0; k < 3; ++k) {
       const double u = kGaussPoints[k] * width;

@@ -42,11 +42,14 @@ class JumpTail {
     }
     while (cursor < cells_.size() && cells_[cursor].end <= distance) ++cursor;
     if (cursor == cells_.size()) return excess;
-    const auto& [end, c] = cells_[cursor];
+    const auto& [end, c, beyond] = cells_[cursor];
     const double u = end - distance;
     const double square = u * u;
     return c[0] + c[1] * u + square * (c[2] + c[3] * u + square * (c[4] + c[5] * u));
   }
+
+  // The integrals over y > distance of (y - distance)^k / k! nu(dy), for k = 1, 2 and 3.
+  std::array<double, 3> Overshoots(double distance) const;
 
   // Excess(0): half of the variance that these jumps add in a year.
   double HalfVariance() const { return half_variance_; }
@@ -71,6 +74,7 @@ class JumpTail {
   struct Cell {
     double end;
     std::array<double, 6> coefficients;
+    double beyond = 0;  // The integral of Excess from `end` on.
   };
 
   std::vector<ExponentialPart> exponentials_;

@@ -11,6 +11,8 @@ namespace {
 // At level 0. With more, three levels might not fit in the work allowed.
 constexpr double kMaxCells = 160;
 constexpr int kMaxSteps = 2000;
+// More regions than this come from ties, and are not worth resolving.
+constexpr size_t kMaxRegions = 6;
 
 // Deltas deep in the money come from cells no wider than 1, down to here.
 constexpr double kDeepestDelta = -14;
@@ -144,12 +146,26 @@ std::vector<double> MeshDesign::Curvatures(const MeshSolution& pilot) const {
   return curvatures;
 }
 
-// A boundary's place between two nodes gives an error that extrapolation cannot remove. Without
-// much diffusion the value is also singular there, or has a thin layer.
-double MeshDesign::BoundaryWidth(int regime, double width) const {
-  const Motion& motion = form_.motion(regime);
-  const double layer = motion.diffusion / (std::abs(motion.drift) + 1e-12);
-  return std::clamp(layer, 0.1 * width, (form_.IsPerpetual() ? 0.2 : 0.5) * width);
+// Without much diffusion the value is singular at a boundary, or has a thin layer there. `widths`
+// must be rising.
+void MeshDesign::AddBoundaries(std::span<const Profile> profiles,
+                               std::vector<WidthAt>& widths) const {
+  const std::vector<WidthAt> given = widths;
+  for (int regime = 0; regime < form_.regimes(); ++regime) {
+    const Motion& motion = form_.motion(regime);
+    const double layer = motion.diffusion / (std::abs(motion.drift) + 1e-12);
+    const Interval shares = form_.IsPerpetual() ? Interval{0.02, 0.3} : Interval{0.1, 0.6};
+    if (profiles[regime].regions().size() > kMaxRegions) continue;
+    for (const Interval region : profiles[regime].regions()) {
+      for (const double y : {region.lower, region.upper}) {
+        if (std::isinf(y)) continue;
+        const auto above =
+            std::ranges::upper_bound(given.begin() + 1, given.end() - 1, y, {}, &WidthAt::point);
+        const double width = std::min({above[-1].width, above->width, 0.3});
+        widths.push_back({y, std::clamp(layer, shares.lower * width, shares.upper * width)});
+      }
+    }
+  }
 }
 
 Spacing MeshDesign::Fit(const MeshSolution& pilot, std::span<const Profile> profiles) const {
@@ -157,6 +173,8 @@ Spacing MeshDesign::Fit(const MeshSolution& pilot, std::span<const Profile> prof
   const std::vector<double> curvatures = Curvatures(pilot);
   const bool waits_deep = std::ranges::any_of(
       profiles, [](const Profile& profile) { return !profile.Exercises(kDeepestDelta); });
+  // The cells of a growing tail are wider than the jumps, and so cost little.
+  const double max_cells = kMaxCells * (domain_.lower.exponent ? 2.5 : 1);
   for (double error = CellError(TimeValue(pilot.today));; error *= 2) {
     const auto width_at = [&](size_t i) {
       const double smoothed = 0.25 * (curvatures[i - 1] + curvatures[i + 1]) + 0.5 * curvatures[i];
@@ -164,28 +182,20 @@ Spacing MeshDesign::Fit(const MeshSolution& pilot, std::span<const Profile> prof
     };
     std::vector<WidthAt> widths;
     widths.reserve(nodes.size() + 16);
-    if (waits_deep) widths.push_back({kDeepestDelta, 1});
+
     for (size_t i = 1; i + 1 < nodes.size(); ++i) {
       const bool is_deep = waits_deep && nodes[i] > kDeepestDelta && nodes[i] <= 0;
       widths.push_back({nodes[i], std::min(width_at(i), is_deep ? 1 : kInfinity)});
     }
-    for (int regime = 0; regime < form_.regimes(); ++regime) {
-      for (const Interval region : profiles[regime].regions()) {
-        for (const double y : {region.lower, region.upper}) {
-          if (std::isinf(y)) continue;
-          const size_t above = std::clamp<size_t>(
-              std::ranges::upper_bound(nodes, y) - nodes.begin(), 2, nodes.size() - 2);
-          const double width = std::min({width_at(above - 1), width_at(above), 0.3});
-          widths.push_back({y, BoundaryWidth(regime, width)});
-        }
-      }
-    }
+    AddBoundaries(profiles, widths);
+    if (waits_deep) widths.push_back({kDeepestDelta, 1});
     Spacing spacing = Complete(std::move(widths));
-    if (spacing.CellsWithin(domain_.trusted) <= kMaxCells || error > 0.1) return spacing;
+    if (spacing.CellsWithin(domain_.trusted) <= max_cells || error > 0.1) return spacing;
   }
 }
 
-Spacing MeshDesign::Refit(const MeshSolution& solution, double cells) const {
+Spacing MeshDesign::Refit(const MeshSolution& solution, std::span<const Profile> profiles,
+                          double cells) const {
   const std::vector<double>& nodes = solution.today.nodes;
   const std::vector<double> curvatures = Curvatures(solution);
   // Equal shares go by the old mesh, by the root of the curvature, and by the curvature.
@@ -202,8 +212,9 @@ Spacing MeshDesign::Refit(const MeshSolution& solution, double cells) const {
   for (size_t i = 1; i + 1 < nodes.size(); ++i) {
     const std::array<double, 3> at = densities(i);
     const double share = at[0] / totals[0] + at[1] / totals[1] + at[2] / totals[2];
-    widths.push_back({nodes[i], 2.5 / (share * cells)});
+    widths.push_back({nodes[i], 2.8 / (share * cells)});
   }
+  AddBoundaries(profiles, widths);
   return Complete(std::move(widths));
 }
 

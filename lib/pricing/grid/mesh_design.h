@@ -33,7 +33,8 @@ class MeshDesign {
 
   // A spacing of about `cells` cells, from a fine solution that converges slowly. It gives a share
   // of the cells to each kink, however narrow.
-  Spacing Refit(const MeshSolution& solution, double cells) const;
+  Spacing Refit(const MeshSolution& solution, std::span<const Profile> profiles,
+                double cells) const;
 
   // The time steps that suit level 0.
   int Steps(const Spacing& spacing, double time_value) const;
@@ -42,7 +43,7 @@ class MeshDesign {
   Spacing Complete(std::vector<WidthAt> widths) const;
   double CellError(double time_value) const;
   std::vector<double> Curvatures(const MeshSolution& pilot) const;
-  double BoundaryWidth(int regime, double width) const;
+  void AddBoundaries(std::span<const Profile> profiles, std::vector<WidthAt>& widths) const;
 
   const StandardForm& form_;
   const Domain& domain_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <utility>
 
 #include "perpetua/cache/status_macros.h"
@@ -9,6 +10,7 @@
 #include "perpetua/pricing/grid/generator.h"
 #include "perpetua/pricing/grid/obstacle_solver.h"
 #include "perpetua/pricing/grid/row_kernels.h"
+#include "perpetua/pricing/grid/switching_corrector.h"
 
 namespace perpetua::grid {
 namespace {
@@ -21,6 +23,8 @@ constexpr double kStaleShare = 0.25;
 // prediction has an error of second order that is no larger than the step's own.
 constexpr double kExplicitLimit = 0.1;
 constexpr double kRoundingChange = 2e-13;
+// What a corrected sweep leaves of the error, over its change, is taken to be at most this.
+constexpr double kCorrectedLeverage = 100;
 constexpr int kMaxSweeps = 1500;
 constexpr int kMaxIdleSweeps = 130;
 // Keeps a spot that neither moves nor is discounted from making the matrix singular.
@@ -73,22 +77,33 @@ class MeshSolver {
     return context_.Spend(work);
   }
 
+  // Not where a diffusion outweighs the drift and a few jumps, which is the case to keep fastest.
+  bool NeedsSkew(const Motion& motion) const {
+    const double time = form_.maturity();
+    const double drift = motion.mean - options_.frame_drift;
+    const double intensity = motion.up.IntensityBeyond(0) + motion.down.IntensityBeyond(0);
+    return form_.IsPerpetual() || intensity * time > 0.5 || drift * drift * time > motion.diffusion;
+  }
+
   absl::Status Assemble() {
     const double longest_step = form_.IsPerpetual() ? kInfinity : 2 * form_.maturity() / steps_;
     const double least_diagonal = std::max(0.0, 1.5 / longest_step + form_.LowestRate());
+    const Interval rough =
+        options_.frame_drift == 0 ? Interval{options_.smooth_below, 0} : Interval{};
     systems_.reserve(form_.regimes());
     for (int regime = 0; regime < form_.regimes(); ++regime) {
       const Motion& motion = form_.motion(regime);
       const double switching = -form_.Switching(regime, regime);
-      const double far_intensity =
-          least_diagonal > 0 ? kFarShare * (least_diagonal + switching) : 0;
+      const double far_intensity = kFarShare * least_diagonal;
       Generator generator =
-          Discretize(motion, nodes(), {options_.frame_drift, far_intensity, form_.Kink()});
+          Discretize(motion, nodes(),
+                     {options_.frame_drift, far_intensity, NeedsSkew(motion), rough, form_.Kink()});
       const RegimeSystem& system = systems_.emplace_back(RegimeSystem{
           ObstacleSolver(std::move(generator.band), nodes(), form_.HasHalfLineRegions()),
           std::move(generator.far), switching + motion.ruin});
       lagged_intensity_ =
           std::max(lagged_intensity_, system.far.LargestIntensity() + system.leaving);
+      fastest_switching_ = std::max(fastest_switching_, switching);
       const size_t entries = system.solver.Entries() + system.far.Entries();
       solution_.entries += entries;
       PERPETUA_RETURN_IF_ERROR(Spend(100.0 * size_ + 5.0 * entries));
@@ -106,6 +121,9 @@ class MeshSolver {
       RegimeSystem& system = systems_[regime];
       system.rates.assign(size_, form_.Rate(regime, at(0)));
       system.choices.resize(size_);
+      // Saying what is known keeps ties, as at a rate of 0, from breaking the region up.
+      const bool takes_cap = !form_.HasHalfLineRegions() && form_.NeverWaitsAtCap(regime);
+      const double stops_below = takes_cap ? form_.Kink() : -kInfinity;
       for (int i = 0; i + 1 < size_; ++i) {
         if (i > 0 && !form_.HasConstantRates()) {
           const double reach = 0.25 * (at(i + 1) - at(i - 1));
@@ -114,6 +132,7 @@ class MeshSolver {
         }
         const bool may_stop = form_.MayExercise(regime, obstacle_[i], system.rates[i]);
         system.choices[i] = may_stop ? Choice::kFree : Choice::kWait;
+        if (at(i) <= stops_below) system.choices[i] = Choice::kStop;
       }
       if (options_.stops_at_lower_end) system.choices.front() = Choice::kStop;
       system.choices.back() = Choice::kStop;
@@ -206,28 +225,52 @@ class MeshSolver {
     if (is_explicit_ || (lagged_intensity_ == 0 && !is_stale)) return Sweep();
     // What a sweep leaves of the error is at most this multiple of the change that it made.
     const double least_diagonal = std::max(shift + form_.LowestRate(), 1e-3 + 1e-3 * shift);
-    const double leverage = lagged_intensity_ / least_diagonal + (is_stale ? 2 * kStaleShare : 0);
+    double leverage = lagged_intensity_ / least_diagonal + (is_stale ? 2 * kStaleShare : 0);
+    // The corrector's factorization costs about regimes^2 / 16 sweeps.
+    const bool corrects =
+        fastest_switching_ / least_diagonal > 2 + form_.regimes() * form_.regimes() / 50.0;
+    if (corrects) {
+      PrepareCorrector();
+      leverage = std::min(leverage, kCorrectedLeverage);
+    }
     const double allowed = 0.03 * form_.problem().tolerance / std::max(steps_, 10);
     const double goal = std::max(allowed / leverage, kRoundingChange);
+    PERPETUA_ASSIGN_OR_RETURN(const double change, Iterate(goal, corrects));
+    solution_.iteration_error += change * leverage;
+    // Only a negative rate can leave the iteration without a fixed point, or with a negative one.
+    if (form_.LowestRate() < 0 && form_.IsPerpetual() &&
+        (!(change < std::max(goal, 1e-4)) || std::ranges::min(values()) < -0.01)) {
+      solution_.is_finite = false;
+    }
+    return absl::OkStatus();
+  }
+
+  void PrepareCorrector() {
+    if (!corrector_) corrector_.emplace(form_, nodes(), options_.frame_drift);
+    for (int regime = 0; regime < form_.regimes(); ++regime) {
+      corrector_->SetRegime(regime, systems_[regime].diagonal, systems_[regime].choices);
+    }
+  }
+
+  // Sweeps until the change is within `goal`, or stops falling. Returns the last change.
+  absl::StatusOr<double> Iterate(double goal, bool corrects) {
     accelerator_.Reset();
-    double change = kInfinity;
     double record = kInfinity;
     for (int sweep = 1, idle = 0;; ++sweep, ++idle) {
       residual_ = values();
       PERPETUA_RETURN_IF_ERROR(Sweep());
-      if (!solution_.is_finite) return absl::OkStatus();
-      change = MeasureChange();
+      if (!solution_.is_finite) return kInfinity;
+      if (corrects) {
+        PERPETUA_RETURN_IF_ERROR(Spend(corrector_->Correct(residual_, stopped(), values())));
+      }
+      const double change = MeasureChange();
       if (change < 0.8 * record) {
         record = change;
         idle = 0;
       }
-      if (!(change > goal) || sweep == kMaxSweeps || idle == kMaxIdleSweeps) break;
+      if (!(change > goal) || sweep == kMaxSweeps || idle == kMaxIdleSweeps) return change;
       PERPETUA_RETURN_IF_ERROR(Spend(accelerator_.Advance(residual_, values())));
     }
-    solution_.iteration_error += change * leverage;
-    // Only a negative rate can leave the iteration without a fixed point.
-    if (!(change < 1e-4) && form_.LowestRate() < 0) solution_.is_finite = false;
-    return absl::OkStatus();
   }
 
   // Turns the values before a sweep, in residual_, into its relative changes. Returns the largest.
@@ -251,12 +294,14 @@ class MeshSolver {
   int steps_;
   std::vector<RegimeSystem> systems_;
   double lagged_intensity_ = 0;
+  double fastest_switching_ = 0;
   bool is_explicit_ = false;
   std::vector<double> obstacle_;
   std::vector<double> source_;
   std::vector<double> history_;
   std::vector<double> residual_;
   Accelerator accelerator_;
+  std::optional<SwitchingCorrector> corrector_;
   MeshSolution solution_;
 };
 

@@ -33,6 +33,7 @@ struct MeshOptions {
   double frame_drift = 0;
   bool stops_at_lower_end = false;
   bool measure_curvature = false;
+  double smooth_below = -kInfinity;  // No boundary lies below this.
 };
 
 struct MeshSolution {

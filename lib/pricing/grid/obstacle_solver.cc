@@ -23,8 +23,8 @@ ObstacleSolver::ObstacleSolver(BandMatrix matrix, std::span<const double> nodes,
       nodes_(nodes),
       half_line_(half_line),
       factors_(matrix_.entries.size()),
-      eliminated_(nodes.size()),
-      pinned_(nodes.size()),
+      eliminated_(matrix_.rows.size()),
+      pinned_(matrix_.rows.size()),
       stale_rows_(static_cast<int>(matrix_.rows.size())) {}
 
 void ObstacleSolver::SetDiagonal(std::span<const double> diagonal) {
@@ -44,7 +44,7 @@ bool ObstacleSolver::Factor() {
   const BandMatrix::Row* rows = matrix_.rows.data();
   int64_t updates = 0;
   int64_t entries = 0;
-  for (int i = stale_rows_ - 1; i >= 0; --i) {
+  for (int i = std::exchange(stale_rows_, 0) - 1; i >= 0; --i) {
     if (pinned_[i]) continue;
     const auto [first, end, origin] = rows[i];
     double* row = factors_.data() + origin;
@@ -58,13 +58,15 @@ bool ObstacleSolver::Factor() {
       entries += j - start;
     }
     updates += end - i;
-    if (!(row[i] > 0)) return false;
+    if (!(row[i] > 0)) {
+      stale_rows_ = i + 1;
+      break;
+    }
     const double inverse = row[i] = 1 / row[i];
     for (int j = first; j < i; ++j) row[j] *= inverse;
   }
   work_ += 4.0 * updates + 0.25 * entries;
-  stale_rows_ = 0;
-  return true;
+  return stale_rows_ == 0;
 }
 
 void ObstacleSolver::Eliminate(std::span<const double> source, std::span<const double> obstacle) {
@@ -173,6 +175,16 @@ bool ObstacleSolver::ImprovePolicy(std::span<const double> source, std::span<con
     if (gain > kTie * obstacle[i] * std::abs(row[i] + diagonal_[i])) Pin(i, false);
   }
   return stale_rows_ > 0;
+}
+
+bool ObstacleSolver::SolveLinear(std::span<const double> source, std::span<const uint8_t> pinned,
+                                 std::span<double> values) {
+  for (int i = 0; i < std::ssize(values); ++i) Pin(i, pinned[i]);
+  if (!Factor()) return false;
+  std::ranges::fill(values, 0);
+  Eliminate(source, values);
+  Substitute(values);
+  return true;
 }
 
 bool ObstacleSolver::Solve(std::span<const double> source, std::span<const double> obstacle,

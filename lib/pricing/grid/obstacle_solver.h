@@ -17,6 +17,16 @@ struct BandMatrix {
     ptrdiff_t origin;  // Column j is entries[origin + j].
   };
 
+  // The padding keeps every row's origin inside the entries.
+  explicit BandMatrix(int size = 0) : rows(size), entries(size) {}
+
+  // Returns the row's origin, which is valid until the next row is added.
+  double* AddRow(int row, int first, int end) {
+    rows[row] = {first, end, std::ssize(entries) - first};
+    entries.resize(entries.size() + end - first);
+    return entries.data() + rows[row].origin;
+  }
+
   std::vector<Row> rows;
   std::vector<double> entries;
 };
@@ -47,6 +57,10 @@ class ObstacleSolver {
   // positive, which means that waiting is worth infinity on this mesh.
   bool Solve(std::span<const double> source, std::span<const double> obstacle,
              std::span<const Choice> choices, std::span<uint8_t> stopped, std::span<double> values);
+
+  // The same without an obstacle, and with v = 0 in the rows that are `pinned`. Needs no nodes.
+  bool SolveLinear(std::span<const double> source, std::span<const uint8_t> pinned,
+                   std::span<double> values);
 
   // The work done since the last call, in the units of a Context.
   double TakeWork();

@@ -83,7 +83,7 @@ Refinement::Refinement(const StandardForm& form, const Domain& domain, double fr
 
 Refinement Refinement::Refitted() const {
   Refinement next(form_, domain_, frame_drift_, context_);
-  next.spacing_ = design_.Refit(latest_, latest_.today.size() / 4.0);
+  next.spacing_ = design_.Refit(latest_, profiles_, latest_.today.size() / 4.0);
   next.base_steps_ = form_.IsPerpetual() ? 1 : base_steps_ << (level_ - 2);
   next.profiles_ = profiles_;
   return next;
@@ -99,8 +99,10 @@ absl::StatusOr<MeshSolution> Refinement::Solve(int level, bool is_pilot) {
       }
     }
   }
-  const MeshOptions options{level, base_steps_, frame_drift_, domain_.stops_at_lower_end,
-                            is_pilot || level > 2};
+  const double smooth_below = domain_.lower.exponent ? domain_.core.lower - 1 : -kInfinity;
+  const MeshOptions options{
+      level,       base_steps_, frame_drift_, domain_.stops_at_lower_end, is_pilot || level > 2,
+      smooth_below};
   PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution,
                             SolveOnMesh(form_, std::move(start), options, context_));
   const auto is_number = [](double value) { return std::abs(value) < 1e290; };
@@ -166,7 +168,13 @@ void Refinement::Accept(const MeshSolution& solution) {
     error_ = Distance(improved);
     // If errors fall by `fall` from level to level, what is left is the last change over fall - 1.
     const double fall = finite_levels_ > 2 ? correction_ / (correction + 1e-300) : 2;
-    const double safety = 1.5 / (std::clamp(fall, 1.5, 4.0) - 1);
+    double safety = 1.5 / (std::clamp(fall, 1.5, 4.0) - 1);
+    // A perpetual's boundary stays in one cell, so what is left of its error does not average out.
+    if (form_.IsPerpetual()) safety += 1;
+    // Two levels can also agree by chance.
+    const double change = error_.typical + 1e-300;
+    if (finite_levels_ > 3) safety *= std::max(1.0, change_ / 10 / change);
+    change_ = change;
     correction_ = correction;
     const double unmeasured = solution.iteration_error + 1e-11;
     const bool is_bounded_by_one = !form_.IsTilted() && std::ranges::max(improved.values) <= 1;

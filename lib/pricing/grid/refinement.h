@@ -72,6 +72,7 @@ class Refinement {
   MeshSolution latest_;            // Not extrapolated.
   std::vector<Profile> profiles_;  // Extrapolated.
   double correction_ = 0;          // The most that extrapolation changed a value.
+  double change_ = 0;              // The typical distance between the last two extrapolations.
   ErrorBound error_;
   double gain_ = 0;
 

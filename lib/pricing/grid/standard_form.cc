@@ -30,6 +30,15 @@ absl::StatusOr<StandardForm> StandardForm::Of(const Problem& problem, Context& c
   for (int regime = 0; regime < problem.process.size(); ++regime) {
     PERPETUA_RETURN_IF_ERROR(form.AddMotion(regime, context));
   }
+  const int size = form.regimes();
+  const std::vector<bool> reaches = problem.process.Reachability();
+  form.never_waits_at_cap_.assign(size, form.IsCapped());
+  for (int i = 0; i < size * size; ++i) {
+    const double lowest = problem.process[i % size].discount.Range().lower;
+    if (reaches[i] && Snapped(lowest + form.motions_[i % size].rate_offset) < 0) {
+      form.never_waits_at_cap_[i / size] = false;
+    }
+  }
   return form;
 }
 

@@ -65,6 +65,9 @@ class StandardForm {
   // False where waiting an instant is sure to be no worse than taking `payoff`.
   bool MayExercise(int regime, double payoff, double rate) const;
 
+  // Whether no rate that the regime can lead to is negative, so that nothing beats the cap.
+  bool NeverWaitsAtCap(int regime) const { return never_waits_at_cap_[regime]; }
+
   // Whether every exercise region is known to be a half-line, if it is not empty.
   bool HasHalfLineRegions() const { return constant_rates_ && lowest_rate_ >= 0; }
 
@@ -87,6 +90,7 @@ class StandardForm {
   double tilt_;
   std::vector<Motion> motions_;
   std::vector<std::vector<double>> rate_kinks_;
+  std::vector<bool> never_waits_at_cap_;
   bool constant_rates_;
   bool floors_rates_ = false;
   double lowest_rate_ = kInfinity;
