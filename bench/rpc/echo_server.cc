@@ -9,6 +9,8 @@
 
 #include <iostream>
 
+#include "absl/synchronization/mutex.h"
+
 namespace {
 
 using grpc::ByteBuffer;
@@ -35,6 +37,7 @@ class EchoService : public grpc::Service {
 }  // namespace
 
 int main() {
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);  // As in perpetua-server.
   EchoService service;
   int port = 0;
   grpc::ServerBuilder builder;

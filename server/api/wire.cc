@@ -34,7 +34,7 @@ size_t LimitOf(const FieldDescriptor& field) {
       {"returns", kMaxTableEntries},
       {"probabilities", kMaxTableEntries},
       {"intensities", kMaxTableEntries},
-      {"assets", kMaxTableEntries + 1},
+      {"assets", 2 * kMaxTableEntries},
   });
   if (field.containing_type()->name() == "TableDiscount") return kMaxTableEntries;
   for (const auto& [name, limit] : kLimits) {

@@ -7,6 +7,8 @@
 
 #include <utility>
 
+#include "absl/synchronization/mutex.h"
+
 namespace perpetua::test {
 namespace {
 
@@ -93,6 +95,7 @@ class SyncStream : public Stream {
 };
 
 std::shared_ptr<grpc::Channel> Connect(const std::string& address, const ClientTls& tls) {
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);  // As in the server.
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(-1);
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
