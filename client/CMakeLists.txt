@@ -18,4 +18,4 @@ set_target_properties(perpetua-client PROPERTIES OUTPUT_NAME perpetua
 set_source_files_properties(main.cc PROPERTIES
                             COMPILE_DEFINITIONS PERPETUA_VERSION="${PROJECT_VERSION}")
 target_link_libraries(perpetua-client PRIVATE perpetua_api absl::str_format absl::strings absl::time
-                                              CLI11::CLI11 PkgConfig::GRPC)
+                                              absl::synchronization CLI11::CLI11 PkgConfig::GRPC)

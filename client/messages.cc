@@ -3,6 +3,8 @@
 #include <set>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
 #include "client/text.h"
 #include "client/text_input.h"
@@ -55,6 +57,23 @@ absl::Status CheckNames(const Value& value, const Descriptor& type, const std::s
   return absl::OkStatus();
 }
 
+// Protobuf gives each number of a list its own line. This puts the list on one.
+std::string JoinLists(absl::string_view json) {
+  std::string joined;
+  bool in_list = false;
+  for (const absl::string_view line : absl::StrSplit(json, '\n', absl::SkipEmpty())) {
+    const absl::string_view item = absl::StripLeadingAsciiWhitespace(line);
+    in_list = in_list && !absl::StartsWith(item, "{");
+    if (in_list) {
+      absl::StrAppend(&joined, joined.back() == ',' ? " " : "", item);
+    } else {
+      absl::StrAppend(&joined, joined.empty() ? "" : "\n", line);
+    }
+    in_list = absl::EndsWith(item, "[") || (in_list && !absl::StartsWith(item, "]"));
+  }
+  return joined;
+}
+
 // FNV-1a, which unlike std::hash is the same in every process.
 uint64_t Digest(const std::string& bytes) {
   uint64_t hash = 0xcbf29ce484222325;
@@ -96,8 +115,7 @@ std::string ToJson(const Message& message, JsonStyle style) {
   std::string json;
   // Only an error's detail of an unknown type can fail, and what precedes it is worth printing.
   google::protobuf::util::MessageToJsonString(message, &json, options);
-  if (!json.ends_with('\n')) json += '\n';
-  return json;
+  return JoinLists(json) + '\n';
 }
 
 std::vector<std::string> FieldNames(const Descriptor& type) {

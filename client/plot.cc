@@ -79,6 +79,8 @@ std::vector<double> ChooseSpots(const v1::PriceRequest& request,
   double low = least;
   double high = most;
   for (const double mark : marks) {
+    // A far threshold would squash the rest of the picture, and the legend gives it anyway.
+    if (mark > 10 * std::max(most, kink)) continue;
     low = std::min(low, 0.6 * mark);
     high = std::max(high, 1.4 * mark);
   }

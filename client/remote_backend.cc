@@ -8,6 +8,7 @@
 #include <thread>
 
 #include "absl/strings/match.h"
+#include "absl/synchronization/mutex.h"
 #include "absl/time/clock.h"
 #include "client/backend.h"
 #include "client/text.h"
@@ -180,6 +181,8 @@ absl::StatusOr<std::shared_ptr<grpc::ChannelCredentials>> Credentials(const Conn
 
 absl::StatusOr<std::unique_ptr<Backend>> MakeRemoteBackend(const Connection& connection) {
   PERPETUA_ASSIGN_OR_RETURN(const auto credentials, Credentials(connection));
+  // Debian's Abseil checks for deadlock at every lock inside gRPC, which slows each call.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(-1);
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);

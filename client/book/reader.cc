@@ -12,6 +12,8 @@ namespace {
 constexpr size_t kChunkRows = 8192;
 constexpr size_t kChunkBytes = 8 << 20;
 constexpr double kDaysPerYear = 365;
+// A larger number is likelier to be a year, a spreadsheet's serial date, or YYYYMMDD.
+constexpr double kLongestMaturity = 2000;
 
 // Beyond these, a bare number is likelier to be a percentage that lacks its sign.
 bool LooksLikePercentage(Column column, double value) {
@@ -34,6 +36,9 @@ absl::StatusOr<double> ReadNumberCell(const std::string& cell, const Layout::Pla
       LooksLikePercentage(place.column, number.value)) {
     return Invalid("it is ambiguous: for that many percent write ", number.value, "% or ",
                    number.value / 100, ", and otherwise write ", number.value * 100, "%");
+  }
+  if (place.column == kMaturity && number.value > kLongestMaturity) {
+    return Invalid("it looks like a date, but a maturity is in years; use the column expiry");
   }
   return number.value;
 }

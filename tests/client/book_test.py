@@ -149,6 +149,7 @@ class BookTest(ProgramTest):
                               "2027-03-04 16:00": "time of day"}.items():
             with self.subTest(date):
                 self.assertIn(message, self.error_of(row + date, as_of, header))
+        self.assertIn("looks like a date", self.error_of(row + "46460", "", HEADER + ",maturity"))
         self.assertIn("needs --as-of", self.error_of(row + "2028-03-14", "", header))
         self.assertIn("a maturity too",
                       self.error_of(row + "2028-03-14,1", as_of, header + ",maturity"))

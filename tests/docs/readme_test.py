@@ -1,4 +1,4 @@
-"""Runs the commands in the README, in order, and checks the manual's links.
+"""Runs the commands in the README, in order, and checks the manual's commands and links.
 
 Every line of an `sh` block is a command. In a `console` block a command follows "$ ", and the lines
 below it are its output: spacing is free, numbers must be right to the digits shown (at most nine),
@@ -45,6 +45,8 @@ def commands(text):
                 except ValueError:  # A quotation goes on in the next line.
                     assert lines, f"a quotation is not closed: {command}"
                     continue
+                if command.rstrip().endswith("|"):
+                    continue
                 if language == "console":
                     yield command, "".join(lines)
                     break
@@ -78,12 +80,30 @@ class ReadmeTest(ProgramTest):
         for shown in ('{"a": [1.237, 7]}', '{"a": [1.235]}', '{"b": ...', '{"a": [1, 7]}'):
             self.assertFalse(shows(shown, '{"a": [1.23456, 7]}'), shown)
 
-    def test_commands(self):
+    def setUp(self):
+        super().setUp()
         for name in ("scripts", ".ci", "build", "proto", "deploy"):
             (self.folder / name).symlink_to(ROOT / name)
         for name in ("examples", "docs"):
             shutil.copytree(ROOT / name, self.folder / name)
-        environment = {**os.environ, "PATH": f"{BIN}:{os.environ['PATH']}"}
+
+    def run_command(self, command, shown):
+        result = subprocess.run(["bash", "-eo", "pipefail", "-c", command], cwd=self.folder,
+                                env={**os.environ, "PATH": f"{BIN}:{os.environ['PATH']}"},
+                                stdin=subprocess.DEVNULL, text=True, capture_output=True,
+                                check=False)
+        self.assertEqual(result.returncode, 0, result.stderr)
+        self.assertTrue(not shown.strip() or shows(shown, result.stdout),
+                        f"The page shows\n{shown}\nbut the output is\n{result.stdout}")
+
+    def test_commands_of_the_manual_that_need_no_server(self):
+        for page in sorted((ROOT / "docs").glob("*.md")):
+            for command, shown in commands(page.read_text()):
+                if command.startswith("perpetua ") and "--server" not in command:
+                    with self.subTest(f"{page.name}: {command}"):
+                        self.run_command(command, shown)
+
+    def test_commands_of_the_readme(self):
         address = None
         found = list(commands((ROOT / "README.md").read_text()))
         self.assertGreater(len(found), 2)
@@ -101,12 +121,7 @@ class ReadmeTest(ProgramTest):
                 if DEFAULT_ADDRESS.search(command):
                     self.assertTrue(address, "no command before this one starts a server")
                     command = DEFAULT_ADDRESS.sub(address, command)
-                result = subprocess.run(["bash", "-eo", "pipefail", "-c", command], cwd=self.folder,
-                                        env=environment, stdin=subprocess.DEVNULL, text=True,
-                                        capture_output=True, check=False)
-                self.assertEqual(result.returncode, 0, result.stderr)
-                self.assertTrue(not shown.strip() or shows(shown, result.stdout),
-                                f"The README shows\n{shown}\nbut the output is\n{result.stdout}")
+                self.run_command(command, shown)
 
     def test_json_blocks_parse(self):
         for language, body in blocks((ROOT / "README.md").read_text()):
