@@ -24,3 +24,9 @@ target_link_libraries(perpetua
   PUBLIC absl::status absl::statusor Threads::Threads
   PRIVATE absl::flat_hash_map absl::hash absl::strings absl::cord absl::synchronization hwy::hwy
           $<BUILD_INTERFACE:Eigen3::Eigen> $<BUILD_INTERFACE:Boost::headers>)
+
+if(PERPETUA_PRECOMPILE_HEADERS)
+  target_precompile_headers(perpetua PRIVATE
+    <algorithm> <array> <cmath> <complex> <functional> <map> <memory> <numbers> <numeric> <optional>
+    <span> <stop_token> <string> <variant> <vector> <absl/status/statusor.h>)
+endif()
