@@ -244,22 +244,22 @@ class PanelSegment final : public Segment {
   // The last terms of a series show what it leaves out. A layer too thin to show there shows as a
   // step between the series and the trace.
   double Error(const Unknowns& unknowns, double floor) const override {
-    double error = 0;
-    double size = floor;
+    double worst = 0;
     for (int i = 0; i < std::ssize(actions_); ++i) {
       const Series value = Resolve(series_.values, i, unknowns);
       const Series slope = Resolve(series_.slopes, i, unknowns);
-      size = std::max(size, std::abs(value[0]) + kSlopeWeight * std::abs(slope[0]));
-      error = std::max({error, 3 * value.tail<2>().cwiseAbs().sum(),
-                        3 * kSlopeWeight * slope.tail<2>().cwiseAbs().sum()});
-      if (actions_[i] != kWaits) continue;
+      double error = 3 * std::max(value.tail<2>().cwiseAbs().sum(),
+                                  kSlopeWeight * slope.tail<2>().cwiseAbs().sum());
       for (const int end : {kDown, kUp}) {
+        if (actions_[i] != kWaits) break;
         const auto trace = EndTrace(end).row(i);
         const double at_end = trace.head(unknowns_).dot(unknowns) + trace[unknowns_];
         error = std::max(error, std::abs(at_end - value.dot(legendre::At(end > 0 ? 1 : 0))));
       }
+      const double size = std::abs(value[0]) + kSlopeWeight * std::abs(slope[0]);
+      worst = std::max(worst, error / std::max(floor, size));
     }
-    return error / size;
+    return worst;
   }
 
   bool CanRefine() const override { return true; }

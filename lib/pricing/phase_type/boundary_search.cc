@@ -26,6 +26,8 @@ namespace {
 constexpr int kMaxIterations = 120;
 constexpr double kConverged = 1e-11;  // In depth.
 constexpr double kProbe = 1e-6;       // In depth.
+constexpr double kNarrowestRegion = 1e-10;
+constexpr double kNarrowestGap = 1e-7;
 constexpr double kGainRounding = 1e-15;
 
 struct End {
@@ -42,11 +44,12 @@ struct End {
 
 class BoundarySearch {
  public:
-  BoundarySearch(const Terrain& terrain, RuleSolver& solver, bool cautious, Policy& policy)
+  BoundarySearch(const Terrain& terrain, RuleSolver& solver, bool cautious, SearchState& state)
       : terrain_(terrain),
         solver_(solver),
         cautious_(cautious),
-        policy_(policy),
+        policy_(state.policy),
+        ruled_out_(state.ruled_out),
         power_(terrain.payoff().power),
         kink_(terrain.kink()) {}
 
@@ -100,17 +103,34 @@ class BoundarySearch {
     }
   }
 
+  // The mean step toward the end's region.
+  double StepInto(const End& end, double x) const {
+    const double rate = solver_.mesh().RateAt(end.regime, x);
+    return solver_.embedding().StepsAt(end.regime, rate).Toward(-end.side);
+  }
+
   double Gain(const End& end, double x, double value, double slope, int payoff_side) const {
-    const Steps steps =
-        solver_.embedding().StepsAt(end.regime, solver_.mesh().RateAt(end.regime, x));
     const Jet payoff = terrain_.PayoffAt(x, payoff_side);
-    const double step = steps.Toward(-end.side);
+    const double step = StepInto(end, x);
     return value - payoff.value + (step > 0 ? end.side * step * (slope - payoff.first) : 0);
   }
 
   double GainAtEnd(const StoppedValue& value, const End& end, double x, int payoff_side) const {
     return Gain(end, x, value.TraceAt(end.regime, x, end.side),
                 value.TraceAt(solver_.embedding().SlopeRow(end.regime), x, end.side), payoff_side);
+  }
+
+  // The gain of an end on the kink, against the slope behind it. That is the payoff's, unless the
+  // region is the kink alone: then waiting on the other side sets it.
+  double GainInsideKink(const StoppedValue& value, const End& end) const {
+    const Embedding& embedding = solver_.embedding();
+    if (policy_[end.regime][end.index].Width() > 0 || !embedding.Creeps(end.regime, kUp) ||
+        !embedding.Creeps(end.regime, kDown)) {
+      return GainAtEnd(value, end, kink_, -end.side);
+    }
+    const int row = embedding.SlopeRow(end.regime);
+    return StepInto(end, kink_) *
+           (value.TraceAt(row, kink_, kUp) - value.TraceAt(row, kink_, kDown));
   }
 
   // Finds the end's gain, and whether it may take a Newton step. Returns the gain's relative size.
@@ -122,7 +142,7 @@ class BoundarySearch {
     end.is_free = x != kink_;
     if (x == kink_) {
       // The end rests here unless it gains on one side. It is then set off the kink to that side.
-      if (end.gain > 0) end.gain = std::max(0.0, GainAtEnd(value, end, x, -end.side));
+      if (end.gain > 0) end.gain = std::max(0.0, GainInsideKink(value, end));
       if (std::abs(end.gain) < 1e3 * kGainRounding * size) end.gain = 0;
       if (end.gain != 0) end.step = (end.gain > 0 ? -4 : 4) * end.side * kProbe / power_;
     } else if ((x == 0 && end.gain < 0) ||
@@ -212,11 +232,17 @@ class BoundarySearch {
       const double distance = direction * (obstacle - x);
       if (distance > 0) length = std::min(length, distance);
     }
+    const double gap = std::abs(Facing(end) - x);
     if (direction != end.side) {
+      length = std::min(length, gap);
       const bool may_close = !cautious_ || terrain_.HoldsKink(regions[end.index]);
       return direction * (may_close ? length : std::min(length, 0.45 * regions[end.index].Width()));
     }
-    length = std::min(length, (cautious_ ? 0.35 : 0.5) * std::abs(Facing(end) - x));
+    length = std::min(length, 0.5 * gap);
+    for (const Interval& barred : ruled_out_[end.regime]) {
+      const double distance = direction == kUp ? barred.lower - x : x - barred.upper;
+      if (distance > -0.5 * barred.Width()) length = std::clamp(distance, 0.0, length);
+    }
     return direction * ReachOfLoss(value, end, length);
   }
 
@@ -258,16 +284,15 @@ class BoundarySearch {
 
   // Drops regions that have closed and joins those that have met. True if the ends changed.
   bool Tidy() {
-    const double nothing = kConverged / power_;
     bool changed = std::exchange(reshaped_, false);
     for (int i = 0; i < std::ssize(policy_); ++i) {
       std::vector<Interval>& regions = policy_[i];
       const size_t count = regions.size();
       std::erase_if(regions, [&](const Interval& region) {
-        return region.Width() < nothing && !terrain_.HoldsKink(region);
+        return power_ * region.Width() < kNarrowestRegion && !terrain_.HoldsKink(region);
       });
       for (size_t k = regions.size(); k-- > 1;) {
-        if (regions[k].lower - regions[k - 1].upper > nothing) continue;
+        if (power_ * (regions[k].lower - regions[k - 1].upper) > kNarrowestGap) continue;
         regions[k - 1].upper = regions[k].upper;
         regions.erase(regions.begin() + k);
       }
@@ -282,6 +307,7 @@ class BoundarySearch {
   RuleSolver& solver_;
   bool cautious_;
   Policy& policy_;
+  const Policy& ruled_out_;
   double power_;
   double kink_;
   std::vector<End> ends_;
@@ -293,8 +319,8 @@ class BoundarySearch {
 }  // namespace
 
 absl::StatusOr<FittedPolicy> FitBoundaries(const Terrain& terrain, RuleSolver& solver,
-                                           bool cautious, Policy& policy) {
-  return BoundarySearch(terrain, solver, cautious, policy).Run();
+                                           bool cautious, SearchState& state) {
+  return BoundarySearch(terrain, solver, cautious, state).Run();
 }
 
 }  // namespace perpetua

@@ -19,7 +19,7 @@ struct FittedPolicy {
 // the cap's kink. Regions that meet are joined. A region whose ends cross is dropped, unless the
 // search is `cautious`: then it must shrink to nothing first.
 absl::StatusOr<FittedPolicy> FitBoundaries(const Terrain& terrain, RuleSolver& solver,
-                                           bool cautious, Policy& policy);
+                                           bool cautious, SearchState& state);
 
 }  // namespace perpetua
 

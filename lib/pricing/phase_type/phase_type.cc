@@ -23,7 +23,7 @@ RuleSolver::Options SolverOptions(const Problem& problem) {
   const Payoff& payoff = problem.payoff;
   // exp(power x) must stay a double wherever there is a panel.
   return {.origin = problem.origin,
-          .reach = 600 / std::max(1.0, payoff.power),
+          .reach = std::min(700.0, 600 / payoff.power),
           .tolerance = std::clamp(0.02 * problem.tolerance, 2e-12, 1e-8),
           .floor = 1e-2,
           .growth = payoff.type == OptionType::kCall && !payoff.IsCapped() ? payoff.power : 0};
@@ -64,29 +64,29 @@ absl::StatusOr<SolutionPtr> SolvePhaseType(const Problem& problem, Context& cont
   if (SolutionPtr solution = SolveKou(problem)) return solution;
   const Process& process = problem.process;
 
-  const Terrain terrain(problem.payoff, process);
+  const Terrain terrain(problem);
   RuleSolver solver(process, terrain.MakeRewards(), SolverOptions(problem), context);
-  Policy policy = InitialPolicy(terrain, process);
+  SearchState state{InitialPolicy(terrain, process), Policy(process.size())};
   const bool is_simple = HasSingleThresholds(problem.payoff, process);
   const auto improve = [&](const StoppedValue& value) {
     const double tolerance = kLeastImprovement + 4 * value.Error(1);
-    return ImproveRegions(terrain, solver, value, tolerance, context, policy);
+    return ImproveRegions(terrain, solver, value, tolerance, context, state);
   };
   if (!is_simple) {
     StoppingRule rule;
-    terrain.FillRule(policy, rule);
+    terrain.FillRule(state.policy, rule);
     PERPETUA_ASSIGN_OR_RETURN(const StoppedValue value, solver.SolveAccurately(rule));
     PERPETUA_RETURN_IF_ERROR(improve(value).status());
   }
   for (int round = 0; round < kMaxRounds; ++round) {
     PERPETUA_ASSIGN_OR_RETURN(const FittedPolicy fitted,
-                              FitBoundaries(terrain, solver, round > 0, policy));
+                              FitBoundaries(terrain, solver, round > 0, state));
     bool changed = false;
     if (!is_simple || !fitted.converged) {
       PERPETUA_ASSIGN_OR_RETURN(changed, improve(fitted.value));
     }
     if (fitted.converged && !changed) {
-      return Package(problem, terrain, std::move(policy), fitted, context);
+      return Package(problem, terrain, std::move(state.policy), fitted, context);
     }
   }
   return SolveOnGrid(problem, context);

@@ -10,6 +10,9 @@ namespace {
 
 // exp(-40) is below the rounding of any value.
 constexpr double kHorizonDepth = 40;
+constexpr double kHidingDepth = 22;
+// exp(depth) must stay a double.
+constexpr double kDeepestFeature = 550;
 
 constexpr int kSlopingReward = 0;
 constexpr int kCapReward = 1;
@@ -25,9 +28,23 @@ double Yield(const Regime& regime, double power) {
 
 }  // namespace
 
-Terrain::Terrain(const Payoff& payoff, const Process& process)
-    : payoff_(payoff), kink_(payoff.Kink()) {
-  horizon_ = AtDepth(kHorizonDepth + (payoff.IsCapped() ? Depth(kink_) : 0));
+Terrain::Terrain(const Problem& problem) : payoff_(problem.payoff), kink_(payoff_.Kink()) {
+  const Payoff& payoff = problem.payoff;
+  const Process& process = problem.process;
+  // The depth beyond which no rate changes by more than `tolerance`.
+  const auto settled = [&](double tolerance) {
+    double depth = 0;
+    for (const Regime& regime : process.regimes()) {
+      if (regime.discount.Constant()) continue;
+      const Interval varying = regime.discount.Varying(tolerance);
+      depth = std::max(depth,
+                       Depth((Inward() == kUp ? varying.upper : varying.lower) - problem.origin));
+    }
+    return std::min(depth, kDeepestFeature);
+  };
+  const double kink_depth = payoff.IsCapped() ? Depth(kink_) : 0;
+  horizon_ = AtDepth(kHorizonDepth + std::max(kink_depth, settled(1e-15)));
+  hiding_depth_ = std::max(kink_depth + kHidingDepth, settled(1e-9));
   const bool grows = payoff.type == OptionType::kCall && !payoff.IsCapped();
   for (int i = 0; i < process.size(); ++i) {
     const double rate = process[i].discount.At(Inward() * kInfinity);

@@ -3,15 +3,22 @@
 
 #include <vector>
 
-#include "perpetua/fluctuation/mesh.h"
+#include "perpetua/fluctuation/embedding.h"
 #include "perpetua/fluctuation/rewards.h"
-#include "perpetua/model/payoff.h"
 #include "perpetua/numerics/interval.h"
+#include "perpetua/pricing/problem.h"
 
 namespace perpetua {
 
 // For each regime, the closed intervals of log moneyness in which to exercise, rising.
 using Policy = std::vector<std::vector<Interval>>;
+
+// What the search for the best policy knows so far.
+struct SearchState {
+  Policy policy;
+  // For each regime, open intervals in which waiting is proven better. No region grows into one.
+  std::vector<std::vector<Interval>> ruled_out;
+};
 
 // The payoff, and where on the line a search for the best policy goes.
 //
@@ -20,7 +27,7 @@ using Policy = std::vector<std::vector<Interval>>;
 // at the Horizon(), which gives the limit to rounding, and that stop is not reported.
 class Terrain {
  public:
-  Terrain(const Payoff& payoff, const Process& process);
+  explicit Terrain(const Problem& problem);
 
   const Payoff& payoff() const { return payoff_; }
 
@@ -34,7 +41,7 @@ class Terrain {
   // No region is looked for beyond this.
   double SearchLimit() const { return AtDepth(Depth(horizon_) + 10); }
   // A neutral regime's threshold this deep cannot be told from none.
-  double HidingDepth() const { return Depth(horizon_) - 18; }
+  double HidingDepth() const { return hiding_depth_; }
 
   // The half-line from x into the money.
   Interval Beyond(double x) const {
@@ -60,6 +67,7 @@ class Terrain {
   Payoff payoff_;
   double kink_;
   double horizon_;
+  double hiding_depth_;
   RegimeSet neutral_ = 0;
 };
 

@@ -73,7 +73,7 @@ std::vector<Interval> PositiveParts(const Function& excess, Interval domain,
       const double middle = 0.5 * (in + out);
       (excess(middle) > 0 ? in : out) = middle;
     }
-    return 0.5 * (in + out);
+    return in;
   };
   std::vector<Interval> parts;
   for (size_t k = 0; k < samples.size(); ++k) {
@@ -101,13 +101,14 @@ class RegionSearch {
     return 30.0 * std::ssize(points_) * embedding.TraceSize() * (2 + embedding.regimes());
   }
 
-  std::vector<Interval> Improve(int regime, const std::vector<Interval>& regions) const {
+  std::vector<Interval> Improve(int regime, const std::vector<Interval>& regions,
+                                std::vector<Interval>& ruled_out) const {
     std::vector<Interval> improved;
     const Interval in_the_money = terrain_.Beyond(0);
     double start = in_the_money.lower;
     for (const Interval& region : regions) {
       AddWhereWaitingLoses(regime, {start, region.lower}, improved);
-      KeepWhereWaitingLoses(regime, region, improved);
+      KeepWhereWaitingLoses(regime, region, improved, ruled_out);
       start = region.upper;
     }
     AddWhereWaitingLoses(regime, {start, in_the_money.upper}, improved);
@@ -156,7 +157,8 @@ class RegionSearch {
   }
 
   // The payoff's kink is a point at which waiting loses at once, whatever it does on either side.
-  void KeepWhereWaitingLoses(int regime, Interval region, std::vector<Interval>& regions) const {
+  void KeepWhereWaitingLoses(int regime, Interval region, std::vector<Interval>& regions,
+                             std::vector<Interval>& ruled_out) const {
     std::vector<Interval> pieces = {region};
     if (terrain_.HoldsKink(region)) {
       regions.push_back({kink_, kink_});
@@ -169,6 +171,7 @@ class RegionSearch {
       for (const Interval& part : PositiveParts(gain, piece, points_)) {
         if (start < part.lower) regions.push_back({start, part.lower});
         start = part.upper;
+        ruled_out.push_back(part);
       }
       if (start < piece.upper) regions.push_back({start, piece.upper});
     }
@@ -197,12 +200,13 @@ class RegionSearch {
 
 absl::StatusOr<bool> ImproveRegions(const Terrain& terrain, const RuleSolver& solver,
                                     const StoppedValue& value, double tolerance, Context& context,
-                                    Policy& policy) {
+                                    SearchState& state) {
+  Policy& policy = state.policy;
   const RegionSearch search(terrain, solver, value, tolerance);
   bool changed = false;
   for (int i = 0; i < std::ssize(policy); ++i) {
     PERPETUA_RETURN_IF_ERROR(context.Spend(search.WorkPerRegime()));
-    std::vector<Interval> improved = search.Improve(i, policy[i]);
+    std::vector<Interval> improved = search.Improve(i, policy[i], state.ruled_out[i]);
     changed = changed || improved != policy[i];
     policy[i] = std::move(improved);
   }

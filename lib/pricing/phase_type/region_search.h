@@ -15,7 +15,7 @@ namespace perpetua {
 // Returns whether the policy changed. If not, it is optimal.
 absl::StatusOr<bool> ImproveRegions(const Terrain& terrain, const RuleSolver& solver,
                                     const StoppedValue& value, double tolerance, Context& context,
-                                    Policy& policy);
+                                    SearchState& state);
 
 }  // namespace perpetua
 
