@@ -83,7 +83,7 @@ class ModalSegment final : public Segment {
       double terms = 0;
       for (int i = 0; i < regimes; ++i) {
         const auto weights = trace.row(i).head(unknowns_);
-        size = std::max(size, std::abs(weights.dot(unknowns) + trace(i, unknowns_)));
+        size = std::max(size, std::abs(ResolveTrace(direction, i, unknowns)));
         terms = std::max(terms, weights.cwiseAbs().dot(unknowns.cwiseAbs()));
       }
       error = std::max(error, terms / size * 50);

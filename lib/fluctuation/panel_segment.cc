@@ -23,6 +23,8 @@ struct PanelSeries {
   Matrix after_jumps;
   Matrix lower_trace;
   Matrix upper_trace;
+  // The regimes whose slopes in the traces are free of cancellation.
+  RegimeSet exact_slopes = 0;
 };
 
 auto RowsOf(auto& matrix, int regime) {
@@ -203,6 +205,7 @@ class PanelBuilder {
         TraceAt(end).row(embedding_.SlopeRow(i)) += to_slope * at_end;
       }
     }
+    if (total > 1e-4) series_.exact_slopes |= RegimeSet{1} << i;
     // With short steps that difference has lost more digits than differentiating does.
     for (int j = 0; total < 1e-4 * domain_.Width() && j < columns_; ++j) {
       RowsOf(series_.slopes, i).col(j) =
@@ -244,17 +247,21 @@ class PanelSegment final : public Segment {
   // The last terms of a series show what it leaves out. A layer too thin to show there shows as a
   // step between the series and the trace.
   double Error(const Unknowns& unknowns, double floor) const override {
+    const int regimes = static_cast<int>(actions_.size());
     double worst = 0;
-    for (int i = 0; i < std::ssize(actions_); ++i) {
+    for (int i = 0; i < regimes; ++i) {
       const Series value = Resolve(series_.values, i, unknowns);
       const Series slope = Resolve(series_.slopes, i, unknowns);
       double error = 3 * std::max(value.tail<2>().cwiseAbs().sum(),
                                   kSlopeWeight * slope.tail<2>().cwiseAbs().sum());
       for (const int end : {kDown, kUp}) {
-        if (actions_[i] != kWaits) break;
-        const auto trace = EndTrace(end).row(i);
-        const double at_end = trace.head(unknowns_).dot(unknowns) + trace[unknowns_];
-        error = std::max(error, std::abs(at_end - value.dot(legendre::At(end > 0 ? 1 : 0))));
+        const Series polynomials = legendre::At(end > 0 ? 1 : 0);
+        const auto step = [&](int row, const Series& series) {
+          return std::abs(ResolveTrace(end, row, unknowns) - series.dot(polynomials));
+        };
+        if (actions_[i] == kWaits) error = std::max(error, step(i, value));
+        if (Has(series_.exact_slopes, i))
+          error = std::max(error, kSlopeWeight * step(regimes + i, slope));
       }
       const double size = std::abs(value[0]) + kSlopeWeight * std::abs(slope[0]);
       worst = std::max(worst, error / std::max(floor, size));

@@ -28,6 +28,13 @@ class Segment {
     return direction > 0 ? upper_trace_ : lower_trace_;
   }
 
+  double ResolveTrace(int direction, int row, const Unknowns& unknowns) const {
+    const Matrix& trace = EndTrace(direction);
+    double sum = trace(row, unknowns_);
+    for (int j = 0; j < unknowns_; ++j) sum += trace(row, j) * unknowns[j];
+    return sum;
+  }
+
   virtual Jet Value(int regime, double x, const Unknowns& unknowns) const = 0;
 
   // The work that Value() takes, in a Context's units.

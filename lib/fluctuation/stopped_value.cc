@@ -30,9 +30,7 @@ double StoppedValue::AfterJumps(int regime, double x) const {
 
 double StoppedValue::TraceAt(int row, double x, int side) const {
   const int index = Find(x, side);
-  const auto weights = segment(index).EndTrace(-side).row(row);
-  const int count = segment(index).unknowns();
-  return weights.head(count).dot(unknowns(index)) + weights[count];
+  return segment(index).ResolveTrace(-side, row, unknowns(index));
 }
 
 double StoppedValue::Error(double floor) const {
