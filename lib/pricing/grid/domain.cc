@@ -35,7 +35,7 @@ Interval Core(const StandardForm& form) {
     if (!discount.Constant()) {
       const Interval varying = discount.Varying(1e-4 * problem.tolerance);
       // Toward an infinite limit, go on until the rate is too high for anything to survive.
-      const Interval high = discount.Varying(1e4);
+      const Interval high = discount.Varying(1e8);
       for (const double x : {varying.lower, varying.upper, high.lower, high.upper}) {
         if (!std::isfinite(x)) continue;
         Include(core, std::clamp((x - problem.origin) * form.stretch(), -kFarthest, kFarthest));
@@ -68,8 +68,16 @@ double Travel(const StandardForm& form, bool upward) {
   return std::clamp(travel, 1e-3, kFarthest);
 }
 
+bool HasRuin(const StandardForm& form) {
+  for (int regime = 0; regime < form.regimes(); ++regime) {
+    if (form.motion(regime).ruin > 0) return true;
+  }
+  return false;
+}
+
 Domain FiniteDomain(const StandardForm& form) {
   Domain domain;
+  domain.stops_at_upper_end = !HasRuin(form);
   domain.core = Core(form);
   domain.span = {domain.core.lower + kSpotOfZero - Travel(form, true),
                  domain.core.upper + Travel(form, false)};
@@ -92,14 +100,12 @@ class Growth {
   }
 
   double At(double s) const {
-    const int size = form_.regimes();
-    Matrix matrix(size, size);
-    for (int i = 0; i < size; ++i) {
-      for (int j = 0; j < size; ++j) matrix(i, j) = form_.Switching(i, j);
-      matrix(i, i) += form_.Exponent(i, s) - form_.motion(i).ruin - rates_[i];
-    }
-    if (!(matrix.diagonal().maxCoeff() < kHuge)) return kInfinity;
-    return size == 1 ? matrix(0, 0) : SpectralAbscissa(matrix);
+    return Perron([&](int i) { return form_.Exponent(i, s) - form_.motion(i).ruin; });
+  }
+
+  // For a spot that does not move.
+  double AtRest() const {
+    return Perron([](int) { return 0.0; });
   }
 
   bool HasNegativeRate() const { return std::ranges::min(rates_) < 0; }
@@ -123,6 +129,18 @@ class Growth {
 
  private:
   static constexpr double kHuge = 1e12;
+
+  template <typename Exponent>
+  double Perron(Exponent exponent) const {
+    const int size = form_.regimes();
+    Matrix matrix(size, size);
+    for (int i = 0; i < size; ++i) {
+      for (int j = 0; j < size; ++j) matrix(i, j) = form_.Switching(i, j);
+      matrix(i, i) += exponent(i) - rates_[i];
+      if (!(matrix(i, i) < kHuge)) return kInfinity;
+    }
+    return size == 1 ? matrix(0, 0) : SpectralAbscissa(matrix);
+  }
 
   double Edge(double inside, double outside) const {
     while (std::abs(outside - inside) > 1e-12 * (1e-2 + std::abs(inside))) {
@@ -153,8 +171,8 @@ Margin ExponentialMargin(double growth, double gap, double e_folds, double windo
                                                : std::clamp(e_folds / pace, 0.1, kFarthest);
   // A value that falls need not be right to its own last digits.
   const double matters = growth > -kLeastDecay ? trusted : std::min(3 / pace, trusted);
-  const double buffer =
-      std::clamp(e_folds / gap - (trusted - matters), std::min(3 / pace, 30.0), 100 / pace);
+  const double buffer = std::clamp(e_folds / gap - (trusted - matters),
+                                   std::min(6 / pace, 1e3 * trusted), 100 / pace);
   const double span = std::min(trusted + buffer, 2 * kFarthest);
   return {trusted, span,
           std::exp(-gap * (span - matters)) * std::expm1(-gap * matters) / std::expm1(-gap * span)};
@@ -186,11 +204,16 @@ absl::StatusOr<Domain> PerpetualDomain(const StandardForm& form) {
       asymptote.widest_cell = 0.7 / std::max(std::abs(exponent), 1e-9);
     }
     if (side < 0) {
-      // Ruin needs the true value at a spot of 0, which it leaves out of the growth rate.
-      domain.stops_at_lower_end = asymptote.exponent || growth.At(0) > -1e-12;
+      // At a spot of 0 ruin changes nothing, so only the rates must keep the value finite.
+      domain.stops_at_lower_end = asymptote.exponent || growth.AtRest() > -1e-12;
       domain.trusted.lower = domain.core.lower - margin.trusted;
       domain.span.lower = domain.core.lower - margin.span;
     } else {
+      // Ruin pays at any spot, so the value has a limit above 0.
+      if (HasRuin(form) && exponent < kLeastDecay) {
+        domain.stops_at_upper_end = false;
+        asymptote.exponent.reset();
+      }
       domain.trusted.upper = domain.core.upper + margin.trusted;
       domain.span.upper = domain.core.upper + margin.span;
     }

@@ -25,8 +25,10 @@ struct Domain {
   Interval span;
   Asymptote lower;
   Asymptote upper;
-  // Whether the first node takes the payoff. Otherwise it is a spot of 0, at which one may wait.
+  // Whether an end node takes the payoff. Otherwise it is a spot of 0 or infinity, which stays
+  // where it is but for ruin, and at which one may wait.
   bool stops_at_lower_end = false;
+  bool stops_at_upper_end = true;
   // What the ends may still add to the value, as a fraction of it.
   double relative_error = 0;
 };

@@ -311,7 +311,8 @@ void FarJumps::AddTo(std::span<const double> values, std::span<double> out) {
 }
 
 double FarJumps::WorkPerUse() const {
-  return 5.0 * runs_.size() + 0.25 * weights_.size() + 2.5 * recursions_.size() * sums_.size();
+  return 5.0 * runs_.size() + WorkPerEntry(weights_.size()) * weights_.size() +
+         2.5 * recursions_.size() * sums_.size();
 }
 
 }  // namespace perpetua::grid

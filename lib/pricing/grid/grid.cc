@@ -2,16 +2,17 @@
 
 #include <algorithm>
 #include <cmath>
-#include <list>
+#include <map>
 #include <memory>
 #include <utility>
 #include <vector>
 
 #include "perpetua/cache/status_macros.h"
 #include "perpetua/pricing/grid/domain.h"
-#include "perpetua/pricing/grid/mesh_design.h"
+
 #include "perpetua/pricing/grid/profile.h"
 #include "perpetua/pricing/grid/refinement.h"
+#include "perpetua/pricing/grid/search.h"
 #include "perpetua/pricing/grid/standard_form.h"
 #include "perpetua/pricing/methods.h"
 
@@ -23,20 +24,23 @@ using grid::Profile;
 using grid::Refinement;
 using grid::StandardForm;
 
-// A level is begun only if the solve would stay within this. Three levels are always solved.
-constexpr double kWorkAllowed = 3e9;
-constexpr int kLevelsToMeasure = 3;
-// A value that is infinite on this level is taken to be so in truth.
-constexpr int kLevelOfInfinity = 3;
+constexpr double kRoughTolerance = 1e-3;
+
+struct Answer {
+  SolutionSummary summary;
+  std::vector<Profile> profiles;
+  double stretch;
+  bool is_tilted;
+};
 
 // Profiles, read in the contract's own variable and units.
 class GridSolution final : public Solution {
  public:
-  GridSolution(SolutionSummary summary, const StandardForm& form, std::vector<Profile> profiles)
-      : Solution(std::move(summary)),
-        profiles_(std::move(profiles)),
-        stretch_(form.stretch()),
-        is_tilted_(form.IsTilted()) {}
+  explicit GridSolution(Answer answer)
+      : Solution(std::move(answer.summary)),
+        profiles_(std::move(answer.profiles)),
+        stretch_(answer.stretch),
+        is_tilted_(answer.is_tilted) {}
 
   void EvaluateWaiting(int regime, std::span<const double> points, JetColumns out) const override {
     for (size_t i = 0; i < points.size(); ++i) {
@@ -80,7 +84,7 @@ std::vector<Interval> RegionsInLogMoneyness(const StandardForm& form, const Prof
   return regions;
 }
 
-SolutionPtr Publish(const StandardForm& form, Refinement& refinement) {
+Answer AnswerOf(const StandardForm& form, Refinement& refinement) {
   std::vector<Profile> profiles = refinement.TakeProfiles();
   SolutionSummary summary{.method = Method::kGrid};
   double tail_error = 0;
@@ -95,102 +99,66 @@ SolutionPtr Publish(const StandardForm& form, Refinement& refinement) {
         {WarningCode::kApproximation, "the discount rate falls without bound, and was held at " +
                                           NumberText(form.LowestRate()) + " where it is lower"});
   }
-  return std::make_shared<GridSolution>(std::move(summary), form, std::move(profiles));
+  return {std::move(summary), std::move(profiles), form.stretch(), form.IsTilted()};
 }
 
-// Leaves room for the error of the tails.
-bool MeetsTolerance(const Refinement& refinement, double tolerance) {
-  return refinement.error().typical <= 0.95 * tolerance;
+absl::StatusOr<Answer> SolveAllRegimes(const Problem& problem, Context& context) {
+  PERPETUA_ASSIGN_OR_RETURN(const StandardForm form, StandardForm::Of(problem, context));
+  PERPETUA_ASSIGN_OR_RETURN(const Domain domain, grid::FindDomain(form));
+  PERPETUA_ASSIGN_OR_RETURN(Refinement best, grid::FindBestSeries(form, domain, context));
+  return AnswerOf(form, best);
 }
 
-// Refines until the error is small, or has been measured, or the value has proved infinite.
-absl::Status Measure(Refinement& refinement, double tolerance) {
-  while (refinement.finite_levels() < kLevelsToMeasure && !MeetsTolerance(refinement, tolerance)) {
-    const bool is_extra = refinement.level() + 1 >= kLevelsToMeasure;
-    if (is_extra && refinement.finite_levels() != 1 && !refinement.CanRefine(kWorkAllowed)) break;
-    if (refinement.finite_levels() == 0 && refinement.level() >= kLevelOfInfinity) break;
-    PERPETUA_RETURN_IF_ERROR(refinement.Refine());
+// The regimes, in rising order, from which the value is finite, given that it is not from all. Each
+// is tried roughly, with those that it can lead to.
+absl::StatusOr<std::vector<int>> FiniteRegimes(const Problem& problem, Context& context) {
+  const int size = problem.process.size();
+  const std::vector<bool> reaches = problem.process.Reachability();
+  std::map<std::vector<int>, bool> is_finite;
+  std::vector<int> finite;
+  for (int from = 0; from < size; ++from) {
+    std::vector<int> reached;
+    for (int to = 0; to < size; ++to) {
+      if (reaches[from * size + to]) reached.push_back(to);
+    }
+    if (std::ssize(reached) == size) continue;
+    if (!is_finite.contains(reached)) {
+      Problem part = problem;
+      part.process = problem.process.RestrictedTo(reached);
+      part.tolerance = kRoughTolerance;
+      const absl::Status status = SolveAllRegimes(part, context).status();
+      if (!status.ok() && status != UnboundedError()) return status;
+      is_finite[reached] = status.ok();
+    }
+    if (is_finite[reached]) finite.push_back(from);
   }
-  return absl::OkStatus();
+  return finite;
 }
 
-// Spends the work allowed on whichever series of meshes has the least error so far.
-class Search {
- public:
-  Search(const StandardForm& form, const Domain& domain, Context& context)
-      : form_(form), domain_(domain), context_(context), tolerance_(form.problem().tolerance) {}
-
-  absl::StatusOr<Refinement> Run() && {
-    // A moving mesh keeps a kink sharp, but a fixed one keeps a boundary sharp. Only a trial tells
-    // which matters more.
-    std::vector<double> drifts = {0};
-    if (const double drift = grid::KinkDrift(form_); drift != 0) {
-      drifts.insert(drift < 0 ? drifts.begin() : drifts.end(), drift);
-    }
-    for (const double drift : drifts) {
-      Refinement& trial = series_.emplace_back(form_, domain_, drift, context_);
-      PERPETUA_RETURN_IF_ERROR(trial.Start());
-      PERPETUA_RETURN_IF_ERROR(Measure(trial, tolerance_));
-      if (MeetsTolerance(trial, tolerance_)) break;
-    }
-    while (Best().finite_levels() > 1 && !MeetsTolerance(Best(), tolerance_)) {
-      Refinement& best = Best();
-      if (!CanRefine(best)) break;
-      PERPETUA_RETURN_IF_ERROR(best.Refine());
-      if (!IsSlow(best) || 1.5 * best.work() > WorkLeft()) continue;
-      Refinement& refit = series_.emplace_back(best.Refitted());
-      while (refit.level() + 1 < kLevelsToMeasure && CanRefine(refit)) {
-        PERPETUA_RETURN_IF_ERROR(refit.Refine());
-      }
-    }
-    return std::move(Best());
+absl::StatusOr<Answer> SolveFiniteRegimes(const Problem& problem, Context& context) {
+  PERPETUA_ASSIGN_OR_RETURN(const std::vector<int> finite, FiniteRegimes(problem, context));
+  if (finite.empty()) return UnboundedError();
+  Problem part = problem;
+  part.process = problem.process.RestrictedTo(finite);
+  PERPETUA_ASSIGN_OR_RETURN(Answer answer, SolveAllRegimes(part, context));
+  for (int regime = 0; regime < problem.process.size(); ++regime) {
+    if (std::ranges::binary_search(finite, regime)) continue;
+    answer.summary.unbounded_regimes.push_back(regime);
+    answer.summary.regions.emplace(answer.summary.regions.begin() + regime);
+    answer.profiles.emplace(answer.profiles.begin() + regime);
   }
-
- private:
-  Refinement& Best() {
-    return *std::ranges::min_element(series_, {},
-                                     [](const Refinement& each) { return each.error().typical; });
-  }
-
-  double WorkLeft() const {
-    double left = kWorkAllowed;
-    for (const Refinement& each : series_) left -= each.work();
-    return left;
-  }
-
-  bool CanRefine(const Refinement& each) const { return each.CanRefine(WorkLeft() + each.work()); }
-
-  // Whether the mesh is missing a feature, so that one more level would not be enough.
-  bool IsSlow(const Refinement& refinement) const {
-    return refinement.finite_levels() > kLevelsToMeasure && refinement.gain() < 5 &&
-           refinement.error().typical > 0.7 * refinement.gain() * tolerance_ &&
-           !MeetsTolerance(refinement, tolerance_);
-  }
-
-  const StandardForm& form_;
-  const Domain& domain_;
-  Context& context_;
-  double tolerance_;
-  std::list<Refinement> series_;
-};
-
-absl::Status NoFiniteSolutionError(const StandardForm& form) {
-  if (form.IsPerpetual() && form.LowestRate() < 0) {
-    if (!form.HasConstantRates()) return UnboundedError();
-    return absl::InternalError("the contract is too close to an unbounded one for the grid");
-  }
-  return absl::OutOfRangeError("the value, or a step toward it, is too large for a double");
+  return answer;
 }
 
 }  // namespace
 
 absl::StatusOr<SolutionPtr> SolveOnGrid(const Problem& problem, Context& context) {
-  PERPETUA_ASSIGN_OR_RETURN(const StandardForm form, StandardForm::Of(problem, context));
-  PERPETUA_ASSIGN_OR_RETURN(const Domain domain, grid::FindDomain(form));
-
-  PERPETUA_ASSIGN_OR_RETURN(Refinement best, Search(form, domain, context).Run());
-  if (best.finite_levels() < 2) return NoFiniteSolutionError(form);
-  return Publish(form, best);
+  absl::StatusOr<Answer> answer = SolveAllRegimes(problem, context);
+  if (!answer.ok() && answer.status() == UnboundedError()) {
+    answer = SolveFiniteRegimes(problem, context);
+  }
+  if (!answer.ok()) return answer.status();
+  return std::make_shared<GridSolution>(*std::move(answer));
 }
 
 }  // namespace perpetua

@@ -43,9 +43,10 @@ struct RegimeSystem {
 
 class MeshSolver {
  public:
-  MeshSolver(const StandardForm& form, MeshValues start, const MeshOptions& options,
-             Context& context)
+  MeshSolver(const StandardForm& form, const Domain& domain, MeshValues start,
+             const MeshOptions& options, Context& context)
       : form_(form),
+        domain_(domain),
         options_(options),
         context_(context),
         size_(static_cast<int>(start.size())),
@@ -74,6 +75,7 @@ class MeshSolver {
 
   absl::Status Spend(double work) {
     solution_.work += work;
+    if (solution_.work > options_.work_limit) return absl::AbortedError("the mesh is too costly");
     return context_.Spend(work);
   }
 
@@ -88,8 +90,10 @@ class MeshSolver {
   absl::Status Assemble() {
     const double longest_step = form_.IsPerpetual() ? kInfinity : 2 * form_.maturity() / steps_;
     const double least_diagonal = std::max(0.0, 1.5 / longest_step + form_.LowestRate());
-    const Interval rough =
-        options_.frame_drift == 0 ? Interval{options_.smooth_below, 0} : Interval{};
+    // Boundaries lie in the money, and not in a tail that grows.
+    Interval rough;
+    if (options_.frame_drift == 0) rough.upper = 0;
+    if (domain_.lower.exponent) rough.lower = domain_.core.lower - 1;
     systems_.reserve(form_.regimes());
     for (int regime = 0; regime < form_.regimes(); ++regime) {
       const Motion& motion = form_.motion(regime);
@@ -134,8 +138,9 @@ class MeshSolver {
         system.choices[i] = may_stop ? Choice::kFree : Choice::kWait;
         if (at(i) <= stops_below) system.choices[i] = Choice::kStop;
       }
-      if (options_.stops_at_lower_end) system.choices.front() = Choice::kStop;
-      system.choices.back() = Choice::kStop;
+      if (domain_.stops_at_lower_end) system.choices.front() = Choice::kStop;
+      system.choices.back() = domain_.stops_at_upper_end ? Choice::kStop : Choice::kWait;
+      system.rates.back() = form_.Rate(regime, at(size_ - 1));
     }
   }
 
@@ -194,7 +199,7 @@ class MeshSolver {
 
   // Solves each regime in turn, given the latest values of all.
   absl::Status Sweep() {
-    double work = 0;
+    const auto spend = [this](double work) { return Spend(work); };
     for (int regime = 0; regime < form_.regimes() && solution_.is_finite; ++regime) {
       RegimeSystem& system = systems_[regime];
       const std::span<double> own(&values()[regime * size_], size_);
@@ -211,12 +216,14 @@ class MeshSolver {
         const std::span<const double> held = system.solver.diagonal();
         for (int i = 0; i < size_; ++i) source_[i] += (held[i] - system.diagonal[i]) * own[i];
       }
-      solution_.is_finite = system.solver.Solve(source_, obstacle_, system.choices,
-                                                {&stopped()[regime * size_], own.size()}, own);
-      work +=
-          system.solver.TakeWork() + system.far.WorkPerUse() + size_ * (4 + 0.3 * form_.regimes());
+      PERPETUA_ASSIGN_OR_RETURN(
+          solution_.is_finite,
+          system.solver.Solve(source_, obstacle_, system.choices,
+                              {&stopped()[regime * size_], own.size()}, own, spend));
+      PERPETUA_RETURN_IF_ERROR(Spend(system.solver.TakeWork() + system.far.WorkPerUse() +
+                                     size_ * (6 + 0.3 * form_.regimes())));
     }
-    return Spend(work);
+    return absl::OkStatus();
   }
 
   // Solves min((shift + rate - generator) v - history, v - payoff) = 0 from the values in place.
@@ -288,6 +295,7 @@ class MeshSolver {
   }
 
   const StandardForm& form_;
+  const Domain& domain_;
   MeshOptions options_;
   Context& context_;
   int size_;
@@ -307,9 +315,10 @@ class MeshSolver {
 
 }  // namespace
 
-absl::StatusOr<MeshSolution> SolveOnMesh(const StandardForm& form, MeshValues start,
-                                         const MeshOptions& options, Context& context) {
-  return MeshSolver(form, std::move(start), options, context).Run();
+absl::StatusOr<MeshSolution> SolveOnMesh(const StandardForm& form, const Domain& domain,
+                                         MeshValues start, const MeshOptions& options,
+                                         Context& context) {
+  return MeshSolver(form, domain, std::move(start), options, context).Run();
 }
 
 double CurvatureAt(std::span<const double> nodes, std::span<const double> values, size_t node) {

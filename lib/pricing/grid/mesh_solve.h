@@ -8,6 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "perpetua/cache/context.h"
+#include "perpetua/pricing/grid/domain.h"
 #include "perpetua/pricing/grid/standard_form.h"
 
 namespace perpetua::grid {
@@ -31,9 +32,8 @@ struct MeshOptions {
   // The mesh moves with this drift, and reaches its given place today. A kink that the drift
   // carries along then stays on its node.
   double frame_drift = 0;
-  bool stops_at_lower_end = false;
   bool measure_curvature = false;
-  double smooth_below = -kInfinity;  // No boundary lies below this.
+  double work_limit = kInfinity;  // Beyond it the solve returns ABORTED.
 };
 
 struct MeshSolution {
@@ -50,8 +50,9 @@ struct MeshSolution {
 // Solves the stopping problem on the nodes of `start`, by the second-order backward difference in
 // time. The steps grow linearly, since the boundary first moves as the root of time. A perpetual is
 // one infinite step, and takes the values and stopping sets of `start`, if any, as a guess.
-absl::StatusOr<MeshSolution> SolveOnMesh(const StandardForm& form, MeshValues start,
-                                         const MeshOptions& options, Context& context);
+absl::StatusOr<MeshSolution> SolveOnMesh(const StandardForm& form, const Domain& domain,
+                                         MeshValues start, const MeshOptions& options,
+                                         Context& context);
 
 // |v''| at an inner node, by differences.
 double CurvatureAt(std::span<const double> nodes, std::span<const double> values, size_t node);

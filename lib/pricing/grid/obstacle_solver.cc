@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "perpetua/cache/status_macros.h"
 #include "perpetua/pricing/grid/row_kernels.h"
 
 namespace perpetua::grid {
@@ -65,7 +66,7 @@ bool ObstacleSolver::Factor() {
     const double inverse = row[i] = 1 / row[i];
     for (int j = first; j < i; ++j) row[j] *= inverse;
   }
-  work_ += 4.0 * updates + 0.25 * entries;
+  work_ += 4.0 * updates + WorkPerEntry(factors_.size()) * entries;
   return stale_rows_ == 0;
 }
 
@@ -77,7 +78,7 @@ void ObstacleSolver::Eliminate(std::span<const double> source, std::span<const d
     out[i] = pinned_[i] ? obstacle[i]
                         : (source[i] - Dot(row + i + 1, out + i + 1, end - i - 1)) * row[i];
   }
-  work_ += 12.0 * source.size() + 0.3 * factors_.size();
+  work_ += 12.0 * source.size() + WorkPerEntry(factors_.size()) * factors_.size();
 }
 
 // The value at a row, given those before it.
@@ -187,9 +188,11 @@ bool ObstacleSolver::SolveLinear(std::span<const double> source, std::span<const
   return true;
 }
 
-bool ObstacleSolver::Solve(std::span<const double> source, std::span<const double> obstacle,
-                           std::span<const Choice> choices, std::span<uint8_t> stopped,
-                           std::span<double> values) {
+absl::StatusOr<bool> ObstacleSolver::Solve(std::span<const double> source,
+                                           std::span<const double> obstacle,
+                                           std::span<const Choice> choices,
+                                           std::span<uint8_t> stopped, std::span<double> values,
+                                           absl::FunctionRef<absl::Status(double)> spend) {
   const int last = static_cast<int>(values.size()) - 1;
   if (half_line_) {
     for (const int i : {0, last}) Pin(i, choices[i] == Choice::kStop);
@@ -203,6 +206,7 @@ bool ObstacleSolver::Solve(std::span<const double> source, std::span<const doubl
   }
   int round = 0;
   do {
+    PERPETUA_RETURN_IF_ERROR(spend(TakeWork()));
     if (!Factor()) return false;
     Eliminate(source, obstacle);
     Substitute(values);

@@ -6,6 +6,9 @@
 #include <span>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
+#include "absl/status/statusor.h"
+
 namespace perpetua::grid {
 
 // A matrix whose row i is stored from column `first` to before column `end`. No row starts to the
@@ -54,9 +57,12 @@ class ObstacleSolver {
   bool IsNarrow() const { return matrix_.entries.size() < 12 * matrix_.rows.size(); }
 
   // `stopped` holds a guess, and receives the stopping set. Returns false at a pivot that is not
-  // positive, which means that waiting is worth infinity on this mesh.
-  bool Solve(std::span<const double> source, std::span<const double> obstacle,
-             std::span<const Choice> choices, std::span<uint8_t> stopped, std::span<double> values);
+  // positive, which means that waiting is worth infinity on this mesh. Work is passed to
+  // `spend` between rounds of policy iteration.
+  absl::StatusOr<bool> Solve(std::span<const double> source, std::span<const double> obstacle,
+                             std::span<const Choice> choices, std::span<uint8_t> stopped,
+                             std::span<double> values,
+                             absl::FunctionRef<absl::Status(double)> spend);
 
   // The same without an obstacle, and with v = 0 in the rows that are `pinned`. Needs no nodes.
   bool SolveLinear(std::span<const double> source, std::span<const uint8_t> pinned,

@@ -183,7 +183,9 @@ void Profile::FitTails(const StandardForm& form, const Domain& domain) {
     const bool is_own = (own - exponent) * outward < -0.02 * std::abs(exponent) - 1e-3;
     return Tail{0, end.value, is_own && std::isfinite(own) ? own : exponent};
   };
-  if (domain.upper.exponent) upper_ = fit(knots_.back().jet, *domain.upper.exponent, 1);
+  const Jet& last = knots_.back().jet;
+  upper_ =
+      domain.upper.exponent ? fit(last, *domain.upper.exponent, 1) : Tail{.constant = last.value};
   lower_.constant = knots_.front().jet.value;
   if (!regions_.empty() && regions_.front().lower == -kInfinity) return;
   if (domain.lower.exponent) {

@@ -20,6 +20,9 @@ namespace perpetua::grid {
 // derivatives are each continuous where one waits.
 class Profile {
  public:
+  // For a regime that is never evaluated.
+  Profile() = default;
+
   Profile(const StandardForm& form, const Domain& domain, std::span<const double> nodes,
           std::span<const double> values, std::span<const uint8_t> stopped);
 

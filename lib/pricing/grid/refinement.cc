@@ -11,6 +11,7 @@ namespace {
 
 constexpr int kMaxPilots = 6;
 constexpr int kMaxPilotLevel = 2;
+constexpr double kMaxBaseCells = 1e6;
 constexpr int kMaxLevel = 10;
 constexpr double kMaxEntries = 2.5e7;
 
@@ -89,7 +90,8 @@ Refinement Refinement::Refitted() const {
   return next;
 }
 
-absl::StatusOr<MeshSolution> Refinement::Solve(int level, bool is_pilot) {
+absl::StatusOr<MeshSolution> Refinement::Solve(int level, bool is_pilot, double work_limit) {
+  if (!(spacing_.Cells() < kMaxBaseCells)) return TooExtremeError();
   MeshValues start{spacing_.Nodes(level), {}, {}};
   if (form_.IsPerpetual()) {
     for (const Profile& profile : profiles_) {
@@ -99,12 +101,9 @@ absl::StatusOr<MeshSolution> Refinement::Solve(int level, bool is_pilot) {
       }
     }
   }
-  const double smooth_below = domain_.lower.exponent ? domain_.core.lower - 1 : -kInfinity;
-  const MeshOptions options{
-      level,       base_steps_, frame_drift_, domain_.stops_at_lower_end, is_pilot || level > 2,
-      smooth_below};
+  const MeshOptions options{level, base_steps_, frame_drift_, is_pilot || level > 2, work_limit};
   PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution,
-                            SolveOnMesh(form_, std::move(start), options, context_));
+                            SolveOnMesh(form_, domain_, std::move(start), options, context_));
   const auto is_number = [](double value) { return std::abs(value) < 1e290; };
   solution.is_finite &= std::ranges::all_of(solution.today.values, is_number);
   work_ += solution.work;
@@ -123,7 +122,7 @@ std::vector<Profile> Refinement::ProfilesOf(const MeshValues& values) const {
 
 absl::Status Refinement::Start() {
   for (int pilots = 0, level = 0; pilots < kMaxPilots && level <= kMaxPilotLevel;) {
-    PERPETUA_ASSIGN_OR_RETURN(const MeshSolution pilot, Solve(level, true));
+    PERPETUA_ASSIGN_OR_RETURN(const MeshSolution pilot, Solve(level, true, kInfinity));
     if (!pilot.is_finite) {
       ++level;
       continue;
@@ -138,8 +137,15 @@ absl::Status Refinement::Start() {
   return absl::OkStatus();
 }
 
-absl::Status Refinement::Refine() {
-  PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution, Solve(++level_, false));
+absl::Status Refinement::Refine(double allowed) {
+  absl::StatusOr<MeshSolution> attempt = Solve(level_ + 1, false, allowed - work_);
+  if (absl::IsAborted(attempt.status())) {
+    is_exhausted_ = true;
+    work_ = allowed;
+    return absl::OkStatus();
+  }
+  PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution, std::move(attempt));
+  ++level_;
   if (finite_levels_ > 0) {
     work_growth_ = std::clamp(solution.work / latest_.work, 2.0, 16.0);
     entry_growth_ = static_cast<double>(solution.entries) / latest_.entries;
@@ -157,7 +163,7 @@ absl::Status Refinement::Refine() {
 }
 
 bool Refinement::CanRefine(double allowed) const {
-  return level_ < kMaxLevel && work_ + work_growth_ * latest_.work <= allowed &&
+  return !is_exhausted_ && level_ < kMaxLevel && work_ + work_growth_ * latest_.work <= allowed &&
          entry_growth_ * latest_.entries <= kMaxEntries;
 }
 
@@ -169,8 +175,9 @@ void Refinement::Accept(const MeshSolution& solution) {
     // If errors fall by `fall` from level to level, what is left is the last change over fall - 1.
     const double fall = finite_levels_ > 2 ? correction_ / (correction + 1e-300) : 2;
     double safety = 1.5 / (std::clamp(fall, 1.5, 4.0) - 1);
-    // A perpetual's boundary stays in one cell, so what is left of its error does not average out.
-    if (form_.IsPerpetual()) safety += 1;
+    // Part of the error is erratic. It averages out least for a perpetual, whose boundary stays in
+    // one cell, and at a cap.
+    safety += form_.IsPerpetual() ? 1.2 : form_.IsCapped() ? 0.7 : 0.3;
     // Two levels can also agree by chance.
     const double change = error_.typical + 1e-300;
     if (finite_levels_ > 3) safety *= std::max(1.0, change_ / 10 / change);

@@ -33,8 +33,8 @@ class Refinement {
   // Fits the mesh to rough solutions.
   absl::Status Start();
 
-  // Solves on the next level.
-  absl::Status Refine();
+  // Solves on the next level, unless that proves to take the total work beyond `allowed`.
+  absl::Status Refine(double allowed = kInfinity);
 
   // A new series, not yet solved, whose third level is as large as the latest here and is fitted to
   // it. Requires a finite latest level, at least the fourth.
@@ -53,7 +53,7 @@ class Refinement {
   std::vector<Profile> TakeProfiles() { return std::move(profiles_); }
 
  private:
-  absl::StatusOr<MeshSolution> Solve(int level, bool is_pilot);
+  absl::StatusOr<MeshSolution> Solve(int level, bool is_pilot, double work_limit);
   std::vector<Profile> ProfilesOf(const MeshValues& values) const;
   void Accept(const MeshSolution& solution);
   ErrorBound Distance(const MeshValues& values) const;
@@ -68,6 +68,7 @@ class Refinement {
   int base_steps_;
 
   int level_ = -1;
+  bool is_exhausted_ = false;
   int finite_levels_ = 0;
   MeshSolution latest_;            // Not extrapolated.
   std::vector<Profile> profiles_;  // Extrapolated.

@@ -8,6 +8,9 @@ namespace perpetua::grid {
 double LongDot(const double* a, const double* b, size_t count);
 void LongAddMultiple(double factor, const double* from, double* to, size_t count);
 
+// The work, for a Context, of one entry of a long row in a matrix of this size.
+inline double WorkPerEntry(size_t matrix_entries) { return matrix_entries < 500000 ? 0.3 : 0.6; }
+
 // Shorter rows are not worth a call to the vector path.
 inline constexpr int kLongRow = 8;
 

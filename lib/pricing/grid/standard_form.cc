@@ -11,6 +11,7 @@ namespace perpetua::grid {
 namespace {
 
 constexpr double kHighestRate = 1e14;
+constexpr double kHighestPace = 1e100;
 constexpr double kShortestMaturity = 1e-100;
 
 // A difference of exponents this small is rounding, as for a call without dividends.
@@ -18,11 +19,16 @@ double Snapped(double rate) { return std::abs(rate) < 2e-13 ? 0 : rate; }
 
 }  // namespace
 
+absl::Status TooExtremeError() {
+  return absl::OutOfRangeError("the value, or a step toward it, is too large for a double");
+}
+
 StandardForm::StandardForm(const Problem& problem)
     : problem_(&problem),
       maturity_(std::max(problem.maturity.value_or(kInfinity), kShortestMaturity)),
       stretch_(-problem.payoff.Sign() * problem.payoff.power),
       tilt_(stretch_ < 0 && !problem.payoff.IsCapped() ? problem.payoff.power : 0),
+      kink_(-std::abs(perpetua::Payoff{problem.payoff.type, 1, problem.payoff.cap}.Kink())),
       constant_rates_(problem.process.HasConstantRates()) {}
 
 absl::StatusOr<StandardForm> StandardForm::Of(const Problem& problem, Context& context) {
@@ -62,6 +68,9 @@ absl::Status StandardForm::AddMotion(int regime, Context& context) {
   motion.spot_growth =
       Strip(regime).upper >= 1 ? Snapped(Exponent(regime, 1) - motion.ruin) : kInfinity;
   if (source.jumps) FitMean(regime);
+  const double pace = motion.diffusion + std::abs(motion.mean) + std::abs(motion.rate_offset) +
+                      motion.up.HalfVariance() + motion.down.HalfVariance();
+  if (!(pace < kHighestPace)) return TooExtremeError();
 
   std::vector<double>& kinks = rate_kinks_.emplace_back(source.discount.Kinks());
   for (double& kink : kinks) kink = (kink - problem_->origin) * stretch_;

@@ -13,6 +13,9 @@
 
 namespace perpetua::grid {
 
+// The error for parameters whose solution overflows.
+absl::Status TooExtremeError();
+
 // How y moves in one regime. Its generator is
 //
 //   diffusion v'' + mean v' + integral of (v(y + j) - v - j v') nu(dj) + ruin (v(-infinity) - v).
@@ -51,7 +54,7 @@ class StandardForm {
 
   Jet Payoff(double y) const;
   bool IsCapped() const { return problem_->payoff.IsCapped(); }
-  double Kink() const { return problem_->payoff.Kink() * stretch_; }
+  double Kink() const { return kink_; }  // Minus infinity without a cap.
 
   // The discount rate, and its mean over an interval where a table could hide detail in it.
   double Rate(int regime, double y) const;
@@ -88,6 +91,7 @@ class StandardForm {
   double maturity_;
   double stretch_;
   double tilt_;
+  double kink_;
   std::vector<Motion> motions_;
   std::vector<std::vector<double>> rate_kinks_;
   std::vector<bool> never_waits_at_cap_;

@@ -1,0 +1,140 @@
+#include "perpetua/pricing/grid/search.h"
+
+#include <algorithm>
+#include <cmath>
+#include <list>
+#include <utility>
+#include <vector>
+
+#include "perpetua/cache/status_macros.h"
+#include "perpetua/pricing/grid/mesh_design.h"
+#include "perpetua/pricing/methods.h"
+
+namespace perpetua::grid {
+namespace {
+
+// A level is begun only if the solve would stay within this. Three levels are always solved.
+constexpr double kWorkAllowed = 2e9;
+constexpr int kLevelsToMeasure = 3;
+// A value that is infinite on this level is taken to be so in truth.
+constexpr int kLevelOfInfinity = 3;
+
+// Leaves room for the error of the tails.
+bool MeetsTolerance(const Refinement& refinement, double tolerance) {
+  return refinement.error().typical <= 0.95 * tolerance;
+}
+
+// Refines until the error is small, or has been measured, or the value has proved infinite.
+absl::Status Measure(Refinement& refinement, double tolerance) {
+  while (refinement.finite_levels() < kLevelsToMeasure && !MeetsTolerance(refinement, tolerance)) {
+    const bool is_extra = refinement.level() + 1 >= kLevelsToMeasure;
+    if (is_extra && refinement.finite_levels() != 1 && !refinement.CanRefine(kWorkAllowed)) break;
+    if (refinement.finite_levels() == 0 && refinement.level() >= kLevelOfInfinity) break;
+    PERPETUA_RETURN_IF_ERROR(refinement.Refine());
+  }
+  return absl::OkStatus();
+}
+
+// Spends the work allowed on whichever series of meshes has the least error so far.
+class Search {
+ public:
+  Search(const StandardForm& form, const Domain& domain, Context& context)
+      : form_(form), domain_(domain), context_(context), tolerance_(form.problem().tolerance) {}
+
+  absl::StatusOr<Refinement> Run() && {
+    // A moving mesh keeps a kink sharp, but a fixed one keeps a boundary sharp. Only a trial tells
+    // which matters more.
+    std::vector<double> drifts = {0};
+    if (const double drift = KinkDrift(form_); drift != 0) {
+      drifts.insert(drift < 0 ? drifts.begin() : drifts.end(), drift);
+    }
+    for (const double drift : drifts) {
+      Refinement& trial = series_.emplace_back(form_, domain_, drift, context_);
+      PERPETUA_RETURN_IF_ERROR(trial.Start());
+      PERPETUA_RETURN_IF_ERROR(Measure(trial, tolerance_));
+      if (MeetsTolerance(trial, tolerance_)) break;
+    }
+    while (Best().finite_levels() > 1 && !MeetsTolerance(Best(), tolerance_) && !IsHopeless()) {
+      Refinement* next = MostPromising();
+      if (next == nullptr) break;
+      PERPETUA_RETURN_IF_ERROR(Refine(*next));
+      if (!IsSlow(*next) || 1.5 * next->work() > WorkLeft()) continue;
+      Refinement& refit = series_.emplace_back(next->Refitted());
+      while (refit.level() + 1 < kLevelsToMeasure && CanRefine(refit)) {
+        PERPETUA_RETURN_IF_ERROR(Refine(refit));
+      }
+    }
+    return std::move(Best());
+  }
+
+ private:
+  Refinement& Best() {
+    return *std::ranges::min_element(series_, {},
+                                     [](const Refinement& each) { return each.error().typical; });
+  }
+
+  // Weighs a series' error against the work that it took, so that none is dropped too early.
+  Refinement* MostPromising() {
+    Refinement* best = nullptr;
+    double least = kInfinity;
+    for (Refinement& each : series_) {
+      const double merit = each.error().typical * std::sqrt(each.work());
+      if (merit < least && CanRefine(each) && each.error().typical < 10 * Best().error().typical) {
+        least = merit;
+        best = &each;
+      }
+    }
+    return best;
+  }
+
+  // Whether the rest of the work would hardly help.
+  bool IsHopeless() {
+    const Refinement& best = Best();
+    return WorkLeft() < 0.75 * kWorkAllowed && best.finite_levels() > kLevelsToMeasure &&
+           best.gain() < 2.5 && best.error().typical > 30 * tolerance_;
+  }
+
+  absl::Status Refine(Refinement& each) const {
+    return each.Refine(WorkLeft() + each.work() + 0.3 * kWorkAllowed);
+  }
+
+  double WorkLeft() const {
+    double left = kWorkAllowed;
+    for (const Refinement& each : series_) left -= each.work();
+    return left;
+  }
+
+  bool CanRefine(const Refinement& each) const { return each.CanRefine(WorkLeft() + each.work()); }
+
+  // Whether the mesh is missing a feature, so that one more level would not be enough.
+  bool IsSlow(const Refinement& refinement) const {
+    return refinement.finite_levels() > kLevelsToMeasure && refinement.gain() < 5 &&
+           refinement.error().typical > 0.7 * refinement.gain() * tolerance_ &&
+           !MeetsTolerance(refinement, tolerance_);
+  }
+
+  const StandardForm& form_;
+  const Domain& domain_;
+  Context& context_;
+  double tolerance_;
+  std::list<Refinement> series_;
+};
+
+absl::Status NoFiniteSolutionError(const StandardForm& form) {
+  if (form.IsPerpetual() && form.LowestRate() < 0) {
+    if (!form.HasConstantRates()) return UnboundedError();
+    return absl::InternalError("the contract is too close to an unbounded one for the grid");
+  }
+  return TooExtremeError();
+}
+
+}  // namespace
+
+absl::StatusOr<Refinement> FindBestSeries(const StandardForm& form, const Domain& domain,
+                                          Context& context) {
+  PERPETUA_ASSIGN_OR_RETURN(Refinement best, Search(form, domain, context).Run());
+  if (best.finite_levels() < 2) return NoFiniteSolutionError(form);
+  return best;
+}
+
+}  // namespace perpetua::grid

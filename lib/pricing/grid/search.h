@@ -1,0 +1,20 @@
+#ifndef PERPETUA_PRICING_GRID_SEARCH_H_
+#define PERPETUA_PRICING_GRID_SEARCH_H_
+
+#include "absl/status/statusor.h"
+#include "perpetua/cache/context.h"
+#include "perpetua/pricing/grid/domain.h"
+#include "perpetua/pricing/grid/refinement.h"
+#include "perpetua/pricing/grid/standard_form.h"
+
+namespace perpetua::grid {
+
+// Refines and refits meshes until the tolerance is met or the work allowed is spent, and returns
+// the series with the least error. Returns UnboundedError() if a discount function makes the value
+// infinite.
+absl::StatusOr<Refinement> FindBestSeries(const StandardForm& form, const Domain& domain,
+                                          Context& context);
+
+}  // namespace perpetua::grid
+
+#endif  // PERPETUA_PRICING_GRID_SEARCH_H_
