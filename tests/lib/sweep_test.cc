@@ -1,6 +1,4 @@
-// Runs the seeds from PERPETUA_SWEEP_FIRST, PERPETUA_SWEEP_CASES of them. If PERPETUA_SWEEP_LOG
-// names a file, each case is added to it, and a case that it holds already is not run again.
-// PERPETUA_SWEEP_BUDGET is the percentage of the default work budget that a solve may use.
+// docs/accuracy.md describes the sweep and its environment variables.
 
 #include "tests/support/sweep.h"
 
@@ -35,7 +33,9 @@ TEST(Sweep, GivesEveryCombinationARightPriceOrARightRefusal) {
   const double budget =
       Context::kDefaultBudget * CountFromEnvironment("PERPETUA_SWEEP_BUDGET", 100) / 100;
   std::vector<SweepRecord> records;
-  for (int seed = first; seed < first + CountFromEnvironment("PERPETUA_SWEEP_CASES", 40); ++seed) {
+  const int step = CountFromEnvironment("PERPETUA_SWEEP_STEP", 1);
+  const int cases = CountFromEnvironment("PERPETUA_SWEEP_CASES", 40);
+  for (int seed = first; seed < first + step * cases; seed += step) {
     if (!known.contains(seed)) {
       known[seed] = RunSweepCase(seed, budget);
       log << known[seed].ToLine() << '\t' << ToJson(SweepRequest(seed)) << std::endl;
