@@ -108,7 +108,9 @@ ModeMatrix BasisOnPart(Interval panel, Interval part) {
 
 void AddAtomCoupling(const Atom& atom, Interval from, Interval to, ModeMatrix& sum) {
   const double offset = (to.lower - from.lower) - atom.size;
-  const Interval part{std::max(0.0, offset), std::min(from.Width(), offset + to.Width())};
+  // Each end is found from its own difference, which keeps a narrow panel exact beside a wide one.
+  const Interval part{std::max(0.0, offset),
+                      std::min(from.Width(), (to.upper - from.lower) - atom.size)};
   if (!(part.Width() > 0)) return;
   const ModeMatrix starts = BasisOnPart(from, part);
   const ModeMatrix ends = BasisOnPart(to, {part.lower - offset, part.upper - offset});

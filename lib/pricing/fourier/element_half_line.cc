@@ -78,6 +78,12 @@ std::vector<LegendrePanel> TabulateSlope(const Profile& exterior, Interval range
   return panels;
 }
 
+void AddMultiple(double scale, const std::vector<Modes>& part, std::vector<Modes>& sum) {
+  for (size_t i = 0; i < sum.size(); ++i) {
+    for (int m = 0; m < kModes; ++m) sum[i][m] += scale * part[i][m];
+  }
+}
+
 class ElementHalfLine final : public HalfLine {
  public:
   explicit ElementHalfLine(const HalfLineSetup& setup)
@@ -100,12 +106,14 @@ class ElementHalfLine final : public HalfLine {
     return absl::OkStatus();
   }
 
-  // Moving the threshold changes the value by (solution for the exterior's slope) - (slope of the
-  // solution), which is the misfit times a density. Its integral against a smooth weight converges
-  // much faster than slopes at the threshold do.
+  // With a diffusion this is smooth fit. Otherwise, note that moving the threshold changes the
+  // value by (solution for the exterior's slope) - (slope of the solution), which is the misfit
+  // times a density. Its integral against a smooth weight converges much faster than slopes at the
+  // threshold do.
   double Misfit(const Profile& exterior) override {
     const Jet end = exterior.back().At(0);
     const Solved value = SolveFor(Tabulate(exterior, Below()), end.value);
+    if (process().diffusion > 0) return end.first - system_->StartSlope(value.modes[0], end.value);
     const Solved slope = SolveFor(TabulateSlope(exterior, Below()), end.first);
     double misfit = end.value;
     for (int i = 0; i < system_->size(); ++i) {
@@ -130,19 +138,27 @@ class ElementHalfLine final : public HalfLine {
     const std::vector<double> errors = PanelErrors(exterior, value);
     const double worst = *std::ranges::max_element(errors);
     const double tail_error = TailError(value);
+    const bool was_good = error_ <= tolerance_;
+    const double target = std::max(0.4 * tolerance_, floor_);
+    const bool exhausted =
+        ++rounds_ > kMaxRounds || spent_ > kMaxWork || system_->size() >= kMaxPanels;
     error_ = worst + tail_error + floor_;
-    const double target = std::max(0.5 * tolerance_, floor_);
-    if (++rounds_ > kMaxRounds || spent_ > kMaxWork || system_->size() >= kMaxPanels) {
-      if (error_ > tolerance_ && std::isfinite(change)) error_ += change;
-      return false;
-    }
+    // Between two good resolutions the change shows any error that is not local. A last poor one
+    // needs it too, as its modes decay too slowly to bound their sum.
+    if (std::isfinite(change) && (was_good || (exhausted && error_ > tolerance_))) error_ += change;
+    if (exhausted) return false;
     std::vector<double> breaks = system_->breaks();
-    if (tail_error > std::max(0.02 * tolerance_, floor_) && tail_rate_ * Length() < 200) {
-      breaks.insert(breaks.end(), {1.25 * Length(), 1.6 * Length()});
+    // A rough panel at the far end also differs from the tail.
+    const double far_error =
+        *std::max_element(errors.end() - std::min<size_t>(2, errors.size()), errors.end());
+    if (tail_error > std::max({0.02 * tolerance_, floor_, 0.1 * far_error}) &&
+        std::abs(tail_rate_) * Length() < 60) {
+      ExtendBreaks(1.6 * Length(), tail_rate_, breaks);
     }
     const bool for_gammas =
         worst <= target && system_->size() < kMaxPanelsForGammas && spent_ < kMaxWorkForGammas;
-    const std::vector<Kink> kinks = FindKinks(process(), *system_->kernel(), KinksOf(exterior));
+    const std::vector<Kink> kinks =
+        FindKinks(*system_->kernel(), process().diffusion, process().drift, KinksOf(exterior));
     for (int i = 0; i < system_->size(); ++i) {
       const bool rough =
           errors[i] > std::max(target, 1e-3 * worst) || (for_gammas && HasRoughGamma(value[i]));
@@ -199,8 +215,11 @@ class ElementHalfLine final : public HalfLine {
     spent_ += system_->work();
     const double length = Length();
     const Profile tail = {{{length, kInfinity}, {{1, tail_rate_, length}}}};
-    std::vector<Modes> load =
-        Load(Tabulate(tail, {length, length + system_->kernel()->Reach().upper}));
+    const Interval above{length, length + system_->kernel()->Reach().upper};
+    tail_load_ = Load(Tabulate(tail, above));
+    escapes_ = Load(Tabulate({{{}, {{1, 0}}}}, Below()));
+    AddMultiple(1, Load(Tabulate({{{}, {{1, 0}}}}, above)), escapes_);
+    std::vector<Modes> load = tail_load_;
     system_->AddEndValue(1, 1, load);
     tail_response_ = system_->Solve(std::move(load));
     // The tail, continued backward, must have the same mean as the last panel.
@@ -240,15 +259,21 @@ class ElementHalfLine final : public HalfLine {
     return load;
   }
 
+  // The second pass removes the first one's rounding errors.
   Solved SolveFor(const std::vector<LegendrePanel>& below, double end_value) {
-    std::vector<Modes> load = Load(below);
-    system_->AddEndValue(-1, end_value, load);
-    Solved solved{system_->Solve(std::move(load)), 0};
-    solved.tail = solved.modes.back()[0] / (tail_mean_ - tail_response_.back()[0]);
-    for (int i = 0; i < system_->size(); ++i) {
-      for (int m = 0; m < kModes; ++m) solved.modes[i][m] += solved.tail * tail_response_[i][m];
+    const std::vector<Modes> load = Load(below);
+    Solved solved{std::vector<Modes>(system_->size()), 0};
+    for (int pass = 0; pass < 2; ++pass) {
+      std::vector<Modes> residual = load;
+      AddMultiple(solved.tail, tail_load_, residual);
+      system_->SubtractImage(solved.modes, {end_value, solved.tail}, escapes_, residual);
+      AddMultiple(1, system_->Solve(std::move(residual)), solved.modes);
+      const double correction = (solved.modes.back()[0] - solved.tail * tail_mean_) /
+                                (tail_mean_ - tail_response_.back()[0]);
+      AddMultiple(correction, tail_response_, solved.modes);
+      solved.tail += correction;
+      work_ += 2 * system_->SolveWork();
     }
-    work_ += system_->SolveWork();
     return solved;
   }
 
@@ -277,7 +302,8 @@ class ElementHalfLine final : public HalfLine {
     const double width = panel.domain.Width();
     const double gamma = std::max({Size(panel), std::abs(panel.At(panel.domain.lower).second),
                                    std::abs(panel.At(panel.domain.upper).second)});
-    return top > 1e-14 * Size(panel) && 5000 * top / (width * width) > 30 * tolerance_ * gamma;
+    return top > std::max(2e-13, 0.1 * floor_) * Size(panel) &&
+           5000 * top / (width * width) > 30 * tolerance_ * gamma;
   }
 
   // How far the last stretch is from the tail's shape, as matching the two magnifies it.
@@ -310,6 +336,9 @@ class ElementHalfLine final : public HalfLine {
   double floor_ = 0;  // The error that rounding and quadrature leave.
 
   std::shared_ptr<const ElementSystem> system_;
+  // What jumps collect from the constant 1 on both sides, and from a tail that starts at 1.
+  std::vector<Modes> escapes_;
+  std::vector<Modes> tail_load_;
   std::vector<Modes> tail_response_;
   double tail_mean_ = 1;
   // For each panel, what integrates a polynomial against the weight and against its slope.

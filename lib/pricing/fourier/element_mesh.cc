@@ -2,37 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <map>
 
 namespace perpetua::fourier {
 namespace {
 
-constexpr size_t kMaxSpikes = 1024;
-constexpr size_t kKinksPerGeneration = 300;
 constexpr size_t kSeededKinks = 8;
-
-void KeepStrongest(std::vector<Kink>& kinks, size_t count) {
-  std::ranges::stable_sort(kinks, std::greater(), &Kink::strength);
-  kinks.resize(std::min(kinks.size(), count));
-}
-
-// The kinks one jump further out. Those that coincide add up.
-std::vector<Kink> NextGeneration(const std::vector<Kink>& parents, const std::vector<Kink>& steps,
-                                 double grain) {
-  std::map<double, Kink> merged;
-  for (const Kink& parent : parents) {
-    for (const Kink& step : steps) {
-      const double position = parent.position - step.position;
-      if (position <= grain) continue;
-      Kink& kink = merged.try_emplace(std::round(position / grain), position, 0.0).first->second;
-      kink.strength += parent.strength * step.strength;
-    }
-  }
-  std::vector<Kink> children;
-  children.reserve(merged.size());
-  for (const auto& [unused, kink] : merged) children.push_back(kink);
-  return children;
-}
 
 // The largest fall that is likely enough to show at this tolerance, and a typical one.
 struct Falls {
@@ -53,29 +27,6 @@ struct Falls {
 
 }  // namespace
 
-std::vector<Kink> FindKinks(const OrientedProcess& process, const JumpKernel& kernel,
-                            const std::vector<double>& sources) {
-  // Each jump moves a kink to a higher derivative: by two with diffusion, and by one with drift.
-  const double fading = process.diffusion > 0 ? 0.05 : (process.drift != 0 ? 0.2 : 0.9);
-  const int generations = process.diffusion > 0 ? 6 : (process.drift != 0 ? 10 : 150);
-  std::vector<Kink> steps;
-  for (const Atom& spike : kernel.Spikes()) {
-    steps.push_back({spike.size, fading * spike.intensity / kernel.Intensity()});
-  }
-  KeepStrongest(steps, kMaxSpikes);
-  std::vector<Kink> all;
-  std::vector<Kink> generation;
-  generation.reserve(sources.size());
-  for (const double source : sources) generation.push_back({source, source == 0 ? 1.0 : 2.0});
-  for (int i = 0; i < generations && !steps.empty(); ++i) {
-    KeepStrongest(generation, std::max<size_t>(3, kKinksPerGeneration / steps.size()));
-    generation = NextGeneration(generation, steps, 1e-11 * kernel.Reach().Width());
-    all.insert(all.end(), generation.begin(), generation.end());
-  }
-  KeepStrongest(all, all.size());
-  return all;
-}
-
 double LayerWidth(const OrientedProcess& process, double intensity) {
   // One over the negative root of diffusion z^2 + drift z = leaving.
   const double leaving = std::abs(process.rate) + intensity;
@@ -91,7 +42,7 @@ std::vector<double> FirstBreaks(const OrientedProcess& process, const JumpKernel
   double first = std::min(2 * LayerWidth(process, kernel.Intensity()), 1 / std::abs(tail_rate));
   if (falls.typical > 0) first = std::min(first, falls.typical);
   double length = std::max({2 * falls.largest, 8 * falls.typical, 4 * first});
-  length = std::min(length, (tail_rate < 0 ? 35 : 100) / std::abs(tail_rate));
+  length = std::min(length, 35 / std::abs(tail_rate));
   first = std::max(first, 1e-14 * length);
 
   std::vector<double> breaks = {0, length};
@@ -101,25 +52,25 @@ std::vector<double> FirstBreaks(const OrientedProcess& process, const JumpKernel
     if (std::min(*next - point, point - *(next - 1)) > clearance * point)
       breaks.insert(next, point);
   };
-  std::vector<Kink> kinks = FindKinks(process, kernel, {0});
-  KeepStrongest(kinks, kSeededKinks);
+  std::vector<Kink> kinks = FindKinks(kernel, process.diffusion, process.drift, {0});
+  kinks.resize(std::min(kinks.size(), kSeededKinks));
   for (const Kink& kink : kinks) add_if_clear(kink.position, 1e-3);
   for (int k = 0; std::ldexp(first, k) < length; ++k) add_if_clear(std::ldexp(first, k), 0.3);
-  return breaks;
+  std::vector<double> spaced = {0};
+  for (size_t i = 1; i < breaks.size(); ++i) ExtendBreaks(breaks[i], tail_rate, spaced);
+  return spaced;
+}
+
+void ExtendBreaks(double end, double tail_rate, std::vector<double>& breaks) {
+  const Interval stretch{breaks.back(), end};
+  const int count = static_cast<int>(std::clamp(0.6 * tail_rate * stretch.Width(), 0.0, 100.0)) + 1;
+  for (int k = 1; k < count; ++k) breaks.push_back(PointOf(stretch, 2.0 * k / count - 1));
+  breaks.push_back(end);
 }
 
 double SplitPoint(const Segment& panel, const std::vector<Kink>& kinks) {
   const Interval domain = panel.domain;
-  double best = 0;
-  double point = 0;
-  for (const Kink& kink : kinks) {
-    const double t = (kink.position - domain.lower) / domain.Width();
-    const double score = kink.strength * t * (1 - t);
-    if (t * (1 - t) < 1e-4 || score <= best) continue;
-    best = score;
-    point = kink.position;
-  }
-  if (best > 0) return point;
+  if (const std::optional<double> kink = BestCut(kinks, domain)) return *kink;
   // A layer at one end shows as high modes that add up there and cancel at the other.
   double at_lower = 0;
   double at_upper = 0;

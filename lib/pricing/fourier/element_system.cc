@@ -21,6 +21,7 @@ ElementSystem::ElementSystem(const OrientedProcess& process,
       kernel_(std::move(kernel)),
       breaks_(std::move(breaks)),
       couplings_(size() * size()),
+      local_(size()),
       factors_(size() * size()) {}
 
 absl::StatusOr<std::shared_ptr<const ElementSystem>> ElementSystem::Make(
@@ -30,6 +31,7 @@ absl::StatusOr<std::shared_ptr<const ElementSystem>> ElementSystem::Make(
   PERPETUA_RETURN_IF_ERROR(system.AddJumps(coarser, context));
   for (int i = 0; i < system.size(); ++i) system.AddPanelTerms(i);
   for (int i = 0; i <= system.size(); ++i) system.AddBreakTerms(i);
+  system.Combine();
   PERPETUA_RETURN_IF_ERROR(system.Factorize(context));
   return std::make_shared<const ElementSystem>(std::move(system));
 }
@@ -59,11 +61,6 @@ absl::Status ElementSystem::AddJumps(const ElementSystem* coarser, Context& cont
       } else if (const auto fresh = kernel_->Couple(Panel(i), Panel(j), work)) {
         coupling = std::make_shared<const ModeMatrix>(*fresh);
       }
-      if (!coupling) continue;
-      ModeMatrix& block = Block(i, j);
-      for (int m = 0; m < kModes; ++m) {
-        for (int n = 0; n < kModes; ++n) block[m][n] = -(*coupling)[m][n];
-      }
     }
     work_ += work;
     PERPETUA_RETURN_IF_ERROR(context.Spend(work));
@@ -74,7 +71,7 @@ absl::Status ElementSystem::AddJumps(const ElementSystem* coarser, Context& cont
 // The integral of diffusion v' w' - drift v' w + (rate + intensity) v w.
 void ElementSystem::AddPanelTerms(int i) {
   const double width = Panel(i).Width();
-  ModeMatrix& block = Block(i, i);
+  ModeMatrix& block = local_[i][1];
   for (int m = 0; m < kModes; ++m) {
     block[m][m] += (process_.rate + kernel_->Intensity()) * width / (2 * m + 1);
     for (int n = 0; n < kModes; ++n) {
@@ -100,13 +97,46 @@ void ElementSystem::AddBreakTerms(int i) {
     const double inflow = std::max(0.0, end * process_.drift);
     for (int trial = first; trial <= last; ++trial) {
       const double trial_end = trial < i ? 1 : -1;
-      ModeMatrix& block = Block(test, trial);
+      ModeMatrix& block = local_[test][1 + trial - test];
       AddOuterProduct(-end * diffusion, EndValues(end), EndSlopes(trial_end, 1), block);
       AddOuterProduct(-trial_end * diffusion, EndSlopes(end, 1), EndValues(trial_end), block);
       AddOuterProduct(end * trial_end * (kPenalty * diffusion + inflow), EndValues(end),
                       EndValues(trial_end), block);
     }
   }
+}
+
+void ElementSystem::Combine() {
+  const auto add = [](double scale, const ModeMatrix& part, ModeMatrix& sum) {
+    for (int m = 0; m < kModes; ++m) {
+      for (int n = 0; n < kModes; ++n) sum[m][n] += scale * part[m][n];
+    }
+  };
+  for (int i = 0; i < size(); ++i) {
+    for (int j = 0; j < size(); ++j) {
+      if (const auto& coupling = couplings_[i * size() + j]) add(-1, *coupling, Block(i, j));
+      if (std::abs(i - j) <= 1) add(1, local_[i][1 + j - i], Block(i, j));
+    }
+  }
+}
+
+void ElementSystem::SubtractImage(const std::vector<Modes>& values, std::array<double, 2> ends,
+                                  const std::vector<Modes>& escapes,
+                                  std::vector<Modes>& load) const {
+  for (int i = 0; i < size(); ++i) {
+    const double mean = values[i][0];
+    for (int m = 0; m < kModes; ++m) load[i][m] -= mean * escapes[i][m];
+    load[i][0] -= mean * process_.rate * Panel(i).Width();
+    for (int j = 0; j < size(); ++j) {
+      Modes relative = values[j];
+      relative[0] -= mean;
+      if (const auto& coupling = couplings_[i * size() + j])
+        AddProduct(1, *coupling, relative, load[i]);
+      if (std::abs(i - j) <= 1) AddProduct(-1, local_[i][1 + j - i], relative, load[i]);
+    }
+  }
+  AddEndValue(-1, ends[0] - values.front()[0], load);
+  AddEndValue(1, ends[1] - values.back()[0], load);
 }
 
 void ElementSystem::AddEndValue(double side, double value, std::vector<Modes>& load) const {
@@ -118,6 +148,12 @@ void ElementSystem::AddEndValue(double side, double value, std::vector<Modes>& l
   for (int m = 0; m < kModes; ++m) {
     load[i][m] += value * (pull * values[m] - side * diffusion * slopes[m]);
   }
+}
+
+double ElementSystem::StartSlope(const Modes& modes, double value) const {
+  const double width = Panel(0).Width();
+  const double pull = kPenalty / width + std::max(0.0, -process_.drift) / process_.diffusion;
+  return Dot(modes, EndSlopes(-1, width)) + pull * (Dot(modes, EndValues(-1)) - value);
 }
 
 // Each leading set of panels is a well-posed problem of its own, so blocks need no pivoting.
@@ -160,7 +196,7 @@ std::vector<Modes> ElementSystem::Solve(std::vector<Modes> load) const {
 }
 
 size_t ElementSystem::Bytes() const {
-  return sizeof(*this) + kernel_->Bytes() + 2 * blocks_ * sizeof(ModeMatrix) +
+  return sizeof(*this) + kernel_->Bytes() + (2 * blocks_ + 3 * size()) * sizeof(ModeMatrix) +
          factors_.size() * (sizeof(factors_[0]) + sizeof(couplings_[0]));
 }
 

@@ -1,6 +1,7 @@
 #ifndef PERPETUA_PRICING_FOURIER_ELEMENT_SYSTEM_H_
 #define PERPETUA_PRICING_FOURIER_ELEMENT_SYSTEM_H_
 
+#include <array>
 #include <memory>
 #include <vector>
 
@@ -35,8 +36,18 @@ class ElementSystem final : public CacheValue {
   // Adds to `load` the effect of `value` just beyond the lower (side = -1) or upper (1) end.
   void AddEndValue(double side, double value, std::vector<Modes>& load) const;
 
+  // The slope at the lower end, for the first panel's `modes` and the `value` beyond it. This is
+  // the scheme's own flux, which converges much faster than the polynomial's slope.
+  double StartSlope(const Modes& modes, double value) const;
+
   // The solution on each panel. The load is the integral of the source against each polynomial.
   std::vector<Modes> Solve(std::vector<Modes> load) const;
+
+  // Subtracts from `load` the operator applied to `values`, with `ends` just beyond the two ends.
+  // `escapes` is the load of a constant 1 outside the interval. Each row takes out its own panel's
+  // mean first, so that neither a narrow panel nor a large intensity magnifies rounding.
+  void SubtractImage(const std::vector<Modes>& values, std::array<double, 2> ends,
+                     const std::vector<Modes>& escapes, std::vector<Modes>& load) const;
 
   size_t Bytes() const override;
 
@@ -48,6 +59,7 @@ class ElementSystem final : public CacheValue {
   absl::Status AddJumps(const ElementSystem* coarser, Context& context);
   void AddPanelTerms(int i);
   void AddBreakTerms(int i);
+  void Combine();
   absl::Status Factorize(Context& context);
 
   OrientedProcess process_;
@@ -55,6 +67,8 @@ class ElementSystem final : public CacheValue {
   std::vector<double> breaks_;
   // Square arrays of blocks, by rows. Null is 0.
   std::vector<std::shared_ptr<const ModeMatrix>> couplings_;
+  // The terms without jumps: for each row, the blocks before, on and after the diagonal.
+  std::vector<std::array<ModeMatrix, 3>> local_;
   // The matrix, and then its LU factors with the diagonal blocks inverted.
   std::vector<std::unique_ptr<ModeMatrix>> factors_;
   int blocks_ = 0;

@@ -74,13 +74,23 @@ SolutionPtr Assemble(const std::vector<Boundary>& boundaries, double direction, 
                         curves[0]);
   }
   if (!(error < 1e300)) error = 1e300;
-  // The error is relative to the larger of 1 and the value, which only a call or a negative rate
-  // takes above 1.
-  const bool may_exceed_one =
-      two_ends || boundaries[0].wing.function(boundaries[0].wing.breaks[1] / 64).value > 0.9;
+  // The error is relative to the larger of 1 and the value.
+  const bool may_exceed_one = two_ends || direction < 0;
   return MakeSolution(
       {Method::kFourier, {{InMoneyness(region, direction)}}, error, may_exceed_one ? error : 0},
       std::move(curves));
+}
+
+// The solvers' errors are relative where the value exceeds 1, but the tolerance is absolute.
+double WorkingTolerance(double tolerance, const OrientedProcess& process, const Reward& reward) {
+  double largest_value = 0;
+  if (process.positive.upper < reward.Growth()) {
+    largest_value = 20;  // It has no bound, so this covers only the spots near the region.
+  } else if (reward.exponent < 0) {
+    const double excess = process.positive.lower / reward.exponent - 1;
+    largest_value = std::min(reward.flat, excess > 0 ? 1 + 1 / excess : kInfinity);
+  }
+  return std::max(tolerance / (1 + 2 * largest_value), std::min(tolerance, 1e-11));
 }
 
 absl::StatusOr<std::vector<Boundary>> FindAll(const Problem& problem,
@@ -88,9 +98,7 @@ absl::StatusOr<std::vector<Boundary>> FindAll(const Problem& problem,
                                               bool by_elements, Context& context) {
   const bool two_ends = process.positive.upper < reward.Growth();
   const double growth = std::min(reward.Growth(), process.positive.upper);
-  // Two ends share the tolerance.
-  const double tolerance =
-      two_ends ? 0.25 * problem.tolerance : (reward.exponent < 0 ? 0.5 : 1) * problem.tolerance;
+  const double tolerance = WorkingTolerance(problem.tolerance, process, reward);
   std::vector<HalfLineSetup> setups = {{problem.process, process, reward.exponent, growth,
                                         !two_ends && !reward.IsCapped(), tolerance}};
   if (two_ends)
@@ -128,8 +136,8 @@ absl::StatusOr<SolutionPtr> SolveOneRegime(const Problem& problem, bool by_eleme
 
   PERPETUA_ASSIGN_OR_RETURN(const std::vector<Boundary> boundaries,
                             FindAll(problem, process, reward, by_elements, context));
-  SolutionPtr solution =
-      Assemble(boundaries, process.direction, reward.level, 0.5 * problem.tolerance);
+  SolutionPtr solution = Assemble(boundaries, process.direction, reward.level,
+                                  WorkingTolerance(problem.tolerance, process, reward));
   const double error = solution->summary().absolute_error;
   if (boundaries.size() == 1 || error <= std::max(kPoorError, problem.tolerance)) return solution;
   // Sweeps converge slowly when jumps cross a thin region many times before landing in it.

@@ -39,11 +39,19 @@ bool OrientedProcess::FindPositive(double growth) {
   const Interval strip = Strip();
   double inside = growth;
   if (!(Symbol(inside) > SymbolRounding(inside))) {
-    // Climb until the peak, or until the symbol is well clear of 0.
+    // Climb until the peak, or until the symbol is well clear of 0. The climb may end at a pole too
+    // weak to show in the slope, so keep the best point met.
     const double clear = std::max(std::abs(rate), 1e-3);
-    const auto climbs = [&](double z) { return Symbol(z) > clear ? -1 : -SymbolSlope(z); };
-    const double limit = std::max(strip.lower, -kFarthestRoot);
-    inside = FindSignChange(climbs, growth, limit, 0.5).value_or(limit);
+    double best = 0;
+    const auto climbs = [&](double z) {
+      const double value = Symbol(z);
+      if (value > best && z > strip.lower) {
+        best = value;
+        inside = z;
+      }
+      return best > clear ? 0 : (std::isfinite(value) ? -SymbolSlope(z) : value);
+    };
+    FindSignChange(climbs, growth, std::max(strip.lower, -kFarthestRoot), 0.25);
     if (!(Symbol(inside) > SymbolRounding(inside))) return false;
   }
   const auto symbol = [this](double z) { return Symbol(z); };

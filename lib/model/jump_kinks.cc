@@ -1,0 +1,72 @@
+#include "perpetua/model/jump_kinks.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+namespace perpetua {
+namespace {
+
+constexpr size_t kKinksPerGeneration = 300;
+
+void KeepStrongest(std::vector<Kink>& kinks, size_t count) {
+  std::ranges::stable_sort(kinks, std::greater(), &Kink::strength);
+  kinks.resize(std::min(kinks.size(), count));
+}
+
+// The kinks one jump further out. Those that coincide add up.
+std::vector<Kink> NextGeneration(const std::vector<Kink>& parents, const std::vector<Kink>& steps,
+                                 double grain) {
+  std::map<double, Kink> merged;
+  for (const Kink& parent : parents) {
+    for (const Kink& step : steps) {
+      const double position = parent.position - step.position;
+      if (position <= grain) continue;
+      Kink& kink = merged.try_emplace(std::round(position / grain), position, 0.0).first->second;
+      kink.strength += parent.strength * step.strength;
+    }
+  }
+  std::vector<Kink> children;
+  children.reserve(merged.size());
+  for (const auto& [unused, kink] : merged) children.push_back(kink);
+  return children;
+}
+
+}  // namespace
+
+std::vector<Kink> FindKinks(const JumpKernel& kernel, double diffusion, double drift,
+                            const std::vector<double>& sources) {
+  // Each jump moves a kink to a higher derivative: by two with diffusion, and by one with drift.
+  const double fading = diffusion > 0 ? 0.05 : (drift != 0 ? 0.2 : 0.9);
+  const int generations = diffusion > 0 ? 6 : (drift != 0 ? 10 : 150);
+  std::vector<Kink> steps;
+  for (const Atom& spike : kernel.Spikes()) {
+    steps.push_back({spike.size, fading * spike.intensity / kernel.Intensity()});
+  }
+  std::vector<Kink> all;
+  std::vector<Kink> generation;
+  generation.reserve(sources.size());
+  for (const double source : sources) generation.push_back({source, source == 0 ? 1.0 : 2.0});
+  for (int i = 0; i < generations && !steps.empty(); ++i) {
+    KeepStrongest(generation, std::max<size_t>(3, kKinksPerGeneration / steps.size()));
+    generation = NextGeneration(generation, steps, 1e-11 * kernel.Reach().Width());
+    all.insert(all.end(), generation.begin(), generation.end());
+  }
+  KeepStrongest(all, all.size());
+  return all;
+}
+
+std::optional<double> BestCut(const std::vector<Kink>& kinks, Interval panel) {
+  double best = 0;
+  std::optional<double> cut;
+  for (const Kink& kink : kinks) {
+    const double t = (kink.position - panel.lower) / panel.Width();
+    const double score = kink.strength * t * (1 - t);
+    if (t * (1 - t) < 1e-4 || score <= best) continue;
+    best = score;
+    cut = kink.position;
+  }
+  return cut;
+}
+
+}  // namespace perpetua

@@ -1,0 +1,217 @@
+#include "perpetua/pricing/fourier/fourier.h"
+
+#include <gtest/gtest.h>
+
+#include <cmath>
+#include <vector>
+
+#include "perpetua/pricing/methods.h"
+#include "perpetua/pricing/solve.h"
+#include "tests/support/checker.h"
+#include "tests/support/random_models.h"
+#include "tests/support/request_json.h"
+#include "tests/support/status_matchers.h"
+
+namespace perpetua {
+namespace {
+
+constexpr double kTolerance = 1e-7;
+
+Levy Merton() {
+  return {.rate = 0.05, .volatility = 0.15, .jumps = Jumps{0.1, NormalJumps{-0.9, 0.45}}};
+}
+
+// One model for each solver: the bell's line, the contours and the elements.
+std::vector<Levy> OnePerSolver() {
+  return {Merton(),
+          {.rate = 0.05, .jumps = Jumps{0, Cgmy{1, 5, 5, 0.5}}},
+          {.rate = 0.05,
+           .volatility = 0.1,
+           .jumps = Jumps{3, DiscreteReturns{{-0.2, 0.08}, {0.3, 0.7}}}}};
+}
+
+Problem ProblemOf(const PriceRequest& request) {
+  return {Process(request.model),
+          Payoff::Of(request.contract, *request.contract.strike),
+          {},
+          0,
+          kTolerance};
+}
+
+double WaitingValue(const Solution& solution, double x) {
+  Jet jet;
+  solution.EvaluateWaiting(0, {&x, 1}, {{&jet.value, 1}, {&jet.first, 1}, {&jet.second, 1}});
+  return jet.value;
+}
+
+// The two agree within the tolerance, and within their own estimates.
+void ExpectSame(const Solution& ours, const Solution& theirs) {
+  const SolutionSummary& a = ours.summary();
+  const SolutionSummary& b = theirs.summary();
+  ASSERT_EQ(a.regions[0].size(), b.regions[0].size());
+  const auto expect_same_at = [&](double x) {
+    const double value = WaitingValue(theirs, x);
+    const double estimate =
+        a.absolute_error + b.absolute_error + (a.relative_error + b.relative_error) * value;
+    EXPECT_NEAR(WaitingValue(ours, x), value,
+                std::min(kTolerance * std::max(1.0, value), estimate + 1e-12))
+        << x;
+  };
+  if (a.regions[0].empty()) return expect_same_at(0.1);
+  for (const auto end : {&Interval::lower, &Interval::upper}) {
+    const double threshold = b.regions[0][0].*end;
+    if (std::isinf(threshold)) {
+      EXPECT_EQ(a.regions[0][0].*end, threshold);
+      continue;
+    }
+    EXPECT_NEAR(std::exp(a.regions[0][0].*end), std::exp(threshold),
+                kTolerance * std::max(1.0, std::exp(threshold)));
+    for (int k = 0; k < 14; ++k) {
+      expect_same_at(threshold + (end == &Interval::upper ? 8 : -8) * std::pow(0.4, k));
+    }
+  }
+}
+
+// Calls `check` on random problems whose value is finite.
+template <typename Check>
+void ForRandomProblems(const std::vector<LawKind>& laws, int count, Check check) {
+  int finite = 0;
+  count = CountFromEnvironment("PERPETUA_SWEEP", count);
+  for (int seed = 0; seed < count; ++seed) {
+    const PriceRequest request = RandomRequest(seed, {.max_regimes = 1,
+                                                      .laws = laws,
+                                                      .max_phases = 3,
+                                                      .powers_and_caps = seed % 3 > 0,
+                                                      .negative_rates = seed % 4 == 0});
+    Context context;
+    const auto solution = Solve(ProblemOf(request), Method::kUnspecified, context);
+    if (solution.status() == UnboundedError()) continue;
+    SCOPED_TRACE(ToJson(request));
+    check(request, *Ok(solution));
+    ++finite;
+  }
+  EXPECT_GT(finite, count / 2);
+}
+
+TEST(FourierTest, AgreesWithThePhaseTypeSolver) {
+  Context context;
+  ForRandomProblems({LawKind::kDoubleExponential}, 40,
+                    [&](const PriceRequest& request, const Solution& exact) {
+                      ExpectSame(*Ok(SolveByFourier(ProblemOf(request), context)), exact);
+                      ExpectSame(*Ok(fourier::SolveByElements(ProblemOf(request), context)), exact);
+                    });
+  ForRandomProblems({LawKind::kPhaseType}, 6,
+                    [&](const PriceRequest& request, const Solution& exact) {
+                      ExpectSame(*Ok(SolveByFourier(ProblemOf(request), context)), exact);
+                    });
+}
+
+TEST(FourierTest, TransformsAgreeWithElements) {
+  Context context;
+  const auto check = [&](const PriceRequest& request, const Solution& by_transform) {
+    ExpectSame(*Ok(fourier::SolveByElements(ProblemOf(request), context)), by_transform);
+  };
+  ForRandomProblems({LawKind::kNormal}, 40, check);
+  const PriceRequest gamma{
+      Levy{.rate = 0.05, .volatility = 0.1, .jumps = Jumps{0, VarianceGamma{0.2, 0.5, -0.2}}},
+      {.strike = 100, .cap = 45},
+      {100}};
+  check(gamma, *Ok(SolveByFourier(ProblemOf(gamma), context)));
+}
+
+TEST(FourierTest, PassesTheIndependentCheckerForEveryLaw) {
+  for (const LawKind law : GeneralLaws()) {
+    ForRandomProblems({law}, 12, [](const PriceRequest& request, const Solution&) {
+      EXPECT_EQ(CheckPrice(request, {kTolerance}), std::nullopt);
+    });
+  }
+}
+
+TEST(FourierTest, OneDownwardReturnHasAKnownThreshold) {
+  for (const double volatility : {0.0, 1e-7, 0.003, 0.4}) {
+    const Levy levy{
+        .rate = 0.05, .volatility = volatility, .jumps = Jumps{2, DiscreteReturns{{-0.1}, {1}}}};
+    // strike * rate / psi'(1).
+    const double slope = Regime(levy).drift + volatility * volatility + 2 * 0.9 * std::log(0.9);
+    EXPECT_NEAR(*Ok(Price({levy, {.strike = 100}, {100}})).exercise_regions[0].upper, 5 / slope,
+                1e-6);
+  }
+}
+
+TEST(FourierTest, BankruptcyAloneIsBlackScholesAtAHigherRate) {
+  const Levy levy{
+      .rate = 0.05, .volatility = 0.2, .jumps = Jumps{0.03, DiscreteReturns{{-1}, {1}}}};
+  const double held = 100 * 0.03 / 0.08;  // What bankruptcy pays, discounted.
+  const double threshold = (100 - held) * 4 / 5;
+  const PriceResult result = Ok(Price({levy, {.strike = 100}, {70, 1e9}}));
+  EXPECT_NEAR(*result.exercise_regions[0].upper, threshold, 1e-7);
+  EXPECT_NEAR(result.prices[0], held + (100 - held - threshold) * std::pow(70 / threshold, -4),
+              1e-7);
+  EXPECT_NEAR(result.prices[1], held, 1e-7);
+}
+
+TEST(FourierTest, LimitsHaveNoRegion) {
+  for (Levy levy : OnePerSolver()) {
+    const PriceResult call = Ok(Price({levy, {OptionType::kCall, 100}, {130}}));
+    EXPECT_NEAR(call.prices[0], 130, 1e-11);
+    EXPECT_TRUE(call.exercise_regions.empty());
+    levy.rate = 0;
+    const PriceResult put = Ok(Price({levy, {.strike = 100}, {130}}));
+    EXPECT_EQ(put.prices[0], 100);
+    EXPECT_TRUE(put.exercise_regions.empty());
+  }
+}
+
+TEST(FourierTest, ToleranceControlsTheEffortAndTheEstimateHolds) {
+  for (const Levy& levy : OnePerSolver()) {
+    PriceRequest request{levy, {.strike = 100}, {60, 70, 80, 100, 150, 400, 1e4}};
+    request.tolerance = 1e-10;
+    Context tight;
+    const PriceResult best = Ok(Price(request, tight));
+    EXPECT_TRUE(best.warnings.empty());
+    request.tolerance = 1e-3;
+    Context loose;
+    const PriceResult rough = Ok(Price(request, loose));
+    EXPECT_TRUE(rough.warnings.empty());
+    EXPECT_GT(loose.budget, tight.budget);
+    for (size_t i = 0; i < best.prices.size(); ++i) {
+      EXPECT_NEAR(rough.prices[i], best.prices[i], rough.error_estimate);
+    }
+  }
+}
+
+// Without drift the value is a staircase with a step at every sum of jump sizes.
+TEST(FourierTest, WarnsWhereTheToleranceIsOutOfReach) {
+  const Levy levy{.rate = 0.05,
+                  .jumps = Jumps{3, DiscreteReturns{{-0.1, 0.07, 0.13}, {0.5, 0.3, 0.2}}},
+                  .log_drift = 0};
+  const PriceResult result = Ok(Price({levy, {.strike = 100}, {100}}));
+  ASSERT_EQ(result.warnings.size(), 1);
+  EXPECT_EQ(result.warnings[0].code, WarningCode::kToleranceNotMet);
+  EXPECT_LT(result.error_estimate, 2);
+}
+
+TEST(FourierTest, ANewContractReusesTheFactorizationAndKeepsItsBits) {
+  for (const Levy& levy : OnePerSolver()) {
+    Cache cache(1 << 26);
+    Context context;
+    context.cache = &cache;
+    Ok(Price({levy, {.strike = 100}, {100}}, context));
+    const uint64_t hits = cache.Stats().hits;
+    const PriceRequest other{levy, {.strike = 100, .power = 1.1}, {100}};
+    EXPECT_EQ(Ok(Price(other, context)).prices, Ok(Price(other)).prices);
+    EXPECT_GT(cache.Stats().hits, hits);
+  }
+}
+
+TEST(FourierTest, StopsWhenTheBudgetIsSpent) {
+  for (const Levy& levy : OnePerSolver()) {
+    Context context;
+    context.budget = 1000;
+    EXPECT_TRUE(absl::IsResourceExhausted(Price({levy, {.strike = 100}, {100}}, context).status()));
+  }
+}
+
+}  // namespace
+
+}  // namespace perpetua
