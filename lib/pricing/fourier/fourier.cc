@@ -60,6 +60,13 @@ SolutionPtr SolveAtOnce(const OrientedProcess& process, const Payoff& payoff,
   return is_limit ? OneTerm(growth == 0 ? most : 1, growth, reward.kink, direction) : nullptr;
 }
 
+// Whether the products of these scales, which the solvers form, stay finite.
+bool IsRepresentable(const OrientedProcess& process, const Reward& reward) {
+  const double power = std::abs(reward.exponent);
+  return std::max(power, 1 / power) < 1e100 &&
+         std::abs(process.drift) + process.diffusion + std::abs(process.rate) < 1e200;
+}
+
 SolutionPtr Assemble(const std::vector<Boundary>& boundaries, double direction, double level,
                      double tolerance) {
   const bool two_ends = boundaries.size() == 2;
@@ -131,6 +138,10 @@ absl::StatusOr<SolutionPtr> SolveOneRegime(const Problem& problem, bool by_eleme
   if (ruin > 0 && *regime.discount.Constant() < 0) return UnboundedError();
   const Reward reward(payoff, ruin > 0 ? std::min(1.0, payoff.cap) * (ruin / process.rate) : 0);
   if (SolutionPtr solution = SolveAtOnce(process, payoff, reward)) return solution;
+  if (!IsRepresentable(process, reward)) {
+    return absl::InternalError(
+        "the model's or the contract's scales are too extreme to solve in double precision");
+  }
   // On the very edge of an infinite value, the two roots coincide.
   if (!process.FindPositive(reward.Growth())) return SolveOnGrid(problem, context);
 

@@ -153,6 +153,9 @@ class BoundarySearch {
     if (state.value.empty()) state.threshold = side == 0 ? -kFirstStep * unit_ : unit_ + FarEnd(1);
     const double threshold = BestThreshold(side);
     PERPETUA_RETURN_IF_ERROR(status_);
+    if (!(threshold > FarEnd(side) && threshold < kInfinity)) {
+      return absl::InternalError("the search for a threshold failed");
+    }
     state.last_move = std::abs(threshold - state.threshold);
     state.value = half_lines_[side]->Solve(Exterior(side, threshold));
     state.threshold = threshold;
