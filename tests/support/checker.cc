@@ -153,16 +153,16 @@ class Checker {
   // With jumps of infinite variation alone, the slope leaves the payoff's as distance^a, for some a
   // in (0, 1). The second derivative at a small distance then accounts for the gap.
   void CheckRoughFit(int regime, double threshold, double side) const {
-    constexpr double kDistance = 1e-5;
-    const double x = threshold + side * kDistance;
+    const double distance = std::max(1e-5, accuracy_.threshold);
+    const double x = threshold + side * distance;
     const Jet jet = candidate_.At(regime, {&x, 1})[0];
-    const Jet payoff = reward_.At(threshold, -side * kDistance);
+    const Jet payoff = reward_.At(threshold, -side * distance);
     // A strong drift against jumps of index 1 makes a as small as weight / drift.
     const RegimeDynamics& dynamics = dynamics_.regimes[regime];
     const double factor = 20 + 2 * std::abs(dynamics.drift) / dynamics.jumps.singularity->weight;
     Require(side * (jet.first - payoff.first),
             Scale(payoff.first) * std::cbrt(accuracy_.value) +
-                factor * kDistance * std::max(0.0, jet.second - payoff.second),
+                factor * distance * std::max(0.0, jet.second - payoff.second),
             regime, threshold, "smooth fit fails");
   }
 
