@@ -174,12 +174,16 @@ class GeneratorBuilder {
         up_(motion.up, nodes, true),
         down_(motion.down, nodes, false) {}
 
-  Generator Build() && {
+  std::optional<Generator> Build() && {
     const int size = up_.mesh.size();
     generator_.band = BandMatrix(size);
     generator_.band.entries.reserve(5 * size);
     AddEndRow(size - 1);
-    for (int row = size - 2; row > 0; --row) AddRow(row);
+    for (int row = size - 2; row > 0; --row) {
+      AddRow(row);
+      if (2.0 * generator_.band.entries.size() + generator_.far.Entries() > options_.max_entries)
+        return std::nullopt;
+    }
     AddEndRow(0);
     for (const Side* side : {&up_, &down_}) {
       for (const JumpTail::ExponentialPart& part : side->tail.exponentials()) {
@@ -285,8 +289,8 @@ class GeneratorBuilder {
   Generator generator_;
 };
 
-Generator Discretize(const Motion& motion, std::span<const double> nodes,
-                     const GeneratorOptions& options) {
+std::optional<Generator> Discretize(const Motion& motion, std::span<const double> nodes,
+                                    const GeneratorOptions& options) {
   return GeneratorBuilder(motion, nodes, options).Build();
 }
 

@@ -2,6 +2,7 @@
 #define PERPETUA_PRICING_GRID_GENERATOR_H_
 
 #include <cstddef>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -67,14 +68,16 @@ struct GeneratorOptions {
   bool matches_skew = false;
   // Where the value may have a kink, so that rows must not weigh any node negatively behind them.
   Interval rough{};
+  double max_entries = kInfinity;
   double kink = kInfinity;  // A node that no one-sided difference may straddle.
 };
 
 // Applies the generator exactly to the quadratic spline whose slope at the middle of each cell is
 // that of the chord, and which is flat beyond the mesh. This has second order for every law, with
-// a constant that does not grow with the number of small jumps.
-Generator Discretize(const Motion& motion, std::span<const double> nodes,
-                     const GeneratorOptions& options);
+// a constant that does not grow with the number of small jumps. Returns nothing if it would
+// take more than `max_entries`.
+std::optional<Generator> Discretize(const Motion& motion, std::span<const double> nodes,
+                                    const GeneratorOptions& options);
 
 }  // namespace perpetua::grid
 

@@ -52,7 +52,9 @@ double KinkDrift(const StandardForm& form) {
   for (int regime = 0; regime < form.regimes(); ++regime) {
     const double path = std::abs(form.motion(regime).drift) * form.maturity();
     const double width = KinkWidth(form, regime);
-    if (path < 1e4 && path / width > longest) {
+    // A fixed mesh copes with a kink that diffusion has rounded, unless it goes far.
+    const bool is_sharp = width < 0.01 || (width < 0.3 && path > 10 * width);
+    if (is_sharp && path < 1e4 && path / width > longest) {
       longest = path / width;
       drift = form.motion(regime).drift;
     }
@@ -100,15 +102,19 @@ Spacing MeshDesign::Complete(std::vector<WidthAt> widths) const {
 
 Spacing MeshDesign::FirstGuess() const {
   const double width = std::min(0.1, 0.7 * strike_width_);
-  std::vector<WidthAt> widths = {{strike_, width}, {0, std::max(width, std::abs(strike_) / 10)}};
+  std::vector<WidthAt> widths = {{strike_, width}};
+  if (strike_ != 0) widths.push_back({0, std::max(width, std::abs(strike_) / 10)});
   if (form_.IsCapped()) {
     widths[0].width = std::min(width, std::abs(form_.Kink()));
     widths.push_back({form_.Kink(), std::max(widths[0].width, std::abs(form_.Kink()) / 10)});
   }
   // The width is linear between points, so it can grow only where there are some.
-  for (double distance = width; distance < span_.Width(); distance *= 3) {
-    widths.push_back({std::min(strike_, 0.0) - distance, kInfinity});
-    widths.push_back({std::max(strike_, 0.0) + distance, kInfinity});
+  const std::vector<WidthAt> centers = widths;
+  for (const WidthAt& center : centers) {
+    for (double distance = std::max(center.width, 1e-7); distance < span_.Width(); distance *= 3) {
+      widths.push_back({center.point - distance, kInfinity});
+      widths.push_back({center.point + distance, kInfinity});
+    }
   }
   return Complete(std::move(widths));
 }
@@ -117,7 +123,7 @@ Spacing MeshDesign::FirstGuess() const {
 // meet the tolerance. A small value is resolved anyway, for the sake of its delta and gamma.
 double MeshDesign::CellError(double time_value) const {
   const double tolerance = std::max(form_.problem().tolerance, 1e-7);
-  return std::min(1.5e-3 * std::pow(tolerance / 1e-5, 0.6), 0.2 * time_value);
+  return std::min(1.3e-3 * std::pow(tolerance / 1e-5, 0.6), 0.2 * time_value);
 }
 
 // The largest weighted curvature of any regime, at each node.
@@ -223,7 +229,7 @@ int MeshDesign::Steps(const Spacing& spacing, double time_value) const {
   // An implicit step is stable only while it is short beside the time that the value takes to grow.
   const double for_growth = 4 * -form_.LowestRate() * form_.maturity();
   const double tolerance = std::max(form_.problem().tolerance, 1e-7);
-  const double for_accuracy = 0.55 * std::cbrt(std::min(time_value, 1.0) / tolerance);
+  const double for_accuracy = 0.6 * std::cbrt(std::min(time_value, 1.0) / tolerance);
   const double steps = std::max({4.0, spacing.Cells() / 8, for_accuracy, for_growth});
   return static_cast<int>(std::min<double>(steps, kMaxSteps));
 }

@@ -30,6 +30,8 @@ constexpr int kMaxIdleSweeps = 130;
 // Keeps a spot that neither moves nor is discounted from making the matrix singular.
 constexpr double kLeastShift = 1e-30;
 
+absl::Status TooCostly() { return absl::AbortedError("the mesh is too costly"); }
+
 // The equations of one regime. Far jumps and other regimes enter through the source.
 struct RegimeSystem {
   ObstacleSolver solver;
@@ -75,7 +77,7 @@ class MeshSolver {
 
   absl::Status Spend(double work) {
     solution_.work += work;
-    if (solution_.work > options_.work_limit) return absl::AbortedError("the mesh is too costly");
+    if (solution_.work > options_.work_limit) return TooCostly();
     return context_.Spend(work);
   }
 
@@ -99,12 +101,17 @@ class MeshSolver {
       const Motion& motion = form_.motion(regime);
       const double switching = -form_.Switching(regime, regime);
       const double far_intensity = kFarShare * least_diagonal;
-      Generator generator =
+      std::optional<Generator> generator =
           Discretize(motion, nodes(),
-                     {options_.frame_drift, far_intensity, NeedsSkew(motion), rough, form_.Kink()});
+                     {options_.frame_drift, far_intensity, NeedsSkew(motion), rough,
+                      kMaxEntries - solution_.entries, form_.Kink()});
+      if (!generator) {
+        PERPETUA_RETURN_IF_ERROR(Spend(5 * kMaxEntries));
+        return TooCostly();
+      }
       const RegimeSystem& system = systems_.emplace_back(RegimeSystem{
-          ObstacleSolver(std::move(generator.band), nodes(), form_.HasHalfLineRegions()),
-          std::move(generator.far), switching + motion.ruin});
+          ObstacleSolver(std::move(generator->band), nodes(), form_.HasHalfLineRegions()),
+          std::move(generator->far), switching + motion.ruin});
       lagged_intensity_ =
           std::max(lagged_intensity_, system.far.LargestIntensity() + system.leaving);
       fastest_switching_ = std::max(fastest_switching_, switching);
@@ -235,6 +242,7 @@ class MeshSolver {
     double leverage = lagged_intensity_ / least_diagonal + (is_stale ? 2 * kStaleShare : 0);
     // The corrector's factorization costs about regimes^2 / 16 sweeps.
     const bool corrects =
+        CorrectorEntries() < kMaxEntries &&
         fastest_switching_ / least_diagonal > 2 + form_.regimes() * form_.regimes() / 50.0;
     if (corrects) {
       PrepareCorrector();
@@ -251,6 +259,8 @@ class MeshSolver {
     }
     return absl::OkStatus();
   }
+
+  double CorrectorEntries() const { return 8.0 * size_ * form_.regimes() * form_.regimes(); }
 
   void PrepareCorrector() {
     if (!corrector_) corrector_.emplace(form_, nodes(), options_.frame_drift);

@@ -26,6 +26,9 @@ struct MeshValues {
   std::vector<uint8_t> stopped;
 };
 
+// The most numbers that the matrices of one solve may hold.
+inline constexpr double kMaxEntries = 3e7;
+
 struct MeshOptions {
   int level = 0;
   int base_steps = 0;  // Time steps at level 0.

@@ -11,9 +11,8 @@ namespace {
 
 constexpr int kMaxPilots = 6;
 constexpr int kMaxPilotLevel = 2;
-constexpr double kMaxBaseCells = 1e6;
+constexpr double kMaxBaseCells = 2e4;
 constexpr int kMaxLevel = 10;
-constexpr double kMaxEntries = 2.5e7;
 
 // Whether a pilot's mesh resolved, nearly, all that it showed to need resolving.
 bool Resolves(std::span<const double> nodes, const Spacing& wanted) {
@@ -91,7 +90,8 @@ Refinement Refinement::Refitted() const {
 }
 
 absl::StatusOr<MeshSolution> Refinement::Solve(int level, bool is_pilot, double work_limit) {
-  if (!(spacing_.Cells() < kMaxBaseCells)) return TooExtremeError();
+  if (!std::isfinite(spacing_.Cells())) return TooExtremeError();
+  if (spacing_.Cells() > kMaxBaseCells) return absl::AbortedError("the mesh is too large");
   MeshValues start{spacing_.Nodes(level), {}, {}};
   if (form_.IsPerpetual()) {
     for (const Profile& profile : profiles_) {
@@ -120,9 +120,14 @@ std::vector<Profile> Refinement::ProfilesOf(const MeshValues& values) const {
   return profiles;
 }
 
-absl::Status Refinement::Start() {
+absl::Status Refinement::Start(double allowed) {
   for (int pilots = 0, level = 0; pilots < kMaxPilots && level <= kMaxPilotLevel;) {
-    PERPETUA_ASSIGN_OR_RETURN(const MeshSolution pilot, Solve(level, true, kInfinity));
+    absl::StatusOr<MeshSolution> attempt = Solve(level, true, allowed - work_);
+    if (absl::IsAborted(attempt.status())) {
+      Abandon(allowed);
+      break;
+    }
+    PERPETUA_ASSIGN_OR_RETURN(const MeshSolution pilot, std::move(attempt));
     if (!pilot.is_finite) {
       ++level;
       continue;
@@ -140,8 +145,7 @@ absl::Status Refinement::Start() {
 absl::Status Refinement::Refine(double allowed) {
   absl::StatusOr<MeshSolution> attempt = Solve(level_ + 1, false, allowed - work_);
   if (absl::IsAborted(attempt.status())) {
-    is_exhausted_ = true;
-    work_ = allowed;
+    Abandon(allowed);
     return absl::OkStatus();
   }
   PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution, std::move(attempt));
@@ -160,6 +164,11 @@ absl::Status Refinement::Refine(double allowed) {
   gain_ = last_error / error_.typical;
   latest_ = std::move(solution);
   return absl::OkStatus();
+}
+
+void Refinement::Abandon(double allowed) {
+  is_exhausted_ = true;
+  work_ = allowed;
 }
 
 bool Refinement::CanRefine(double allowed) const {

@@ -31,10 +31,10 @@ class Refinement {
   Refinement(const StandardForm& form, const Domain& domain, double frame_drift, Context& context);
 
   // Fits the mesh to rough solutions.
-  absl::Status Start();
+  absl::Status Start(double allowed);
 
   // Solves on the next level, unless that proves to take the total work beyond `allowed`.
-  absl::Status Refine(double allowed = kInfinity);
+  absl::Status Refine(double allowed);
 
   // A new series, not yet solved, whose third level is as large as the latest here and is fitted to
   // it. Requires a finite latest level, at least the fourth.
@@ -47,6 +47,8 @@ class Refinement {
   int finite_levels() const { return finite_levels_; }
   // By how much the latest level cut the error.
   double gain() const { return gain_; }
+  // Whether a solve was given up for its cost.
+  bool is_exhausted() const { return is_exhausted_; }
   int level() const { return level_; }
   double work() const { return work_; }
   const ErrorBound& error() const { return error_; }
@@ -55,6 +57,7 @@ class Refinement {
  private:
   absl::StatusOr<MeshSolution> Solve(int level, bool is_pilot, double work_limit);
   std::vector<Profile> ProfilesOf(const MeshValues& values) const;
+  void Abandon(double allowed);
   void Accept(const MeshSolution& solution);
   ErrorBound Distance(const MeshValues& values) const;
 

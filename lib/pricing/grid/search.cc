@@ -13,8 +13,10 @@
 namespace perpetua::grid {
 namespace {
 
-// A level is begun only if the solve would stay within this. Three levels are always solved.
+// A level is begun only if the solve would stay within this. The first three, which measure
+// the error, may take more.
 constexpr double kWorkAllowed = 2e9;
+constexpr double kWorkToMeasure = 8e9;
 constexpr int kLevelsToMeasure = 3;
 // A value that is infinite on this level is taken to be so in truth.
 constexpr int kLevelOfInfinity = 3;
@@ -26,11 +28,12 @@ bool MeetsTolerance(const Refinement& refinement, double tolerance) {
 
 // Refines until the error is small, or has been measured, or the value has proved infinite.
 absl::Status Measure(Refinement& refinement, double tolerance) {
-  while (refinement.finite_levels() < kLevelsToMeasure && !MeetsTolerance(refinement, tolerance)) {
+  while (!refinement.is_exhausted() && refinement.finite_levels() < kLevelsToMeasure &&
+         !MeetsTolerance(refinement, tolerance)) {
     const bool is_extra = refinement.level() + 1 >= kLevelsToMeasure;
     if (is_extra && refinement.finite_levels() != 1 && !refinement.CanRefine(kWorkAllowed)) break;
     if (refinement.finite_levels() == 0 && refinement.level() >= kLevelOfInfinity) break;
-    PERPETUA_RETURN_IF_ERROR(refinement.Refine());
+    PERPETUA_RETURN_IF_ERROR(refinement.Refine(kWorkToMeasure));
   }
   return absl::OkStatus();
 }
@@ -50,9 +53,9 @@ class Search {
     }
     for (const double drift : drifts) {
       Refinement& trial = series_.emplace_back(form_, domain_, drift, context_);
-      PERPETUA_RETURN_IF_ERROR(trial.Start());
+      PERPETUA_RETURN_IF_ERROR(trial.Start(kWorkToMeasure));
       PERPETUA_RETURN_IF_ERROR(Measure(trial, tolerance_));
-      if (MeetsTolerance(trial, tolerance_)) break;
+      if (MeetsTolerance(trial, tolerance_) || (WorkLeft() < 0 && trial.finite_levels() > 1)) break;
     }
     while (Best().finite_levels() > 1 && !MeetsTolerance(Best(), tolerance_) && !IsHopeless()) {
       Refinement* next = MostPromising();
@@ -120,7 +123,10 @@ class Search {
   std::list<Refinement> series_;
 };
 
-absl::Status NoFiniteSolutionError(const StandardForm& form) {
+absl::Status NoSolutionError(const StandardForm& form, const Refinement& refinement) {
+  if (refinement.is_exhausted()) {
+    return absl::OutOfRangeError("the model varies on scales too far apart for a mesh to resolve");
+  }
   if (form.IsPerpetual() && form.LowestRate() < 0) {
     if (!form.HasConstantRates()) return UnboundedError();
     return absl::InternalError("the contract is too close to an unbounded one for the grid");
@@ -133,7 +139,7 @@ absl::Status NoFiniteSolutionError(const StandardForm& form) {
 absl::StatusOr<Refinement> FindBestSeries(const StandardForm& form, const Domain& domain,
                                           Context& context) {
   PERPETUA_ASSIGN_OR_RETURN(Refinement best, Search(form, domain, context).Run());
-  if (best.finite_levels() < 2) return NoFiniteSolutionError(form);
+  if (best.finite_levels() < 2) return NoSolutionError(form, best);
   return best;
 }
 

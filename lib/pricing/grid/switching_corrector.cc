@@ -16,7 +16,7 @@ BandMatrix Interleave(const StandardForm& form, std::span<const double> nodes, d
     smooth.diffusion = motion.diffusion + motion.up.HalfVariance() + motion.down.HalfVariance();
     smooth.mean = motion.mean;
     bands.push_back(
-        Discretize(smooth, nodes, {.frame_drift = frame_drift, .kink = form.Kink()}).band);
+        Discretize(smooth, nodes, {.frame_drift = frame_drift, .kink = form.Kink()})->band);
   }
   BandMatrix matrix(static_cast<int>(nodes.size()) * regimes);
   int first = static_cast<int>(matrix.rows.size());
