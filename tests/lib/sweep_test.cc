@@ -32,7 +32,6 @@ TEST(Sweep, GivesEveryCombinationARightPriceOrARightRefusal) {
   const int first = CountFromEnvironment("PERPETUA_SWEEP_FIRST", 0);
   const double budget =
       Context::kDefaultBudget * CountFromEnvironment("PERPETUA_SWEEP_BUDGET", 100) / 100;
-  std::vector<SweepRecord> records;
   const int step = CountFromEnvironment("PERPETUA_SWEEP_STEP", 1);
   const int cases = CountFromEnvironment("PERPETUA_SWEEP_CASES", 40);
   for (int seed = first; seed < first + step * cases; seed += step) {
@@ -40,9 +39,11 @@ TEST(Sweep, GivesEveryCombinationARightPriceOrARightRefusal) {
       known[seed] = RunSweepCase(seed, budget);
       log << known[seed].ToLine() << '\t' << ToJson(SweepRequest(seed)) << std::endl;
     }
-    records.push_back(known[seed]);
     EXPECT_EQ(known[seed].fault, "") << "seed " << seed << ": " << ToJson(SweepRequest(seed));
   }
+  std::vector<SweepRecord> records;
+  records.reserve(known.size());
+  for (const auto& [seed, record] : known) records.push_back(record);
   std::cout << SweepTable(records);
   // A short run can't measure 99%, so one miss is always allowed.
   EXPECT_GE(Coverage(records), std::min(0.99, 1 - 1.5 / static_cast<double>(records.size())));
