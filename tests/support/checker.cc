@@ -206,6 +206,10 @@ class Checker {
         points.insert(points.end(), {region.lower + distance, region.upper + distance});
       }
     }
+    // Inside a region the patches are wide, and would miss a narrow dip in a table's rate.
+    for (const double kink : dynamics_.regimes[regime].RateKinks()) {
+      points.insert(points.end(), {kink - 0.0017, kink + 0.0017});
+    }
     std::erase_if(points, [&](double x) { return !checked_.Contains(x); });
     return points;
   }

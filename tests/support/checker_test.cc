@@ -173,6 +173,14 @@ TEST(Checker, RejectsExerciseWhereWaitingGains) {
   EXPECT_TRUE(Says(put.Check(levy), "waiting gains"));
 }
 
+TEST(Checker, FindsANarrowDipOfTheRateInsideTheRegion) {
+  Levy levy = kBlackScholes;
+  levy.discount = TableDiscount{{24, 25, 35}, {0.05, 0.01, 0.05}};
+  EXPECT_TRUE(Says(CreepingPut(kBlackScholes, 1).Check(levy), "waiting gains"));
+  levy.discount = TableDiscount{{24, 25, 35}, {0.05, 0.04, 0.05}};
+  EXPECT_EQ(CreepingPut(kBlackScholes, 1).Check(levy), "");
+}
+
 TEST(Checker, AllowsAKinkAtTheCapOnly) {
   const auto capped = [](double threshold) {
     const double payoff = std::min(20.0, 100 - threshold * threshold);
