@@ -1,7 +1,5 @@
 find_package(absl REQUIRED)
 find_package(CLI11 REQUIRED)
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(GRPC REQUIRED IMPORTED_TARGET grpc++)
 
 # A book's rows pass through these. The rest runs once a command, and compiles far faster without
 # optimisation.
@@ -18,4 +16,4 @@ set_target_properties(perpetua-client PROPERTIES OUTPUT_NAME perpetua
 set_source_files_properties(main.cc PROPERTIES
                             COMPILE_DEFINITIONS PERPETUA_VERSION="${PROJECT_VERSION}")
 target_link_libraries(perpetua-client PRIVATE perpetua_api absl::str_format absl::strings absl::time
-                                              absl::synchronization CLI11::CLI11 PkgConfig::GRPC)
+                                              absl::synchronization CLI11::CLI11 PkgConfig::grpcpp)
