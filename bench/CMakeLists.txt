@@ -15,8 +15,10 @@ file(GLOB sources CONFIGURE_DEPENDS *.cc)
 list(REMOVE_ITEM sources ${CMAKE_CURRENT_SOURCE_DIR}/harness.cc)
 add_executable(perpetua-bench ${sources})
 set_target_properties(perpetua-bench PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+set_source_files_properties(american.cc
+  PROPERTIES COMPILE_DEFINITIONS PERPETUA_BENCH_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
 target_link_libraries(perpetua-bench
-  PRIVATE bench_harness Boost::headers ${GLPK_LIBRARY} ${QUANTLIB_LIBRARY})
+  PRIVATE bench_harness absl::str_format Boost::headers ${GLPK_LIBRARY} ${QUANTLIB_LIBRARY})
 
 file(GLOB rpc_list CONFIGURE_DEPENDS rpc/CMakeLists.txt)
 if(PERPETUA_BUILD_PROGRAMS AND rpc_list)

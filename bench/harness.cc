@@ -137,11 +137,14 @@ double Seconds(const Task& task, double duration) {
   return slices.MedianTime();
 }
 
+PriceResult PriceWithEmptyCache(const PriceRequest& request) {
+  Cache cache(kCacheBytes);
+  return PriceWith(request, cache);
+}
+
 Task ColdPrice(PriceRequest request) {
-  return {[request = std::move(request)] {
-    Cache cache(kCacheBytes);
-    benchmark::DoNotOptimize(PriceWith(request, cache));
-  }};
+  return {
+      [request = std::move(request)] { benchmark::DoNotOptimize(PriceWithEmptyCache(request)); }};
 }
 
 Task WarmPrice(PriceRequest request) {

@@ -34,6 +34,8 @@ double TimeRatio(const Task& ours, const Task& theirs);
 // The median seconds per item, from about `duration` seconds of running.
 double Seconds(const Task& task, double duration = 0.3);
 
+PriceResult PriceWithEmptyCache(const PriceRequest& request);
+
 // One call of Price with an empty cache, validation included.
 Task ColdPrice(PriceRequest request);
 

@@ -45,18 +45,27 @@ Pricer PriceBy(const PutTerms& terms, const ql::ext::shared_ptr<ql::PricingEngin
   };
 }
 
-}  // namespace
-
-Pricer QuantLibPut(const PutTerms& terms, Scheme scheme) {
-  using Engine = ql::QdFpAmericanEngine;
+Pricer PriceBy(const PutTerms& terms, const ql::ext::shared_ptr<ql::QdFpIterationScheme>& scheme) {
   const ql::Handle<ql::BlackVolTermStructure> volatility(make_shared<ql::BlackConstantVol>(
       Today(), ql::NullCalendar(), terms.volatility, ql::Actual365Fixed()));
   const auto process = make_shared<ql::BlackScholesMertonProcess>(
       Spot(terms), Flat(terms.dividend_yield), Flat(terms.rate), volatility);
-  const auto iteration = scheme == Scheme::kFast       ? Engine::fastScheme()
-                         : scheme == Scheme::kAccurate ? Engine::accurateScheme()
-                                                       : Engine::highPrecisionScheme();
-  return PriceBy(terms, make_shared<Engine>(process, iteration));
+  return PriceBy(terms, make_shared<ql::QdFpAmericanEngine>(process, scheme));
+}
+
+}  // namespace
+
+Pricer QuantLibPut(const PutTerms& terms, Scheme scheme) {
+  using Engine = ql::QdFpAmericanEngine;
+  return PriceBy(terms, scheme == Scheme::kFast       ? Engine::fastScheme()
+                        : scheme == Scheme::kAccurate ? Engine::accurateScheme()
+                                                      : Engine::highPrecisionScheme());
+}
+
+Pricer QuantLibPut(const PutTerms& terms, LegendreScheme scheme) {
+  return PriceBy(terms,
+                 make_shared<ql::QdFpLegendreScheme>(scheme.integration_nodes, scheme.iterations,
+                                                     scheme.boundary_nodes, scheme.pricing_nodes));
 }
 
 Pricer QuantLibMertonPut(const PutTerms& terms, double intensity, NormalJumps jumps, int time_steps,

@@ -29,6 +29,15 @@ enum class Scheme { kFast, kAccurate, kHighPrecision };
 // QdFpAmericanEngine.
 Pricer QuantLibPut(const PutTerms& terms, Scheme scheme);
 
+// The same engine, with Gauss-Legendre rules of the given sizes.
+struct LegendreScheme {
+  int integration_nodes;
+  int iterations;
+  int boundary_nodes;
+  int pricing_nodes;
+};
+Pricer QuantLibPut(const PutTerms& terms, LegendreScheme scheme);
+
 // FdBatesVanillaEngine with the variance held still, which is Merton's model.
 Pricer QuantLibMertonPut(const PutTerms& terms, double intensity, NormalJumps jumps, int time_steps,
                          int spot_nodes);

@@ -60,11 +60,16 @@ inline constexpr double kRounder = 0x1.8p52;
 inline constexpr double kLog2High = 0x1.62e42feep-1;
 inline constexpr double kLog2Low = 0x1.a39ef35793c76p-33;
 
-// exp(x), within 2 units in the last place. It is 0 below -708.7 and infinite above 709.4.
-HWY_INLINE Vec Exp(Vec x) {
-  // Chebyshev's fit on |r| <= log(2) / 2.
+// exp(x) as scale * (1 + excess), where the scale is a power of 2.
+struct ExpParts {
+  Vec scale;
+  Vec remainder;  // x - log(scale).
+  Vec slope;      // excess / remainder.
+};
+
+HWY_INLINE ExpParts SplitExp(Vec x) {
+  // Chebyshev's fit of (exp(r) - 1) / r on |r| <= log(2) / 2.
   static constexpr double kSeries[] = {1,
-                                       1,
                                        0.5000000000000001,
                                        0.16666666666666669,
                                        0.04166666666662413,
@@ -80,7 +85,48 @@ HWY_INLINE Vec Exp(Vec x) {
   const Vec biased = MulAdd(x, Splat(std::numbers::log2e), Splat(kRounder + 1023));
   const Vec k = biased - Splat(kRounder + 1023);
   const Vec r = NegMulAdd(k, Splat(kLog2Low), NegMulAdd(k, Splat(kLog2High), x));
-  return Polynomial(r, kSeries) * BitCast(Tag(), hn::ShiftLeft<52>(BitCast(BitsTag(), biased)));
+  return {BitCast(Tag(), hn::ShiftLeft<52>(BitCast(BitsTag(), biased))), r, Polynomial(r, kSeries)};
+}
+
+// exp(x), within 2 units in the last place. It is 0 below -708.7 and infinite above 709.4.
+HWY_INLINE Vec Exp(Vec x) {
+  const ExpParts parts = SplitExp(x);
+  return parts.scale * MulAdd(parts.remainder, parts.slope, Splat(1));
+}
+
+// exp(x) - 1 for x below 709, without cancellation near 0.
+HWY_INLINE Vec Expm1(Vec x) {
+  const ExpParts parts = SplitExp(x);
+  return MulAdd(parts.scale, parts.remainder * parts.slope, parts.scale - Splat(1));
+}
+
+// Phi(-d) / phi(d) for d >= 0, where Phi is the normal distribution and phi its density. The
+// relative error is about 2e-15, however far into the tail.
+HWY_INLINE Vec MillsRatio(Vec d) {
+  // Chebyshev's fit of (d + 5) times the ratio, in (d - 5) / (d + 5).
+  static constexpr double kSeries[] = {
+      1.9280810471531566,      -1.6678665951889602,     1.241547061574112,
+      -0.785911075546513,      0.41364471572283257,     -0.17325473408858127,
+      0.052125502566804774,    -0.00750328279751953,    -0.001999963221976319,
+      0.001365858972460602,    -0.00014882715858108018, -0.0001247347706242904,
+      4.1797125108612746e-05,  9.972185047784481e-06,   -6.911540871716396e-06,
+      -8.312058543802341e-07,  1.0518405364537404e-06,  9.084093631967981e-08,
+      -1.4317350442869585e-07, -1.3040741682711164e-08, 1.2401133980442927e-08,
+      1.3515990755087705e-09};
+  const Vec inverse = Splat(1) / (d + Splat(5));
+  return inverse * Polynomial(NegMulAdd(Splat(10), inverse, Splat(1)), kSeries);
+}
+
+// size * phi(d), given log(size). The product may be finite where neither factor is.
+HWY_INLINE Vec ScaledDensity(Vec d, Vec log_size) {
+  constexpr double kLogRootTwoPi = 0.91893853320467274;
+  return Exp(MulAdd(Splat(-0.5) * d, d, log_size - Splat(kLogRootTwoPi)));
+}
+
+// size * Phi(d), given size and size * phi(d). The size is used only where d is positive.
+HWY_INLINE Vec ScaledDistribution(Vec d, Vec size, Vec scaled_density) {
+  const Vec tail = scaled_density * MillsRatio(Abs(d));
+  return IfThenElse(d > Splat(0), size - tail, tail);
 }
 
 // log(x) for a positive, finite x, within 2 units in the last place.

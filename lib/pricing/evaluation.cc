@@ -17,7 +17,7 @@ namespace {
 
 using Intervals = absl::InlinedVector<Interval, 2>;
 
-constexpr double kWorkPerEntry = 20;
+constexpr double kWorkPerEntry = 5;
 
 // The spot at which spot^power is `level`.
 double Root(double level, double power) { return power == 1 ? level : std::pow(level, 1 / power); }
@@ -105,7 +105,7 @@ absl::Status AppendBlocks(const Solution& solution, const PriceRule& rule, const
   PriceQuality quality;
   for (size_t first = 0; first < entries.size(); first += Block::kCapacity) {
     const size_t size = block.size = std::min(Block::kCapacity, entries.size() - first);
-    PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerEntry * size));
+    PERPETUA_RETURN_IF_ERROR(context.Spend((kWorkPerEntry + solution.WorkPerPoint()) * size));
     Fill(entries.spots, first, size, block.spots);
     if (first == 0 || entries.strikes.size() > 1) {
       FillStrikes(entries.strikes, first, rule.power, block);

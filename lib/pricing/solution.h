@@ -42,6 +42,9 @@ class Solution : public CacheValue {
   virtual void EvaluateWaiting(int regime, std::span<const double> points,
                                JetColumns out) const = 0;
 
+  // What one point costs, in the units of Context::Spend.
+  virtual double WorkPerPoint() const { return 10; }
+
  protected:
   size_t SummaryBytes() const;
 
