@@ -99,12 +99,12 @@ Contender Ours(double tolerance, int strikes) {
   return contender;
 }
 
-// Takes the loosest of the tolerances 1e-3, 5e-4, 2.5e-4, ... that is as accurate as the scheme.
+// Takes the loosest of the tolerances 1e-2, 5e-3, 2.5e-3, ... that is as accurate as the scheme.
 double RatioAtEqualError(Scheme scheme, int strikes) {
   const Contender theirs = Theirs(scheme);
   const double their_error = theirs.Error();
   for (int halvings = 0; halvings < 24; ++halvings) {
-    const double tolerance = std::ldexp(1e-3, -halvings);
+    const double tolerance = std::ldexp(1e-2, -halvings);
     const Contender ours = Ours(tolerance, strikes);
     const double our_error = ours.Error();
     if (!(our_error <= their_error)) continue;

@@ -1,7 +1,7 @@
 // Curve::Evaluate, compiled once for each instruction set.
 //
-// A point's bits must not depend on its neighbours. So exponentials always go through one function,
-// and the two ways to evaluate a panel do the same fused operations in the same order.
+// A point's bits must not depend on its neighbours. So wherever there are two ways to evaluate a
+// piece, they do the same operations in the same order, and leave the compiler nothing to fuse.
 
 #include <algorithm>
 #include <complex>
@@ -41,16 +41,31 @@ HWY_INLINE void Put(Vec value, Vec first, Vec second, Outputs out) {
   Store(kAdd ? second + Load(out.seconds) : second, out.seconds);
 }
 
-template <bool kAdd>
-HWY_INLINE void PutRealTerm(const double* term, const double* points, size_t count, Outputs out) {
+template <bool kAdd, size_t kCount>
+HWY_INLINE void PutRealBatch(const double* term, const double* points, Outputs out) {
   const Vec anchor = Splat(term[0]);
   const Vec rate = Splat(term[1]);
+  Batch<kCount> batch;
+  PERPETUA_FOR_BATCH(i, kCount) batch[i] = rate * (Load(points + i * kLanes) - anchor);
+  batch = Exp(batch);
   const Vec weight = Splat(term[2]);
-  for (size_t i = 0; i < count; i += kLanes) {
-    const Vec value = weight * Exp(rate * (Load(points + i) - anchor));
+  PERPETUA_FOR_BATCH(i, kCount) {
+    const Outputs to = out.From(i * kLanes);
+    const Vec value = weight * batch[i];
     const Vec first = value * rate;
-    Put<kAdd>(value, first, first * rate, out.From(i));
+    Store(kAdd ? MulAdd(weight, batch[i], Load(to.values)) : value, to.values);
+    Store(kAdd ? MulAdd(value, rate, Load(to.firsts)) : first, to.firsts);
+    Store(kAdd ? MulAdd(first, rate, Load(to.seconds)) : first * rate, to.seconds);
   }
+}
+
+template <bool kAdd>
+HWY_INLINE void PutRealTerm(const double* term, const double* points, size_t count, Outputs out) {
+  size_t i = 0;
+  for (; i + kBatchSize * kLanes <= count; i += kBatchSize * kLanes) {
+    PutRealBatch<kAdd, kBatchSize>(term, points + i, out.From(i));
+  }
+  for (; i < count; i += kLanes) PutRealBatch<kAdd, 1>(term, points + i, out.From(i));
 }
 
 HWY_INLINE void AddComplexTerm(const double* term, const double* points, size_t count,

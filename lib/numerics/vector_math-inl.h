@@ -38,6 +38,22 @@ HWY_INLINE bool All(Mask mask) { return hn::AllTrue(Tag(), mask); }
 HWY_INLINE bool Any(Mask mask) { return !hn::AllFalse(Tag(), mask); }
 HWY_INLINE double Sum(Vec vector) { return GetLane(SumOfLanes(Tag(), vector)); }
 
+// Several vectors that go through each step together. The functions here are long chains of
+// dependent steps, and a processor overlaps too few of them if they come one after another. Every
+// size of batch gives the same bits, though a bare vector may round differently.
+template <size_t kCount>
+struct Batch {
+  HWY_INLINE Vec& operator[](size_t i) { return vectors[i]; }
+  HWY_INLINE const Vec& operator[](size_t i) const { return vectors[i]; }
+
+  Vec vectors[kCount];
+};
+
+// As many as fit in the registers.
+inline constexpr size_t kBatchSize = 4;
+
+#define PERPETUA_FOR_BATCH(i, count) PERPETUA_UNROLL for (size_t i = 0; i < (count); ++i)
+
 // c[0] + c[1] x + c[2] x^2 + ... The even and odd powers are summed apart, which halves the
 // latency.
 template <size_t kSize>
@@ -53,6 +69,18 @@ HWY_INLINE Vec Polynomial(Vec x, const double (&c)[kSize]) {
   return MulAdd(sums[1], x, sums[0]);
 }
 
+// The same for a batch, by Horner's rule, which needs fewer registers.
+template <size_t kCount, size_t kSize>
+HWY_INLINE Batch<kCount> Polynomial(const Batch<kCount>& x, const double (&c)[kSize]) {
+  Batch<kCount> sum;
+  PERPETUA_FOR_BATCH(i, kCount) sum[i] = Splat(c[kSize - 1]);
+  PERPETUA_UNROLL
+  for (int k = static_cast<int>(kSize) - 2; k >= 0; --k) {
+    PERPETUA_FOR_BATCH(i, kCount) sum[i] = MulAdd(sum[i], x[i], Splat(c[k]));
+  }
+  return sum;
+}
+
 // Adding this rounds a number to an integer, which lands in the lowest bits of the sum.
 inline constexpr double kRounder = 0x1.8p52;
 
@@ -60,44 +88,48 @@ inline constexpr double kRounder = 0x1.8p52;
 inline constexpr double kLog2High = 0x1.62e42feep-1;
 inline constexpr double kLog2Low = 0x1.a39ef35793c76p-33;
 
-// exp(x) as scale * (1 + excess), where the scale is a power of 2.
-struct ExpParts {
-  Vec scale;
-  Vec remainder;  // x - log(scale).
-  Vec slope;      // excess / remainder.
-};
+// Chebyshev's fit of (exp(r) - 1) / r on |r| <= log(2) / 2.
+inline constexpr double kExpSeries[] = {1,
+                                        0.5000000000000001,
+                                        0.16666666666666669,
+                                        0.04166666666662413,
+                                        0.008333333333330062,
+                                        0.0013888888917213717,
+                                        0.00019841269863053618,
+                                        2.4801521295954376e-05,
+                                        2.7557268459997064e-06,
+                                        2.7620088445409746e-07,
+                                        2.510038549551032e-08};
 
-HWY_INLINE ExpParts SplitExp(Vec x) {
-  // Chebyshev's fit of (exp(r) - 1) / r on |r| <= log(2) / 2.
-  static constexpr double kSeries[] = {1,
-                                       0.5000000000000001,
-                                       0.16666666666666669,
-                                       0.04166666666662413,
-                                       0.008333333333330062,
-                                       0.0013888888917213717,
-                                       0.00019841269863053618,
-                                       2.4801521295954376e-05,
-                                       2.7557268459997064e-06,
-                                       2.7620088445409746e-07,
-                                       2.510038549551032e-08};
+// Returns the power of 2 that is nearest exp(x), and takes its logarithm from x.
+HWY_INLINE Vec ReduceForExp(Vec& x) {
   // At these ends the biased exponent of 2^k is that of 0 and of infinity.
   x = Min(Splat(710), Max(Splat(-709), x));
   const Vec biased = MulAdd(x, Splat(std::numbers::log2e), Splat(kRounder + 1023));
   const Vec k = biased - Splat(kRounder + 1023);
-  const Vec r = NegMulAdd(k, Splat(kLog2Low), NegMulAdd(k, Splat(kLog2High), x));
-  return {BitCast(Tag(), hn::ShiftLeft<52>(BitCast(BitsTag(), biased))), r, Polynomial(r, kSeries)};
+  x = NegMulAdd(k, Splat(kLog2Low), NegMulAdd(k, Splat(kLog2High), x));
+  return BitCast(Tag(), hn::ShiftLeft<52>(BitCast(BitsTag(), biased)));
 }
 
 // exp(x), within 2 units in the last place. It is 0 below -708.7 and infinite above 709.4.
 HWY_INLINE Vec Exp(Vec x) {
-  const ExpParts parts = SplitExp(x);
-  return parts.scale * MulAdd(parts.remainder, parts.slope, Splat(1));
+  const Vec scale = ReduceForExp(x);
+  return scale * MulAdd(x, Polynomial(x, kExpSeries), Splat(1));
+}
+
+template <size_t kCount>
+HWY_INLINE Batch<kCount> Exp(Batch<kCount> x) {
+  Batch<kCount> scale;
+  PERPETUA_FOR_BATCH(i, kCount) scale[i] = ReduceForExp(x[i]);
+  const Batch<kCount> slope = Polynomial(x, kExpSeries);
+  PERPETUA_FOR_BATCH(i, kCount) x[i] = scale[i] * MulAdd(x[i], slope[i], Splat(1));
+  return x;
 }
 
 // exp(x) - 1 for x below 709, without cancellation near 0.
 HWY_INLINE Vec Expm1(Vec x) {
-  const ExpParts parts = SplitExp(x);
-  return MulAdd(parts.scale, parts.remainder * parts.slope, parts.scale - Splat(1));
+  const Vec scale = ReduceForExp(x);
+  return MulAdd(scale, x * Polynomial(x, kExpSeries), scale - Splat(1));
 }
 
 // Phi(-d) / phi(d) for d >= 0, where Phi is the normal distribution and phi its density. The
@@ -129,17 +161,18 @@ HWY_INLINE Vec ScaledDistribution(Vec d, Vec size, Vec scaled_density) {
   return IfThenElse(d > Splat(0), size - tail, tail);
 }
 
-// log(x) for a positive, finite x, within 2 units in the last place.
-HWY_INLINE Vec Log(Vec x) {
-  // log(m) = 2 atanh(f) = f P(f^2), for f = (m - 1) / (m + 1) and m within a factor sqrt(2) of 1.
-  static constexpr double kSeries[] = {2,
-                                       0.666666666666667,
-                                       0.3999999999989945,
-                                       0.28571428626001427,
-                                       0.22222211130560726,
-                                       0.18182889433757515,
-                                       0.15331711346672997,
-                                       0.14616576421644387};
+// log(m) = 2 atanh(f) = f P(f^2), for f = (m - 1) / (m + 1) and m within a factor sqrt(2) of 1.
+inline constexpr double kLogSeries[] = {2,
+                                        0.666666666666667,
+                                        0.3999999999989945,
+                                        0.28571428626001427,
+                                        0.22222211130560726,
+                                        0.18182889433757515,
+                                        0.15331711346672997,
+                                        0.14616576421644387};
+
+// With x = 2^k m, returns k and sets x to f.
+HWY_INLINE Vec ReduceForLog(Vec& x) {
   constexpr uint64_t kOne = 0x3FF0000000000000;
   constexpr uint64_t kRootHalf = 0x3FE6A09E667F3BCD;
   const BitsTag bits;
@@ -150,11 +183,26 @@ HWY_INLINE Vec Log(Vec x) {
     bias = IfThenElse(subnormal, bias + Splat(54), bias);
   }
   const auto shifted = BitCast(bits, x) + Set(bits, kOne - kRootHalf);
-  const Vec k = Or(BitCast(Tag(), hn::ShiftRight<52>(shifted)), Splat(0x1p52)) - bias;
   const Vec m = BitCast(Tag(), And(shifted, Set(bits, (1ULL << 52) - 1)) + Set(bits, kRootHalf));
-  const Vec f = (m - Splat(1)) / (m + Splat(1));
-  return MulAdd(k, Splat(kLog2High), MulAdd(f, Polynomial(f * f, kSeries), k * Splat(kLog2Low)));
+  x = (m - Splat(1)) / (m + Splat(1));
+  return Or(BitCast(Tag(), hn::ShiftRight<52>(shifted)), Splat(0x1p52)) - bias;
 }
+
+// log(x) for a positive, finite x, within 2 units in the last place.
+template <size_t kCount>
+HWY_INLINE Batch<kCount> Log(Batch<kCount> x) {
+  Batch<kCount> k;
+  Batch<kCount> square;
+  PERPETUA_FOR_BATCH(i, kCount) k[i] = ReduceForLog(x[i]);
+  PERPETUA_FOR_BATCH(i, kCount) square[i] = x[i] * x[i];
+  const Batch<kCount> series = Polynomial(square, kLogSeries);
+  PERPETUA_FOR_BATCH(i, kCount) {
+    x[i] = MulAdd(k[i], Splat(kLog2High), MulAdd(x[i], series[i], k[i] * Splat(kLog2Low)));
+  }
+  return x;
+}
+
+HWY_INLINE Vec Log(Vec x) { return Log(Batch<1>{{x}})[0]; }
 
 struct SineAndCosine {
   Vec sine;

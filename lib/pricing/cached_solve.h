@@ -39,6 +39,21 @@ Key ProblemKey(std::string_view kind, const PriceRequest& request, double strike
 absl::StatusOr<SolutionPtr> SolveAnyMaturity(const Problem& problem, Method method,
                                              Context& context);
 
+// Keeps a context from using its cache while this lives: for trial models, which nobody will ask
+// for again.
+class CacheBypass {
+ public:
+  explicit CacheBypass(Context& context)
+      : context_(context), cache_(std::exchange(context.cache, nullptr)) {}
+  CacheBypass(const CacheBypass&) = delete;
+  CacheBypass& operator=(const CacheBypass&) = delete;
+  ~CacheBypass() { context_.cache = cache_; }
+
+ private:
+  Context& context_;
+  Cache* cache_;
+};
+
 // The solution from the context's cache, or a new one.
 absl::StatusOr<std::shared_ptr<const Solved>> SolveCached(const PriceRequest& request,
                                                           double strike, Context& context);

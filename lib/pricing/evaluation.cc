@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <limits>
+#include <string>
 
 #include "absl/container/inlined_vector.h"
 #include "perpetua/cache/status_macros.h"
@@ -49,33 +51,24 @@ bool RegionsScale(std::span<const Interval> regions, const Contract& contract,
          });
 }
 
-// A convex payoff stays convex under any model in which the spot only sets the scale.
-bool IsConvex(const PriceRequest& request) {
-  const Contract& contract = request.contract;
-  const bool convex_payoff =
-      contract.type == OptionType::kPut ? contract.power <= 1 : contract.power >= 1;
-  return convex_payoff && !contract.cap && !DiscountDependsOnSpot(request.model);
-}
-
 // Copies `numbers[first...]` to a block's column, or its only number, and pads the column.
 void Fill(std::span<const double> numbers, size_t first, size_t count, double* column) {
   const std::span<const double> taken =
       numbers.size() == 1 ? numbers : numbers.subspan(first, count);
-  std::fill(std::ranges::copy(taken, column).out, column + PadToLanes(count), taken.back());
+  std::memcpy(column, taken.data(), taken.size_bytes());
+  std::fill(column + taken.size(), column + PadToLanes(count), taken.back());
 }
 
 // Sets what depends on the strikes alone.
 void FillStrikes(std::span<const double> strikes, size_t first, double power, Block& block) {
-  const size_t padded = PadToLanes(block.size);
-  Fill(strikes, first, block.size, block.strikes);
-  if (strikes.size() == 1) {
-    ComputeOrigins(power, 1, block);
-    std::fill_n(block.origins + 1, padded - 1, block.origins[0]);
-    std::fill_n(block.scales, padded, 1.0);
-    return;
+  const bool is_chain = strikes.size() > 1;
+  const size_t count = is_chain ? block.size : 1;
+  block.strike_mask = is_chain ? ~size_t{0} : 0;
+  Fill(strikes, first, count, block.strikes);
+  ComputeOrigins(power, count, block);
+  for (size_t i = 0; i < PadToLanes(count); ++i) {
+    block.scales[i] = is_chain ? Root(block.strikes[i], power) : 1;
   }
-  ComputeOrigins(power, padded, block);
-  for (size_t i = 0; i < padded; ++i) block.scales[i] = Root(block.strikes[i], power);
 }
 
 absl::Status NotFiniteError(const Block& block) {
@@ -86,9 +79,9 @@ absl::Status NotFiniteError(const Block& block) {
                        : std::isinf(block.points[i])  ? "log moneyness"
                                                       : nullptr;
     if (name == nullptr) continue;
-    return absl::OutOfRangeError(std::string("the ") + name + " at spot " +
-                                 NumberText(block.spots[i]) + " and strike " +
-                                 NumberText(block.strikes[i]) + " is too large for a double");
+    return absl::OutOfRangeError(
+        std::string("the ") + name + " at spot " + NumberText(block.spots[i]) + " and strike " +
+        NumberText(block.strikes[i & block.strike_mask]) + " is too large for a double");
   }
   return absl::InternalError("the solver gave a value that is not a number");
 }
@@ -97,6 +90,13 @@ void AddWarning(const Warning& warning, PriceResult& result) {
   if (std::ranges::count(result.warnings, warning.code, &Warning::code) == 0) {
     result.warnings.push_back(warning);
   }
+}
+
+void WarnOfTolerance(double tolerance, PriceResult& result) {
+  AddWarning({WarningCode::kToleranceNotMet, "the error may exceed the tolerance, " +
+                                                 NumberText(tolerance) +
+                                                 " of the strike; see error_estimate"},
+             result);
 }
 
 absl::Status AppendBlocks(const Solution& solution, const PriceRule& rule, const Entries& entries,
@@ -126,12 +126,7 @@ absl::Status AppendBlocks(const Solution& solution, const PriceRule& rule, const
   }
   result.error_estimate =
       std::max(result.error_estimate, std::min(quality.error, std::numeric_limits<double>::max()));
-  if (!quality.tolerance_met) {
-    AddWarning({WarningCode::kToleranceNotMet, "the error may exceed the tolerance, " +
-                                                   NumberText(rule.tolerance) +
-                                                   " of the strike; see error_estimate"},
-               result);
-  }
+  if (!quality.tolerance_met) WarnOfTolerance(rule.tolerance, result);
   return absl::OkStatus();
 }
 
@@ -145,29 +140,24 @@ absl::Status CheckUsable(const SolutionSummary& summary, int regime) {
   return absl::InternalError("the solver gave a threshold or an error that is not a number");
 }
 
-std::span<const Interval> RegionsOf(const SolutionSummary& summary, int regime) {
-  if (regime < std::ssize(summary.regions)) return summary.regions[regime];
-  return {};
-}
-
-}  // namespace
-
-absl::Status AppendPrices(const PriceRequest& request, const Solution& solution, double tolerance,
-                          const Entries& entries, Context& context, PriceResult& result) {
+absl::Status AppendOwnPrices(const PriceRequest& request, const Solution& solution,
+                             double tolerance, const Entries& entries, Context& context,
+                             PriceResult& result) {
   const SolutionSummary& summary = solution.summary();
   PERPETUA_RETURN_IF_ERROR(CheckUsable(summary, entries.regime));
   for (const Warning& warning : summary.warnings) AddWarning(warning, result);
 
   const Contract& contract = request.contract;
-  const std::span<const Interval> regions = RegionsOf(summary, entries.regime);
+  const std::span<const Interval> regions = solution.Regions(entries.regime);
   Intervals ends(regions.begin(), regions.end());
+  const bool is_measured = solution.Exact() != nullptr;
   const PriceRule rule{contract.type,
                        contract.power,
                        contract.cap.value_or(kInfinity),
                        {ends.data(), ends.size()},
                        IsConvex(request),
-                       summary.absolute_error,
-                       summary.relative_error,
+                       is_measured ? 0 : summary.absolute_error,
+                       is_measured ? 0 : summary.relative_error,
                        tolerance};
   const auto set_ends = [&](auto convert) {
     for (size_t i = 0; i < ends.size(); ++i) {
@@ -182,6 +172,33 @@ absl::Status AppendPrices(const PriceRequest& request, const Solution& solution,
     set_ends([&](double x) { return SpotAt(x, contract, strike); });
     PERPETUA_RETURN_IF_ERROR(AppendBlocks(
         solution, rule, {entries.spots, {&strike, 1}, entries.regime}, context, result));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+// A convex payoff stays convex under any model in which the spot only sets the scale.
+bool IsConvex(const PriceRequest& request) {
+  const Contract& contract = request.contract;
+  const bool convex_payoff =
+      contract.type == OptionType::kPut ? contract.power <= 1 : contract.power >= 1;
+  return convex_payoff && !contract.cap && !DiscountDependsOnSpot(request.model);
+}
+
+absl::Status AppendPrices(const PriceRequest& request, const Solution& solution, double tolerance,
+                          const Entries& entries, Context& context, PriceResult& result) {
+  const size_t first = result.prices.size();
+  PERPETUA_RETURN_IF_ERROR(AppendOwnPrices(request, solution, tolerance, entries, context, result));
+  if (solution.Exact() == nullptr) return absl::OkStatus();
+  PriceResult exact;
+  PERPETUA_RETURN_IF_ERROR(
+      AppendPrices(request, *solution.Exact(), tolerance, entries, context, exact));
+  for (size_t i = 0; i < entries.size(); ++i) {
+    const double error =
+        std::abs(result.prices[first + i] - exact.prices[i]) + exact.error_estimate;
+    result.error_estimate = std::max(result.error_estimate, error);
+    if (error > tolerance * entries.Strike(i)) WarnOfTolerance(tolerance, result);
   }
   return absl::OkStatus();
 }

@@ -24,6 +24,9 @@ struct Entries {
   int regime = 0;
 };
 
+// Whether theory says that the price is convex in the spot.
+bool IsConvex(const PriceRequest& request);
+
 // Appends the entries' prices, deltas, gammas and exercise flags to `result`, raises its error
 // estimate to cover them, and adds the warnings that it lacks. `request` gives the model and the
 // shape of the contract. `tolerance` is the error, per unit of strike, above which to warn.

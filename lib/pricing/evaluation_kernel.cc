@@ -34,7 +34,7 @@ HWY_INLINE Quote Select(Mask mask, const Quote& yes, const Quote& no) {
 // Divides by the spot, with one division for all uses.
 class PerSpot {
  public:
-  explicit HWY_INLINE PerSpot(Vec spot) : spot_(spot), inverse_(Splat(1) / spot) {}
+  HWY_INLINE PerSpot(Vec spot, Vec inverse) : spot_(spot), inverse_(inverse) {}
 
   HWY_INLINE Vec operator()(Vec amount) const {
     const Mask subnormal = spot_ < Splat(std::numeric_limits<double>::min());
@@ -84,20 +84,22 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
   Vec worst_excess = zero;
   Vec poison = zero;  // Turns to NaN when any result is not finite.
   const size_t size = block.size;
+  const size_t strike_mask = block.strike_mask;
+  std::memset(block.exercise_now, 0, size);
   for (size_t i = 0; i < size; i += kLanes) {
     const Vec spot = Load(block.spots + i);
-    const Vec strike = Load(block.strikes + i);
+    const Vec strike = Load(block.strikes + (i & strike_mask));
     const Vec point = Load(block.points + i);
     Mask inside = zero < zero;
     Mask interior = inside;
     for (const Interval& region : rule.regions) {
-      const Vec lower = Load(block.scales + i) * Splat(region.lower);
-      const Vec upper = Load(block.scales + i) * Splat(region.upper);
+      const Vec lower = Load(block.scales + (i & strike_mask)) * Splat(region.lower);
+      const Vec upper = Load(block.scales + (i & strike_mask)) * Splat(region.upper);
       inside = Or(inside, And(lower <= spot, spot <= upper));
       interior = Or(interior, And(lower < spot, spot < upper));
     }
 
-    const PerSpot per_spot(spot);
+    const PerSpot per_spot(spot, Load(block.inverse_spots + i));
     const Vec first = Load(block.firsts + i);
     const Vec slope = strike * first;
     const Vec gamma = per_spot(per_spot(strike * (Load(block.seconds + i) - first)));
@@ -109,7 +111,8 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
     const Vec payoff = Min(Max(gain, zero), cap);
     quote.price = IfThenElse(quote.price <= payoff, payoff, quote.price);
     // Rounding in the logarithms moves the point, and so the value.
-    const Vec shift = Splat(2 * kEpsilon) * (Abs(point) + Abs(Load(block.origins + i)));
+    const Vec shift =
+        Splat(2 * kEpsilon) * (Abs(point) + Abs(Load(block.origins + (i & strike_mask))));
     Vec error = MulAdd(quote.price, Splat(rule.relative_error), Abs(slope) * shift);
 
     if (Any(inside)) {
@@ -122,6 +125,7 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
       quote = Select(interior, exercised, quote);
       quote.price = IfThenElse(inside, payoff, quote.price);
       error = IfThenZeroElse(inside, error);
+      StoreFlags(inside, block.exercise_now + i);
     }
     error = MulAdd(strike, Splat(rule.absolute_error + 2 * kEpsilon),
                    MulAdd(quote.price, Splat(4 * kEpsilon), error));
@@ -132,14 +136,37 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
     Store(quote.price, block.values + i);
     Store(quote.delta, block.firsts + i);
     Store(quote.gamma, block.seconds + i);
-    StoreFlags(inside, block.exercise_now + i);
   }
   quality.error = std::max(quality.error, GetLane(MaxOfLanes(Tag(), worst_error)));
   quality.tolerance_met &= !Any(worst_excess > zero);
   quality.finite &= All(poison == zero);
 }
 
+template <size_t kCount>
+HWY_INLINE void PointsFrom(size_t first, size_t strike_mask, Block& block) {
+  Batch<kCount> batch;
+  PERPETUA_FOR_BATCH(i, kCount) batch[i] = Load(block.spots + first + i * kLanes);
+  batch = Log(batch);
+  PERPETUA_FOR_BATCH(i, kCount) {
+    const size_t at = first + i * kLanes;
+    Store(batch[i] - Load(block.origins + (at & strike_mask)), block.points + at);
+    Store(Splat(1) / Load(block.spots + at), block.inverse_spots + at);
+  }
+}
+
 }  // namespace
+
+bool PositiveAndFinite(std::span<const double> numbers) {
+  Mask good = Splat(0) == Splat(0);
+  size_t i = 0;
+  for (; i + kLanes <= numbers.size(); i += kLanes) {
+    good = And(good, And(Load(&numbers[i]) > Splat(0), Load(&numbers[i]) < Splat(kInfinity)));
+  }
+  for (; i < numbers.size(); ++i) {
+    if (!(numbers[i] > 0 && numbers[i] < kInfinity)) return false;
+  }
+  return All(good);
+}
 
 void Origins(double power, size_t count, Block& block) {
   for (size_t i = 0; i < count; i += kLanes) {
@@ -149,9 +176,12 @@ void Origins(double power, size_t count, Block& block) {
 
 void Points(Block& block) {
   const size_t size = block.size;
-  for (size_t i = 0; i < size; i += kLanes) {
-    Store(Log(Load(block.spots + i)) - Load(block.origins + i), block.points + i);
+  const size_t strike_mask = block.strike_mask;
+  size_t i = 0;
+  for (; i + kBatchSize * kLanes <= size; i += kBatchSize * kLanes) {
+    PointsFrom<kBatchSize>(i, strike_mask, block);
   }
+  for (; i < size; i += kLanes) PointsFrom<1>(i, strike_mask, block);
 }
 
 void Prices(const PriceRule& rule, Block& block, PriceQuality& quality) {
@@ -164,9 +194,14 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace perpetua {
 
+HWY_EXPORT(PositiveAndFinite);
 HWY_EXPORT(Origins);
 HWY_EXPORT(Points);
 HWY_EXPORT(Prices);
+
+bool ArePositiveAndFinite(std::span<const double> numbers) {
+  return HWY_DYNAMIC_DISPATCH(PositiveAndFinite)(numbers);
+}
 
 void ComputeOrigins(double power, size_t count, Block& block) {
   HWY_DYNAMIC_DISPATCH(Origins)(power, count, block);

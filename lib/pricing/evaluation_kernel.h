@@ -21,6 +21,8 @@ struct alignas(64) Block {
   using Column = double[kCapacity + kMaxLanes];
 
   Column spots;
+  Column inverse_spots;
+  // These three are read at an entry's index & strike_mask, so one strike needs only one vector.
   Column strikes;
   Column origins;  // log(strike) / power.
   Column scales;   // What the ends of the exercise regions are multiplied by.
@@ -31,6 +33,7 @@ struct alignas(64) Block {
   Column seconds;
   uint8_t exercise_now[kCapacity + kMaxLanes];
   size_t size;
+  size_t strike_mask;
 };
 
 // What turns waiting values into prices.
@@ -52,10 +55,12 @@ struct PriceQuality {
   bool finite = true;
 };
 
+bool ArePositiveAndFinite(std::span<const double> numbers);
+
 // Sets the origins of the first `count` entries from their strikes.
 void ComputeOrigins(double power, size_t count, Block& block);
 
-// Sets the points from the spots and origins.
+// Sets the points and the inverse spots from the spots and origins.
 void ComputePoints(Block& block);
 
 // Replaces the waiting values and their derivatives by prices, deltas and gammas.

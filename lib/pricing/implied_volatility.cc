@@ -1,9 +1,246 @@
+// The price is scanned upward over a ladder of volatilities until it crosses the target, and the
+// crossing is then refined. A convex payoff's price only rises with volatility, so its scan is
+// short. Other prices, as with a cap, may rise and fall, so their scan takes small steps from 0 and
+// looks into each peak and trough that it passes.
+
 #include "perpetua/pricing/implied_volatility.h"
 
-namespace perpetua {
+#include <algorithm>
+#include <boost/math/tools/minima.hpp>
+#include <boost/math/tools/toms748_solve.hpp>
+#include <cmath>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
 
-absl::StatusOr<double> ImplyVolatility(const PriceRequest&, double, Context&) {
-  return absl::UnimplementedError("ImplyVolatility is not built yet");
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "perpetua/cache/status_macros.h"
+#include "perpetua/model/field.h"
+#include "perpetua/pricing/cached_solve.h"
+#include "perpetua/pricing/evaluation.h"
+#include "perpetua/pricing/request.h"
+
+namespace perpetua {
+namespace {
+
+constexpr double kHighestVolatility = 100;
+
+// A price that is too large to compute counts as infinite.
+struct Trial {
+  double volatility;
+  double price;
+  double error = 0;
+  bool exercised = false;
+};
+
+class Search {
+ public:
+  // `shares` holds each regime's volatility per unit of today's.
+  Search(PriceRequest request, std::vector<double> shares, double target, Context& context)
+      : request_(std::move(request)),
+        shares_(std::move(shares)),
+        target_(target),
+        context_(context) {}
+
+  absl::StatusOr<double> Run() {
+    const Trial still = Try(0);
+    absl::StatusOr<double> answer = Matches(still) ? AtZero(still) : Scan(still);
+    if (!failure_.ok()) return failure_;
+    return answer;
+  }
+
+ private:
+  // Boost's solvers cannot pass a status along, so a failure is kept and ends the search by
+  // seeming to be the answer.
+  Trial Try(double volatility) {
+    if (!failure_.ok()) return {volatility, target_};
+    const std::span<Levy> regimes = RegimesOf(request_.model);
+    for (size_t i = 0; i < regimes.size(); ++i) regimes[i].volatility = shares_[i] * volatility;
+    const absl::StatusOr<PriceResult> result = Price(request_, context_);
+    if (!result.ok()) {
+      const bool is_unbounded = FieldOf(result.status()) == "contract";
+      if (is_unbounded || absl::IsOutOfRange(result.status())) {
+        Widen(kInfinity);
+        return {volatility, kInfinity};
+      }
+      failure_ = UnderRequest(result.status());
+      return {volatility, target_};
+    }
+    Widen(result->prices[0]);
+    // An approximation's distance from the truth does not blur its own price.
+    const double error =
+        request_.method == Method::kPowerLaw ? 1e-14 * result->prices[0] : result->error_estimate;
+    return {volatility, result->prices[0], error, result->exercise_now[0] != 0};
+  }
+
+  static absl::Status UnderRequest(const absl::Status& status) {
+    const std::optional<std::string> path = FieldOf(status);
+    if (!path || !absl::StartsWith(status.message(), *path + " ")) return status;
+    return Field("request")[*path].Error(std::string(status.message().substr(path->size() + 1)));
+  }
+
+  void Widen(double price) {
+    attained_ = {std::min(attained_.lower, price), std::max(attained_.upper, price)};
+  }
+
+  double Excess(const Trial& trial) const { return trial.price - target_; }
+
+  // An exercised price is the payoff, which is exact.
+  bool Matches(const Trial& trial) const {
+    return std::abs(Excess(trial)) <=
+           (trial.exercised ? 1e-14 * target_ : std::min(trial.error, 1e-9 * target_));
+  }
+
+  // The target is the price without volatility: 0 is the answer unless a small one gives it too.
+  absl::StatusOr<double> AtZero(const Trial& still) {
+    if (!still.exercised && !Matches(Try(1e-3))) return 0.0;
+    if (still.exercised && !Matches(Try(1e-6))) return 0.0;
+    return RefuseRange();
+  }
+
+  absl::StatusOr<double> Scan(Trial last) {
+    const bool rises = RisesWithVolatility();
+    std::optional<Trial> before_last;
+    for (double volatility = rises ? 0.25 : 0.01;; volatility *= rises ? 3 : 1.4) {
+      const Trial next = Try(std::min(volatility, kHighestVolatility));
+      if (next.exercised && Matches(next)) return RefuseRange();
+      if ((Excess(last) < 0) != (Excess(next) < 0) || Excess(next) == 0) {
+        if (const std::optional<Trial> root = Refine(last, next)) return Accept(*root);
+      } else if (!rises && before_last) {
+        const std::optional<Trial> turn = TurnToward(*before_last, last, next);
+        if (turn && (Excess(*turn) < 0) != (Excess(last) < 0)) {
+          if (const std::optional<Trial> root = Refine(*before_last, *turn)) return Accept(*root);
+        }
+      }
+      if (volatility >= kHighestVolatility || !failure_.ok())
+        return Refuse("no volatility gives it");
+      before_last = std::exchange(last, next);
+    }
+  }
+
+  bool RisesWithVolatility() const {
+    const auto has_fixed_drift = [](const Levy& levy) { return levy.log_drift.has_value(); };
+    return IsConvex(request_) && request_.contract.power == 1 &&
+           std::ranges::none_of(RegimesOf(request_.model), has_fixed_drift);
+  }
+
+  // The peak or trough between the outer trials, if the middle one shows that there is one.
+  std::optional<Trial> TurnToward(const Trial& left, const Trial& middle, const Trial& right) {
+    const double side = Excess(middle) < 0 ? -1 : 1;
+    const double depth =
+        std::min(side * (left.price - middle.price), side * (right.price - middle.price));
+    const double rise =
+        std::max(side * (left.price - middle.price), side * (right.price - middle.price));
+    if (!(depth >= 0 && rise > 2 * middle.error && rise < kInfinity)) return std::nullopt;
+    std::uintmax_t iterations = 20;
+    const auto distance = [&](double volatility) { return side * Excess(Try(volatility)); };
+    return Try(boost::math::tools::brent_find_minima(distance, left.volatility, right.volatility,
+                                                     16, iterations)
+                   .first);
+  }
+
+  // Nothing if the price jumps over the target to infinity.
+  std::optional<Trial> Refine(Trial low, Trial high) {
+    // The solver below needs finite prices, and is slow on the flat stretch where one exercises.
+    for (int i = 0; i < 50 && (std::isinf(low.price + high.price) || low.exercised); ++i) {
+      const Trial middle = Try((low.volatility + high.volatility) / 2);
+      ((Excess(middle) < 0) == (Excess(low) < 0) ? low : high) = middle;
+    }
+    if (std::isinf(low.price + high.price)) return std::nullopt;
+    Trial best = std::abs(Excess(low)) < std::abs(Excess(high)) ? low : high;
+    const auto excess = [&](double volatility) {
+      const Trial trial = Try(volatility);
+      if (std::abs(Excess(trial)) <= std::abs(Excess(best))) best = trial;
+      // More digits than the price has would be noise.
+      const bool close = std::abs(Excess(trial)) < 1e-3 * std::min(trial.error, 1e-4 * target_) &&
+                         !trial.exercised;
+      return close ? 0 : std::clamp(Excess(trial), -1e300, 1e300);
+    };
+    std::uintmax_t iterations = 80;
+    if (low.volatility < high.volatility) {
+      boost::math::tools::toms748_solve(excess, low.volatility, high.volatility, Excess(low),
+                                        Excess(high), boost::math::tools::eps_tolerance<double>(36),
+                                        iterations);
+    }
+    return best;
+  }
+
+  // A price that has reached its limit is the same for every higher volatility.
+  absl::StatusOr<double> Accept(const Trial& root) {
+    const Trial higher = Excess(root) == 0 ? Try(1.01 * root.volatility) : Trial{0, kInfinity};
+    if (Excess(higher) == 0) return RefuseRange();
+    return root.volatility;
+  }
+
+  absl::Status RefuseRange() {
+    for (const double volatility : {0.03, 0.1, 0.3, 1.0, 3.0, 10.0, kHighestVolatility})
+      Try(volatility);
+    return Refuse("a whole range of volatilities gives it");
+  }
+
+  absl::Status Refuse(const std::string& reason) const {
+    if (attained_.lower == kInfinity) {
+      return Field("request")["contract"].Error("has an unbounded value at every volatility");
+    }
+    const auto text = [](double price) {
+      return price < kInfinity ? NumberText(price) : "unbounded";
+    };
+    return Field("price").Error(absl::StrCat("is ", NumberText(target_), "; ", reason,
+                                             ". With volatilities from 0 to ", kHighestVolatility,
+                                             ", the attainable prices run from ",
+                                             text(attained_.lower), " to ", text(attained_.upper)));
+  }
+
+  PriceRequest request_;
+  std::vector<double> shares_;
+  double target_;
+  Context& context_;
+  absl::Status failure_;
+  Interval attained_{kInfinity, -kInfinity};
+};
+
+absl::Status RequireOneEntry(const PriceRequest& request, const Field& field) {
+  const auto refuse = [&](const char* name, size_t size) {
+    return field[name].Error(
+        absl::StrCat("has ", size, " entries; it must have one to imply a volatility"));
+  };
+  if (request.spots.size() > 1) return refuse("spots", request.spots.size());
+  return request.strikes.size() > 1 ? refuse("strikes", request.strikes.size()) : absl::OkStatus();
+}
+
+absl::StatusOr<std::vector<double>> VolatilityShares(const Model& model, int regime,
+                                                     const Field& field) {
+  const std::span<const Levy> regimes = RegimesOf(model);
+  if (regimes.empty()) return field["lattice"].Error("has no volatility to imply");
+  if (regimes.size() == 1) return std::vector<double>{1};
+  std::vector<double> shares;
+  for (const Levy& levy : regimes) {
+    shares.push_back(levy.volatility / regimes[regime].volatility);
+    if (shares.back() < 1e100) continue;
+    return field["regime_switching"]["regimes"].At(regime)["volatility"].Error(
+        regimes[regime].volatility, "be positive, since the other regimes keep their ratios to it");
+  }
+  return shares;
+}
+
+}  // namespace
+
+absl::StatusOr<double> ImplyVolatility(const PriceRequest& request, double price,
+                                       Context& context) {
+  const Field field("request");
+  PERPETUA_ASSIGN_OR_RETURN(const int regime, ValidateRequest(request, field));
+  PERPETUA_RETURN_IF_ERROR(RequireOneEntry(request, field));
+  PERPETUA_RETURN_IF_ERROR(Field("price").RequireFinite(price));
+  PERPETUA_ASSIGN_OR_RETURN(std::vector<double> shares,
+                            VolatilityShares(request.model, regime, field["model"]));
+  if (context.cached_only) return absl::UnavailableError("an implied volatility is never cached");
+  PriceRequest trial = request;
+  trial.sensitivities = false;
+  const CacheBypass bypass(context);
+  return Search(std::move(trial), std::move(shares), price, context).Run();
 }
 
 }  // namespace perpetua

@@ -7,6 +7,7 @@
 #include "perpetua/pricing/evaluation.h"
 #include "perpetua/pricing/lattice/lattice.h"
 #include "perpetua/pricing/request.h"
+#include "perpetua/pricing/sensitivities/sensitivities.h"
 
 namespace perpetua {
 namespace {
@@ -22,8 +23,8 @@ absl::Status AppendEntries(const PriceRequest& request, const Entries& entries, 
   }
   PERPETUA_RETURN_IF_ERROR(
       AppendPrices(request, solution, solved->tolerance, entries, context, result));
-  if (request.sensitivities) return absl::UnimplementedError("sensitivities are not built yet");
-  return absl::OkStatus();
+  if (!request.sensitivities) return absl::OkStatus();
+  return AppendSensitivities(request, solution.summary().method, entries, context, result);
 }
 
 absl::StatusOr<PriceResult> PriceInContinuousTime(const PriceRequest& request, int regime,

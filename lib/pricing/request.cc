@@ -3,10 +3,19 @@
 #include <string>
 
 #include "perpetua/cache/status_macros.h"
+#include "perpetua/model/limits.h"
 #include "perpetua/model/validation.h"
+#include "perpetua/pricing/evaluation_kernel.h"
 
 namespace perpetua {
 namespace {
+
+// A plain loop over valid spots would take a third as long as pricing them.
+absl::Status ValidateColumn(std::span<const double> numbers, const Field& field) {
+  const bool valid =
+      !numbers.empty() && numbers.size() <= kMaxPoints && ArePositiveAndFinite(numbers);
+  return valid ? absl::OkStatus() : ValidatePositivePoints(numbers, field);
+}
 
 absl::Status ValidateStrikes(const PriceRequest& request, const Field& field) {
   const Field contract = field["contract"];
@@ -23,7 +32,7 @@ absl::Status ValidateStrikes(const PriceRequest& request, const Field& field) {
     return field["spots"].Error("has " + std::to_string(request.spots.size()) +
                                 " entries; it must have one when strikes gives a chain");
   }
-  return ValidatePositivePoints(request.strikes, field["strikes"]);
+  return ValidateColumn(request.strikes, field["strikes"]);
 }
 
 absl::Status ValidateOptions(const PriceRequest& request, const Field& field) {
@@ -52,7 +61,7 @@ absl::Status ValidateOptions(const PriceRequest& request, const Field& field) {
 absl::StatusOr<int> ValidateRequest(const PriceRequest& request, const Field& field) {
   PERPETUA_RETURN_IF_ERROR(ValidateModel(request.model, field["model"]));
   PERPETUA_RETURN_IF_ERROR(ValidateContract(request.contract, request.model, field["contract"]));
-  PERPETUA_RETURN_IF_ERROR(ValidatePositivePoints(request.spots, field["spots"]));
+  PERPETUA_RETURN_IF_ERROR(ValidateColumn(request.spots, field["spots"]));
   PERPETUA_RETURN_IF_ERROR(ValidateStrikes(request, field));
   PERPETUA_RETURN_IF_ERROR(ValidateOptions(request, field));
   return ValidateRegime(request.regime, request.model, field["regime"]);

@@ -36,11 +36,20 @@ class Solution : public CacheValue {
 
   const SolutionSummary& summary() const { return summary_; }
 
+  std::span<const Interval> Regions(int regime) const {
+    if (regime < std::ssize(summary_.regions)) return summary_.regions[regime];
+    return {};
+  }
+
   // The value and its derivatives by log moneyness, where one waits. At the end of an exercise
   // region, and within rounding of it, they are the waiting side's. Deeper inside they are
   // ignored. A point's result does not depend on the other points. Allocates nothing.
   virtual void EvaluateWaiting(int regime, std::span<const double> points,
                                JetColumns out) const = 0;
+
+  // The solution that this one approximates, if it has one at hand. A response then gives the
+  // distance from it, at the request's own spots, in place of the summary's error.
+  virtual const Solution* Exact() const { return nullptr; }
 
   // What one point costs, in the units of Context::Spend.
   virtual double WorkPerPoint() const { return 10; }

@@ -25,14 +25,17 @@ using System = double[Scheme::kMaxNodes + 1][Scheme::kMaxNodes];
 // One vector of nodes.
 struct Nodes {
   HWY_INLINE Nodes(const BoundaryEquation& equation, const Scheme& scheme, double horizon,
-                   size_t first)
+                   size_t first, Vec depth)
       : first(first),
         root_time(Load(&scheme.root_times[first])),
         time(Splat(horizon) * root_time * root_time),
         deviation(Splat(equation.put.volatility * std::sqrt(horizon)) * root_time),
         drift(Splat(equation.put.AssetDrift()) * time / deviation),
         yield_time(Splat(-equation.put.yield) * time),
-        complement(yield_time > Splat(equation.has_kink ? 1 : kInfinity)) {}
+        depth(depth),
+        kink_d(Splat(equation.start) / deviation - depth + drift),
+        complement(
+            And(yield_time > Splat(equation.has_kink ? 1 : kInfinity), kink_d > Splat(0.5))) {}
 
   // exp(log_size) (Phi(d) - 1) where `complement` is set, and exp(log_size) Phi(d) elsewhere.
   HWY_INLINE Vec Distribution(Vec d, Vec log_size, Vec scaled_density) const {
@@ -46,6 +49,8 @@ struct Nodes {
   Vec deviation;   // volatility sqrt(time).
   Vec drift;       // Over the time, in deviations.
   Vec yield_time;  // -yield time.
+  Vec depth;       // In deviations.
+  Vec kink_d;      // d0.
   // Where a negative yield makes the terms with Phi large and cancelling. There, Phi - 1 stands for
   // Phi, and what that takes from the left side sums to 1.
   Mask complement;
@@ -73,7 +78,7 @@ HWY_INLINE void Linearize(const BoundaryEquation& equation, const Scheme& scheme
   const Vec yield = Splat(put.yield);
   const Vec start_rate =
       Splat(equation.StartsAtZeroCarry() ? put.yield : put.rate);  // r / exp(b(0)).
-  const Vec depth = Load(&depths[nodes.first]);
+  const Vec depth = nodes.depth;
   const Vec time_per_deviation = nodes.time / nodes.deviation;
   const size_t steps = scheme.steps.size();
 
@@ -91,7 +96,8 @@ HWY_INLINE void Linearize(const BoundaryEquation& equation, const Scheme& scheme
     const Vec d = MulAdd(earlier - depth, inverse_root, nodes.drift * Splat(step.root_elapsed));
     const Vec log_size = nodes.yield_time * Splat(step.elapsed);
     const Vec density = ScaledDensity(d, log_size);
-    const Vec carry = MulAdd(start_rate, Expm1(earlier * nodes.deviation), start_rate - yield);
+    const Vec growth = Expm1(Min(earlier * nodes.deviation, Splat(700)));
+    const Vec carry = MulAdd(start_rate, growth, start_rate - yield);
     const Vec yield_weight = Splat(-step.weight) * nodes.yield_time;
     const Vec kernel = Splat(step.weight) * inverse_root * time_per_deviation * density;
     yield_term = MulAdd(yield_weight, nodes.Distribution(d, log_size, density), yield_term);
@@ -106,9 +112,8 @@ HWY_INLINE void Linearize(const BoundaryEquation& equation, const Scheme& scheme
   Vec kink_term = Splat(0);
   Vec kink_density = Splat(0);
   if (equation.has_kink) {
-    const Vec d = Splat(equation.start) / nodes.deviation - depth + nodes.drift;
-    kink_density = ScaledDensity(d, nodes.yield_time);
-    kink_term = nodes.Distribution(d, nodes.yield_time, kink_density);
+    kink_density = ScaledDensity(nodes.kink_d, nodes.yield_time);
+    kink_term = nodes.Distribution(nodes.kink_d, nodes.yield_time, kink_density);
   }
 
   // Without the kink, both integrals are negative and stay where they are.
@@ -173,7 +178,7 @@ void Guess(const BoundaryEquation& equation, const Scheme& scheme, double horizo
   const Vec speed = Splat(put.yield < 0 ? std::max(0.0, -put.Drift()) : put.AssetDrift());
   const Vec limit = Splat(std::min(equation.perpetual_depth, equation.DeepestDepth()));
   for (size_t i = 0; i < scheme.nodes; i += kLanes) {
-    const Nodes nodes(equation, scheme, horizon, i);
+    const Nodes nodes(equation, scheme, horizon, i, least);
     Vec depth = least;
     if (equation.has_kink) {
       // Near the kink, the density at the boundary is in proportion to the carry.
@@ -194,7 +199,8 @@ double Improve(const BoundaryEquation& equation, const Scheme& scheme, double ho
   System system;
   Pad(scheme, depths);
   for (size_t i = 0; i < scheme.nodes; i += kLanes) {
-    Linearize(equation, scheme, Nodes(equation, scheme, horizon, i), depths, system);
+    Linearize(equation, scheme, Nodes(equation, scheme, horizon, i, Load(&depths[i])), depths,
+              system);
   }
   Diagonalize(scheme.nodes, system);
   double largest = 0;
@@ -214,8 +220,8 @@ double Miss(const BoundaryEquation& equation, const Scheme& scheme, double horiz
             const ScaledDepths& depths) {
   Vec worst = Splat(0);
   for (size_t i = 0; i < scheme.nodes; i += kLanes) {
-    const Nodes nodes(equation, scheme, horizon, i);
     const Vec depth = Load(&depths[i]);
+    const Nodes nodes(equation, scheme, horizon, i, depth);
     const Vec rate_time = Splat(-equation.put.rate) * nodes.time;
     Vec asset = IfThenElseZero(nodes.complement, Splat(1));
     Vec cash = asset;
@@ -235,8 +241,7 @@ double Miss(const BoundaryEquation& equation, const Scheme& scheme, double horiz
           step, Splat(-step.weight) * nodes.yield_time, Splat(-step.weight) * rate_time);
     }
     if (equation.has_kink) {
-      add(Splat(equation.start) / nodes.deviation - depth + nodes.drift, {1, 1, 0, 0}, Splat(1),
-          Splat(1));
+      add(nodes.kink_d, {1, 1, 0, 0}, Splat(1), Splat(1));
     }
     const Vec level = Exp(NegMulAdd(depth, nodes.deviation, Splat(equation.start)));
     const Vec miss = Abs(MulSub(level, asset, cash)) * nodes.root_time;

@@ -18,7 +18,7 @@ namespace perpetua {
 namespace {
 
 // Measured errors are multiplied by this, to err on the high side.
-constexpr double kSafety = 1.5;
+constexpr double kSafety = 2;
 
 // The error of the normal distribution's formula, summed over the claims.
 constexpr double kRounding = 5e-14;
@@ -202,6 +202,13 @@ absl::StatusOr<SolutionPtr> SolveByIntegralEquation(const Problem& problem, Cont
   }
   if (!put.IsEverExercised()) {
     return Publish(DiffusivePut(put), problem.payoff, Method::kClosedForm, {kRounding, kRounding});
+  }
+  if (constexpr double kForever = 1e100; put.maturity > kForever) {
+    if (Region(put, problem.tolerance).end() > kForever / kLargest) {
+      return absl::OutOfRangeError(
+          "the maturity exceeds 1e100, and the price has no limit by then");
+    }
+    put.maturity = kForever;
   }
   PERPETUA_ASSIGN_OR_RETURN(SolutionPtr solution, SolveWithBoundaries(put, problem, context));
   if (solution != nullptr) return solution;

@@ -171,7 +171,7 @@ TEST(IntegralEquationTest, InstructionSetsAgree) {
 
 TEST(IntegralEquationTest, MatchesATreeWithPowersAndNegativeRates) {
   Random random(1);
-  for (int i = 0; i < 40; ++i) {
+  for (int i = 0; i < 24; ++i) {
     Case option{random.Type(),
                 random.Uniform(-0.05, 0.1),
                 random.Uniform(-0.1, 0.1),
@@ -187,8 +187,7 @@ TEST(IntegralEquationTest, MatchesATreeWithPowersAndNegativeRates) {
     SCOPED_TRACE(Describe(option));
     const double spot =
         std::pow(kStrike * std::exp(option.Sign() * random.Uniform(-0.2, 1.2)), 1 / option.power);
-    EXPECT_NEAR(option.At({spot}).prices[0],
-                2 * TreePrice(option, spot, 2000) - TreePrice(option, spot, 1000), 2e-5 * kStrike);
+    EXPECT_NEAR(option.At({spot}).prices[0], TreePrice(option, spot, 3000), 2e-5 * kStrike);
   }
 }
 

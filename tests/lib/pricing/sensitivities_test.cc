@@ -1,0 +1,302 @@
+#include <cmath>
+#include <functional>
+#include <numbers>
+#include <random>
+#include <vector>
+
+#include "perpetua/cache/cache.h"
+#include "perpetua/model/process.h"
+#include "perpetua/pricing/implied_volatility.h"
+#include "perpetua/pricing/price.h"
+#include "tests/support/status_matchers.h"
+
+namespace perpetua {
+namespace {
+
+constexpr double kAllowed = 1e-5 * 100;
+
+Levy Kou(double volatility = 0.2) {
+  return {
+      .rate = 0.05, .volatility = volatility, .jumps = Jumps{3, DoubleExponential{0.3, 25, 12}}};
+}
+
+RegimeSwitching TwoRegimes() {
+  return {{Levy{.rate = 0.05, .volatility = 0.4}, Kou()}, {-0.5, 0.5, 1, -1}};
+}
+
+PriceResult Greeks(const Model& model, const Contract& contract, std::vector<double> spots) {
+  return Ok(Price({.model = model,
+                   .contract = contract,
+                   .spots = std::move(spots),
+                   .regime = 0,
+                   .sensitivities = true}));
+}
+
+TEST(SensitivitiesTest, PerpetualPutMatchesTheFormulaUpToItsThreshold) {
+  // The price is (100 - b) (spot / b)^-a with a = 2 rate / volatility^2, and b is optimal, so its
+  // derivative by a is -price log(spot / b).
+  for (const double rate : {1e-5, 0.002, 0.05, 0.4}) {
+    for (const double volatility : {0.02, 0.2, 2.0}) {
+      const double a = 2 * rate / (volatility * volatility);
+      const double b = 100 * a / (1 + a);
+      std::vector<double> spots;
+      for (int i = 0; i < 30; ++i) spots.push_back(b * (1 + 1e-7 * std::pow(1.8, i)));
+      const PriceResult result =
+          Greeks(Levy{.rate = rate, .volatility = volatility}, {.strike = 100}, spots);
+      for (size_t i = 0; i < spots.size(); ++i) {
+        const double by_a = -(100 - b) * std::pow(spots[i] / b, -a) * std::log(spots[i] / b);
+        EXPECT_NEAR(result.vegas[i], -2 * a / volatility * by_a, kAllowed)
+            << rate << " " << volatility;
+        EXPECT_NEAR(result.rhos[i], a / rate * by_a, kAllowed) << rate << " " << volatility;
+        EXPECT_EQ(result.thetas[i], 0);
+      }
+    }
+  }
+}
+
+TEST(SensitivitiesTest, KouMatchesTheReferenceAndIsZeroInTheRegion) {
+  const PriceResult result = Greeks(Kou(), {.strike = 100}, {45, 80, 150});
+  EXPECT_THAT(result.vegas,
+              testing::Pointwise(testing::DoubleNear(kAllowed), {0.0, 64.8931258, 78.2982154}));
+  EXPECT_THAT(result.rhos,
+              testing::Pointwise(testing::DoubleNear(kAllowed), {0.0, -234.472727, -285.364795}));
+  EXPECT_EQ(result.vegas[0], 0);
+}
+
+TEST(SensitivitiesTest, CallWithoutDividendsMatchesBlackAndScholes) {
+  for (const double maturity : {1e-4, 1.0, 30.0}) {
+    const PriceResult result =
+        Greeks(Levy{.rate = 0.05, .volatility = 0.3},
+               {.type = OptionType::kCall, .strike = 100, .maturity = maturity}, {100});
+    const double d = (0.05 / 0.3 - 0.15) * std::sqrt(maturity);
+    const double cash = 100 * std::exp(-0.05 * maturity);
+    const double density = cash * std::exp(-d * d / 2) / std::sqrt(2 * std::numbers::pi);
+    const double paid = cash * std::erfc(-d / std::numbers::sqrt2) / 2;
+    EXPECT_NEAR(result.vegas[0], density * std::sqrt(maturity), 1e-6);
+    EXPECT_NEAR(result.rhos[0], maturity * paid, 1e-6);
+    EXPECT_NEAR(result.thetas[0], -density * 0.15 / std::sqrt(maturity) - 0.05 * paid, 1e-5);
+  }
+}
+
+// Theta obeys the pricing equation. And slowing the clock scales the maturity, the rate and the
+// variance together, which without dividends ties the three sensitivities.
+TEST(SensitivitiesTest, AmericanPutObeysItsIdentities) {
+  std::mt19937_64 random(1);
+  const auto log_uniform = [&](double low, double high) {
+    return low * std::pow(high / low, std::uniform_real_distribution()(random));
+  };
+  for (int trial = 0; trial < 60; ++trial) {
+    const double rate = trial % 6 == 0 ? 0 : log_uniform(1e-3, 0.2);
+    const double yield = trial % 2 == 0 ? 0 : log_uniform(1e-3, 0.2);
+    const double volatility = log_uniform(0.05, 1);
+    const Levy levy{.rate = rate, .dividend_yield = yield, .volatility = volatility};
+    const Contract put{.strike = 100, .maturity = log_uniform(1e-3, 20)};
+    const auto regions = Ok(Price({levy, put, {100}})).exercise_regions;
+    const double threshold = regions.empty() ? 80 : *regions[0].upper;
+    const std::vector<double> spots = {threshold * 1.00001, threshold * 1.001, threshold * 1.02,
+                                       100, 120};
+    const PriceResult result = Greeks(levy, put, spots);
+    const PriceResult exact =
+        Ok(Price({.model = levy, .contract = put, .spots = spots, .tolerance = 1e-12}));
+    SCOPED_TRACE(testing::Message()
+                 << rate << " " << yield << " " << volatility << " " << *put.maturity);
+    for (size_t i = 0; i < spots.size(); ++i) {
+      EXPECT_NEAR(result.thetas[i],
+                  rate * exact.prices[i] - (rate - yield) * spots[i] * exact.deltas[i] -
+                      std::pow(volatility * spots[i], 2) / 2 * exact.gammas[i],
+                  kAllowed)
+          << spots[i];
+      if (yield > 0) continue;
+      EXPECT_NEAR(-*put.maturity * result.thetas[i],
+                  rate * result.rhos[i] + volatility / 2 * result.vegas[i], kAllowed / 10)
+          << spots[i];
+    }
+  }
+}
+
+TEST(SensitivitiesTest, EveryKindOfModelMatchesAPlainDifference) {
+  Levy merton = Kou();
+  merton.jumps = Jumps{0.1, NormalJumps{-0.9, 0.45}};
+  Levy discounted = Kou();
+  discounted.discount = PowerDiscount{0.001, 1};
+  Levy fixed_drift = Kou();
+  fixed_drift.log_drift = 0.1;
+  const std::vector<std::pair<Model, Contract>> cases = {{TwoRegimes(), {.strike = 100}},
+                                                         {merton, {.strike = 100}},
+                                                         {discounted, {.strike = 100}},
+                                                         {fixed_drift, {.strike = 100, .cap = 15}},
+                                                         {Kou(), {.strike = 100, .maturity = 1}}};
+  for (const auto& option : cases) {
+    const double step = option.second.maturity ? 2e-3 : 2e-5;
+    const auto difference = [&](double Levy::*parameter) {
+      double sum = 0;
+      for (const double side : {-1, 1}) {
+        PriceRequest request{.model = option.first,
+                             .contract = option.second,
+                             .spots = {100},
+                             .regime = 0,
+                             .tolerance = option.second.maturity ? 3e-7 : 1e-11};
+        for (Levy& levy : RegimesOf(request.model)) levy.*parameter += side * step;
+        sum += side * Ok(Price(request)).prices[0] / (2 * step);
+      }
+      return sum;
+    };
+    const PriceResult result = Greeks(option.first, option.second, {100});
+    const double allowed = option.second.maturity ? 0.05 : kAllowed;
+    EXPECT_NEAR(result.vegas[0], difference(&Levy::volatility), allowed);
+    EXPECT_NEAR(result.rhos[0], difference(&Levy::rate), allowed);
+  }
+}
+
+TEST(SensitivitiesTest, IsOneSidedWithoutVolatility) {
+  // At the forward, the price starts off as spot volatility sqrt(maturity / 2 pi).
+  const PriceResult flat = Greeks(Levy{}, {.strike = 100, .maturity = 1}, {100, 120});
+  EXPECT_NEAR(flat.vegas[0], 100 / std::sqrt(2 * std::numbers::pi), kAllowed);
+  EXPECT_NEAR(flat.vegas[1], 0, kAllowed);
+  EXPECT_NEAR(Greeks(Kou(0), {.strike = 100}, {100}).vegas[0], 0, kAllowed);
+}
+
+TEST(SensitivitiesTest, InfiniteRhoIsOutOfRange) {
+  const auto result = Price({.model = Levy{.volatility = 0.2},
+                             .contract = {.strike = 100},
+                             .spots = {100},
+                             .sensitivities = true});
+  EXPECT_TRUE(IsError(result.status(), absl::StatusCode::kOutOfRange, "rho"));
+  const PriceResult call =
+      Greeks(Levy{.volatility = 0.2}, {.type = OptionType::kCall, .strike = 100}, {100});
+  EXPECT_NEAR(call.rhos[0], 0, kAllowed);
+}
+
+TEST(SensitivitiesTest, IsCachedAndServesAChain) {
+  Cache cache(1 << 24);
+  const auto price = [&](const PriceRequest& request) {
+    Context context;
+    context.cache = &cache;
+    return Ok(Price(request, context));
+  };
+  const PriceResult single =
+      price({.model = Kou(), .contract = {.strike = 110}, .spots = {100}, .sensitivities = true});
+  const PriceResult chain = price({.model = Kou(),
+                                   .contract = {},
+                                   .spots = {100},
+                                   .strikes = {300, 110},
+                                   .sensitivities = true});
+  EXPECT_FALSE(single.cache_hit);
+  EXPECT_TRUE(chain.cache_hit);
+  EXPECT_EQ(chain.rhos, (std::vector<double>{0, single.rhos[0]}));
+}
+
+absl::StatusOr<double> Imply(const PriceRequest& request, double price) {
+  Context context;
+  return ImplyVolatility(request, price, context);
+}
+
+TEST(ImpliedVolatilityTest, RoundTripsInBlackScholes) {
+  std::mt19937_64 random(2);
+  const auto uniform = [&](double low, double high) {
+    return std::uniform_real_distribution(low, high)(random);
+  };
+  for (int trial = 0; trial < 100; ++trial) {
+    const Levy levy{uniform(trial % 4 < 2 ? 0.01 : -0.03, 0.1), uniform(0.005, 0.1),
+                    std::exp(uniform(-3, 1))};
+    const PriceRequest request{
+        levy,
+        {.type = trial % 2 == 0 ? OptionType::kPut : OptionType::kCall,
+         .strike = 100,
+         .maturity = trial % 4 < 2 ? std::nullopt : std::optional(uniform(0.1, 5))},
+        {100 * std::exp(levy.volatility * uniform(-0.3, 0.3))}};
+    const PriceResult result = Ok(Price(request));
+    if (result.exercise_now[0] != 0) continue;
+    EXPECT_NEAR(Ok(Imply(request, result.prices[0])), levy.volatility, 1e-5) << trial;
+  }
+}
+
+TEST(ImpliedVolatilityTest, RoundTripsWithJumpsAndKeepsTheRatiosOfRegimes) {
+  EXPECT_NEAR(Ok(Imply({Kou(0), {.strike = 100}, {100}}, 19.807982074330077)), 0.2, 1e-9);
+  PriceRequest request{
+      .model = TwoRegimes(), .contract = {.strike = 100}, .spots = {100}, .regime = 1};
+  const double price = Ok(Price(request)).prices[0];
+  for (Levy& levy : RegimesOf(request.model)) levy.volatility *= 3;
+  EXPECT_NEAR(Ok(Imply(request, price)), 0.2, 1e-8);
+  request = {Kou(), {.strike = 100, .maturity = 1}, {100}};
+  EXPECT_NEAR(Ok(Imply(request, Ok(Price(request)).prices[0])), 0.2, 1e-4);
+}
+
+TEST(ImpliedVolatilityTest, FindsAPriceThatFallsWithVolatility) {
+  const auto call = [](double volatility) -> PriceRequest {
+    return {
+        Levy{0.1, -0.1, volatility}, {.type = OptionType::kCall, .strike = 100, .cap = 20}, {100}};
+  };
+  const double falling = Ok(Price(call(0.5))).prices[0];
+  ASSERT_GT(Ok(Price(call(0.1))).prices[0], falling);
+  EXPECT_NEAR(Ok(Imply(call(0), falling)), 0.5, 1e-6);
+}
+
+TEST(ImpliedVolatilityTest, GivesTheSmallerOfTwoCloseVolatilities) {
+  // Volatility raises this price until its drag on the log spot takes over.
+  const auto peaked = [](double volatility) -> PriceRequest {
+    return {Levy{0.05, 0, volatility},
+            {.type = OptionType::kCall, .strike = 2, .power = 0.2, .maturity = 5},
+            {32}};
+  };
+  double peak = 0;
+  double best = 0;
+  for (int i = 1; i < 200; ++i) {
+    const double price = Ok(Price(peaked(0.02 * i))).prices[0];
+    if (price > best) peak = 0.02 * i;
+    best = std::max(best, price);
+  }
+  ASSERT_GT(peak, 0.1);
+  ASSERT_LT(peak, 3.9);
+  const double implied = Ok(Imply(peaked(0), best - 1e-5));
+  EXPECT_LT(implied, peak);
+  EXPECT_NEAR(Ok(Price(peaked(implied))).prices[0], best - 1e-5, 1e-6);
+}
+
+TEST(ImpliedVolatilityTest, RefusalsStateTheAttainablePrices) {
+  const PriceRequest put{Levy{.rate = 0.05}, {.strike = 100, .maturity = 1}, {80}};
+  EXPECT_TRUE(IsInvalid(Imply(put, 19), "no volatility gives it"));
+  EXPECT_TRUE(IsInvalid(Imply(put, 101), "attainable prices run from 20 to 99.9"));
+  EXPECT_TRUE(IsInvalid(Imply(put, 20), "a whole range"));
+  EXPECT_TRUE(IsInvalid(Imply({put.model, put.contract, {120}}, 0), "a whole range"));
+  EXPECT_TRUE(IsInvalid(Imply({put.model, {.type = OptionType::kCall, .strike = 100}, {80}}, 80),
+                        "a whole range"));
+  EXPECT_TRUE(IsInvalid(Imply({Levy{.rate = -0.01}, {.strike = 100}, {80}}, 50), "unbounded"));
+  EXPECT_TRUE(IsInvalid(Imply(put, NAN), "price is"));
+}
+
+TEST(ImpliedVolatilityTest, FindsAPriceJustShortOfUnbounded) {
+  const PriceRequest put{
+      Levy{.rate = -0.01, .dividend_yield = -0.06, .volatility = 0.17}, {.strike = 100}, {100}};
+  EXPECT_NEAR(Ok(Imply(put, Ok(Price(put)).prices[0])), 0.17, 1e-8);
+  EXPECT_TRUE(IsInvalid(Imply(put, 1000), "no volatility gives it"));
+}
+
+TEST(ImpliedVolatilityTest, NamesFieldsUnderRequest) {
+  EXPECT_TRUE(
+      IsInvalid(Imply({Kou(), {.strike = -1}, {100}}, 10), "request.contract.put.strike is -1"));
+  EXPECT_TRUE(IsInvalid(Imply({Kou(), {.strike = 100}, {90, 100}}, 10), "request.spots has 2"));
+  EXPECT_TRUE(IsInvalid(Imply({Lattice{1.01, 0.5, 0.999, 1, 200}, {.strike = 100}, {100}}, 10),
+                        "request.model.lattice"));
+  EXPECT_TRUE(IsInvalid(Imply({.model = Kou(),
+                               .contract = {.strike = 100, .cap = 5},
+                               .spots = {100},
+                               .method = Method::kPowerLaw},
+                              3),
+                        "request.method"));
+}
+
+TEST(ImpliedVolatilityTest, StoresNoTrials) {
+  Cache cache(1 << 24);
+  Context context;
+  context.cache = &cache;
+  Ok(ImplyVolatility(
+      {.model = TwoRegimes(), .contract = {.strike = 100}, .spots = {100}, .regime = 0}, 30,
+      context));
+  EXPECT_EQ(cache.Stats().entries, 0);
+  EXPECT_EQ(context.cache, &cache);
+}
+
+}  // namespace
+
+}  // namespace perpetua
