@@ -81,8 +81,11 @@ Ceiling::Ceiling(const Dynamics& dynamics, const Reward& reward, Interval log_sp
   for (const double z : exponents) {
     const double envelope = std::max(reward.Envelope(z), outside ? outside(z) : 0);
     if (std::isinf(envelope)) continue;
-    modes_.push_back(
-        {z, StopChain(generator(z), std::vector<double>(dynamics.size(), envelope), zeros)});
+    // The envelope is applied last, as it may be too large for the chain's arithmetic.
+    std::vector<double> weights =
+        StopChain(generator(z), std::vector<double>(dynamics.size(), 1), zeros);
+    for (double& weight : weights) weight *= envelope;
+    modes_.push_back({z, weights});
   }
 }
 
@@ -91,7 +94,7 @@ double Ceiling::At(int regime, double x) const {
   for (const Mode& mode : modes_) {
     const double weight = mode.weights[regime];
     if (weight < kInfinity)
-      least = std::min(least, weight * std::exp(mode.exponent * (x - origin_)));
+      least = std::min(least, std::exp(std::log(weight) + mode.exponent * (x - origin_)));
   }
   return least + from_bankruptcy_[regime];
 }

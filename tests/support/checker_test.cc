@@ -175,9 +175,9 @@ TEST(Checker, RejectsExerciseWhereWaitingGains) {
 
 TEST(Checker, FindsANarrowDipOfTheRateInsideTheRegion) {
   Levy levy = kBlackScholes;
-  levy.discount = TableDiscount{{24, 25, 35}, {0.05, 0.01, 0.05}};
+  levy.discount = TableDiscount{{24, 25, 35}, {0.05, -0.03, 0.05}};
   EXPECT_TRUE(Says(CreepingPut(kBlackScholes, 1).Check(levy), "waiting gains"));
-  levy.discount = TableDiscount{{24, 25, 35}, {0.05, 0.04, 0.05}};
+  levy.discount = TableDiscount{{24, 25, 35}, {0.05, 0.01, 0.05}};
   EXPECT_EQ(CreepingPut(kBlackScholes, 1).Check(levy), "");
 }
 
