@@ -64,7 +64,7 @@ SolutionPtr SolveAtOnce(const OrientedProcess& process, const Payoff& payoff,
 bool IsRepresentable(const OrientedProcess& process, const Reward& reward) {
   const double power = std::abs(reward.exponent);
   return std::max(power, 1 / power) < 1e100 &&
-         std::abs(process.drift) + process.diffusion + std::abs(process.rate) < 1e200;
+         std::abs(process.drift) + process.diffusion + std::abs(process.rate) < 1e100;
 }
 
 SolutionPtr Assemble(const std::vector<Boundary>& boundaries, double direction, double level,

@@ -74,9 +74,10 @@ class BoundarySearch {
     }
     std::vector<Boundary> boundaries;
     for (int i = 0; i < count(); ++i) {
+      const double slip = Slip(i);
       boundaries.push_back(
           {sides_[i].threshold, half_lines_[i]->Finish(std::move(sides_[i].value))});
-      boundaries.back().wing.error += sweep_error_;
+      boundaries.back().wing.error += sweep_error_ + slip;
     }
     return boundaries;
   }
@@ -101,6 +102,15 @@ class BoundarySearch {
     if (start < kink) exterior.push_back({{start, kink}, side == 0 ? flat : sloped});
     if (kink < 0) exterior.push_back({{kink, 0}, side == 0 ? sloped : flat});
     return exterior;
+  }
+
+  // A check on everything at once: the value must meet the reward, or at the kink not exceed it.
+  double Slip(int side) const {
+    const double y = Sign(side) * sides_[side].threshold;
+    const double reward =
+        std::min(reward_.flat, reward_.constant + reward_.weight * std::exp(reward_.exponent * y));
+    const double excess = (ValueAt(sides_[side].value, 0).value - reward) / std::max(1.0, reward);
+    return y == reward_.kink && excess < 0 ? 0 : std::abs(excess);
   }
 
   void Charge(int side) {
