@@ -20,7 +20,7 @@ double Solve(const std::function<double(double)>& function, Sample inside, Sampl
     return std::abs(a - b) <= std::max({tolerance, 4e-16 * std::abs(a), 1e-300});
   };
   // Interpolation is of no use beside a pole or an overflow.
-  while (!(outside.value >= -1e6 * inside.value && std::isfinite(inside.value))) {
+  while (!(outside.value >= -1e6 * inside.value && inside.value < 1e100)) {
     if (is_narrow(inside.point, outside.point)) return inside.point;
     const double middle = inside.point / 2 + outside.point / 2;
     const double value = function(middle);

@@ -50,9 +50,10 @@ inline constexpr std::string_view kFiniteMeanRule = "exceed 1, or the mean jump 
 absl::Status ValidateTwoRates(double up_probability, double up_rate, double down_rate,
                               const Field& field);
 
-// Whether log jumps spread so little about `size` that no double can tell them from an atom.
+// Whether log jumps spread so little about `size` that they are better taken as an atom. Their
+// variance is then lost in rounding, and their density could not be integrated accurately.
 inline bool IsPointLike(double size, double spread) {
-  return spread <= 1e-16 * std::abs(size) || spread < 1e-150;
+  return spread <= 1e-8 * std::abs(size) || spread < 1e-150;
 }
 
 // The measure of these atoms, which may be unsorted, repeated or idle. Null if nothing is left.

@@ -106,14 +106,17 @@ class ElementHalfLine final : public HalfLine {
     return absl::OkStatus();
   }
 
-  // With a diffusion this is smooth fit. Otherwise, note that moving the threshold changes the
-  // value by (solution for the exterior's slope) - (slope of the solution), which is the misfit
-  // times a density. Its integral against a smooth weight converges much faster than slopes at the
-  // threshold do.
+  // Where the diffusion governs the first panel, this is smooth fit. Otherwise, note that moving
+  // the threshold changes the value by (solution for the exterior's slope) - (slope of the
+  // solution), which is the misfit times a density. Its integral against a smooth weight converges
+  // much faster than slopes at the threshold do.
   double Misfit(const Profile& exterior) override {
     const Jet end = exterior.back().At(0);
     const Solved value = SolveFor(Tabulate(exterior, Below()), end.value);
-    if (process().diffusion > 0) return end.first - system_->StartSlope(value.modes[0], end.value);
+    if (-process().drift * system_->Panel(0).Width() < 100 * process().diffusion &&
+        process().diffusion > 0) {
+      return end.first - system_->StartSlope(value.modes[0], end.value);
+    }
     const Solved slope = SolveFor(TabulateSlope(exterior, Below()), end.first);
     double misfit = end.value;
     for (int i = 0; i < system_->size(); ++i) {

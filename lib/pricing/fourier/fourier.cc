@@ -24,6 +24,7 @@ namespace {
 
 // With a larger error than this, the general method is tried as well.
 constexpr double kPoorError = 1e-4;
+constexpr double kFlatRoot = 1e-20;
 
 // The log moneyness from which y is in `region`.
 Interval InMoneyness(Interval region, double direction) {
@@ -41,11 +42,16 @@ SolutionPtr OneTerm(double weight, double rate, double threshold, double directi
   return MakeSolution(std::move(summary), std::move(curves));
 }
 
+// The most that the contract can pay.
+double MostPaid(const Payoff& payoff) {
+  return payoff.type == OptionType::kPut ? std::min(1.0, payoff.cap) : payoff.cap;
+}
+
 // The solution if no equation needs solving, and otherwise null.
 SolutionPtr SolveAtOnce(const OrientedProcess& process, const Payoff& payoff,
                         const Reward& reward) {
   const double direction = process.direction;
-  const double most = payoff.type == OptionType::kPut ? std::min(1.0, payoff.cap) : payoff.cap;
+  const double most = MostPaid(payoff);
   // Without discounting, bankruptcy is worth the most that the put can pay.
   if (reward.level >= most) return OneTerm(reward.level, 0, reward.kink, direction);
   const bool jumps =
@@ -58,6 +64,11 @@ SolutionPtr SolveAtOnce(const OrientedProcess& process, const Payoff& payoff,
                         process.SymbolSlope(growth) >=
                             -process.SymbolRounding(growth) - 4e-15 * std::abs(process.drift);
   return is_limit ? OneTerm(growth == 0 ? most : 1, growth, reward.kink, direction) : nullptr;
+}
+
+absl::Status TooExtreme() {
+  return absl::InternalError(
+      "the model's or the contract's scales are too extreme for double precision");
 }
 
 // Whether the products of these scales, which the solvers form, stay finite.
@@ -136,14 +147,16 @@ absl::StatusOr<SolutionPtr> SolveOneRegime(const Problem& problem, bool by_eleme
   const double ruin =
       regime.jumps && payoff.type == OptionType::kPut ? regime.jumps->BankruptcyIntensity() : 0;
   if (ruin > 0 && *regime.discount.Constant() < 0) return UnboundedError();
-  const Reward reward(payoff, ruin > 0 ? std::min(1.0, payoff.cap) * (ruin / process.rate) : 0);
+  const Reward reward(payoff, ruin > 0 ? MostPaid(payoff) * (ruin / process.rate) : 0);
   if (SolutionPtr solution = SolveAtOnce(process, payoff, reward)) return solution;
-  if (!IsRepresentable(process, reward)) {
-    return absl::InternalError(
-        "the model's or the contract's scales are too extreme to solve in double precision");
-  }
+  if (!IsRepresentable(process, reward)) return TooExtreme();
   // On the very edge of an infinite value, the two roots coincide.
   if (!process.FindPositive(reward.Growth())) return SolveOnGrid(problem, context);
+  if (const double root = process.positive.lower; root > -kFlatRoot * std::min(1.0, payoff.power)) {
+    // A true root this small makes the value flat to rounding. The end of a strip does not.
+    if (!(root > 0.5 * process.Strip().lower)) return TooExtreme();
+    return OneTerm(MostPaid(payoff), 0, reward.kink, process.direction);
+  }
 
   PERPETUA_ASSIGN_OR_RETURN(const std::vector<Boundary> boundaries,
                             FindAll(problem, process, reward, by_elements, context));

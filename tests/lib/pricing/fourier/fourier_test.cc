@@ -76,7 +76,7 @@ void ExpectSame(const Solution& ours, const Solution& theirs) {
 template <typename Check>
 void ForRandomProblems(const std::vector<LawKind>& laws, int count, Check check) {
   int finite = 0;
-  count = CountFromEnvironment("PERPETUA_SWEEP", count);
+  count = CountFromEnvironment("PERPETUA_MODELS", count);
   for (int seed = 0; seed < count; ++seed) {
     const PriceRequest request = RandomRequest(seed, {.max_regimes = 1,
                                                       .laws = laws,
@@ -136,6 +136,48 @@ TEST(FourierTest, OneDownwardReturnHasAKnownThreshold) {
     EXPECT_NEAR(*Ok(Price({levy, {.strike = 100}, {100}})).exercise_regions[0].upper, 5 / slope,
                 1e-6);
   }
+}
+
+TEST(FourierTest, AVanishingVolatilityChangesNothing) {
+  for (const double drift : {-0.1, 0.1}) {
+    for (const Jumps& jumps :
+         {Jumps{2, NormalJumps{-0.03, 0.03}}, Jumps{2, DiscreteReturns{{-0.1}, {1}}},
+          Jumps{0, VarianceGamma{0.2, 0.5, -0.2}}}) {
+      const auto price = [&](double volatility) {
+        const Levy levy{.rate = 0.04, .volatility = volatility, .jumps = jumps, .log_drift = drift};
+        const PriceResult result = Ok(Price({levy, {.strike = 1}, {1}}));
+        EXPECT_TRUE(result.warnings.empty());
+        return result.prices[0];
+      };
+      const double without = price(0);
+      for (const double volatility : {1e-100, 1e-15, 1e-9, 1e-5}) {
+        EXPECT_NEAR(price(volatility), without, 1e-8) << LawName(jumps.law) << " " << volatility;
+      }
+    }
+  }
+}
+
+TEST(FourierTest, ExtremeScalesEndQuickly) {
+  for (Levy levy : OnePerSolver()) {
+    EXPECT_TRUE(absl::IsInternal(Price({levy, {.strike = 100, .power = 5e-324}, {100}}).status()));
+    levy.dividend_yield = 0.03;
+    const double call = Ok(Price({levy, {OptionType::kCall, 100}, {100}})).prices[0];
+    EXPECT_NEAR(Ok(Price({levy, {OptionType::kCall, 100, 1, 1e300}, {100}})).prices[0], call, 1e-5);
+    levy.rate = 1e-300;
+    EXPECT_EQ(Ok(Price({levy, {.strike = 100}, {100}})).prices[0], 100);
+  }
+}
+
+TEST(FourierTest, ATableOfManyReturnsMeetsTheTolerance) {
+  DiscreteReturns law;
+  for (int i = 0; i < 1024; ++i) {
+    law.returns.push_back(-0.2 + 0.35 * i / 1023);
+    law.probabilities.push_back(1.0 / 1024);
+  }
+  const PriceRequest request{
+      Levy{.rate = 0.05, .volatility = 0.1, .jumps = Jumps{5, law}}, {.strike = 100}, {100}};
+  EXPECT_TRUE(Ok(Price(request)).warnings.empty());
+  EXPECT_EQ(CheckPrice(request, {kTolerance}), std::nullopt);
 }
 
 TEST(FourierTest, BankruptcyAloneIsBlackScholesAtAHigherRate) {
