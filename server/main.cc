@@ -35,7 +35,8 @@ int Serve(const Options& options) {
   const sigset_t signals = BlockStopSignals();
   const absl::StatusOr<std::unique_ptr<Server>> started = Server::Start(options);
   if (!started.ok()) {
-    Log(LogLevel::kError, std::string(started.status().message()));
+    const std::string message(started.status().message());
+    Log(LogLevel::kError, message);
     return EXIT_FAILURE;
   }
   Server& server = **started;

@@ -59,7 +59,7 @@ std::string EncodeError(const absl::Status& status) {
   if (const auto retry = status.GetPayload(kRetryPayload)) {
     auto* detail = error.add_details();
     detail->set_type_url(kRetryPayload);
-    detail->set_value(std::string(*retry));
+    absl::CopyCordToString(*retry, detail->mutable_value());
   }
   return error.SerializeAsString();
 }

@@ -11,6 +11,7 @@
 #include <string>
 #include <utility>
 
+#include "absl/strings/str_cat.h"
 #include "perpetua/cache/status_macros.h"
 #include "server/log.h"
 
@@ -126,7 +127,7 @@ class ReloadingCredentials : public grpc::ServerCredentials {
     if (status.ok()) {
       Log(LogLevel::kInfo, "reloaded the TLS files");
     } else {
-      Log(LogLevel::kWarning, "keeping the last good TLS files: " + std::string(status.message()));
+      Log(LogLevel::kWarning, absl::StrCat("keeping the last good TLS files: ", status.message()));
     }
     return status.ok();
   }

@@ -15,7 +15,7 @@ using google::protobuf::Message;
 
 void ExpectRefused(const Reply& reply, const std::string& field, const std::string& words) {
   EXPECT_EQ(reply.status.code(), StatusCode::kInvalidArgument) << field << ": " << reply.status;
-  EXPECT_THAT(MessageOf(reply), testing::AllOf(HasSubstr(field), HasSubstr(words)));
+  EXPECT_THAT(reply.Message(), testing::AllOf(HasSubstr(field), HasSubstr(words)));
   EXPECT_EQ(BadField(reply.details), field);
 }
 
@@ -356,7 +356,7 @@ TEST(Limits, MillionsOfEmptyMessagesAreRefusedUnparsed) {
   ExpectRefused(server.Call(kPrice, Repeat(2, Repeat(2, Repeat(1, "", 8'000'000), 1), 1)),
                 "model.regime_switching.regimes", "8000000 entries");
   const Reply merged = server.Call(kPrice, Repeat(2, Repeat(2, Repeat(1, "", 32), 1), 240'000));
-  EXPECT_THAT(MessageOf(merged), HasSubstr("too many times"));
+  EXPECT_THAT(merged.Message(), HasSubstr("too many times"));
   EXPECT_LT(server.PeakMegabytes() - idle, 120);
 }
 

@@ -20,6 +20,8 @@ struct Reply {
   absl::Status status;
   std::string details{};   // An encoded google.rpc.Status, if the server sent one.
   std::string response{};  // Encoded.
+
+  std::string Message() const { return {status.message().data(), status.message().size()}; }
 };
 
 // A call in progress. Destroying it cancels it.

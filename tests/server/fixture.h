@@ -59,8 +59,6 @@ inline v1::PriceResult ReadResult(Stream& stream) {
   return Decode<v1::PriceResult>(stream.Read().value());
 }
 
-inline std::string MessageOf(const Reply& reply) { return std::string(reply.status.message()); }
-
 }  // namespace perpetua::test
 
 #endif  // PERPETUA_TESTS_SERVER_FIXTURE_H_

@@ -102,8 +102,7 @@ TEST_P(ReferenceTest, Holds) {
   if (Has(fields, "expect_error")) {
     const Value& error = At(fields, "expect_error");
     EXPECT_EQ(absl::StatusCodeToString(reply.status.code()), At(error, "code").string_value());
-    EXPECT_THAT(std::string(reply.status.message()),
-                testing::HasSubstr(At(error, "mentions").string_value()));
+    EXPECT_THAT(reply.Message(), testing::HasSubstr(At(error, "mentions").string_value()));
     return;
   }
   ASSERT_TRUE(reply.status.ok()) << reply.status;
