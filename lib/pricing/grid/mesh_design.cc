@@ -141,7 +141,11 @@ std::vector<double> MeshDesign::Curvatures(const MeshSolution& pilot) const {
     const std::span<const uint8_t> stopped = today.StoppedIn(regime);
     for (size_t i = 1; i + 1 < today.size(); ++i) {
       if (!domain_.trusted.Contains(today.nodes[i])) continue;
-      double curvature = CurvatureAt(today.nodes, values, i) * (stopped[i] ? stopped_weight : 1);
+      const bool is_inside = stopped[i - 1] && stopped[i] && stopped[i + 1];
+      const bool is_edge = stopped[i] && !is_inside;
+      double curvature =
+          is_edge ? std::abs(form_.Payoff(today.nodes[i]).second)
+                  : CurvatureAt(today.nodes, values, i) * (is_inside ? stopped_weight : 1);
       if (!pilot.mean_curvature.empty()) {
         curvature = std::max(curvature, pilot.mean_curvature[regime * today.size() + i]);
       }
@@ -149,7 +153,13 @@ std::vector<double> MeshDesign::Curvatures(const MeshSolution& pilot) const {
           std::max(curvatures[i], curvature * ErrorWeight(form_, today.nodes[i], values[i]));
     }
   }
-  return curvatures;
+  // The curvature passes through 0 where the higher derivatives, which also cause errors, do not.
+  std::vector<double> filled = curvatures;
+  for (size_t i = 2; i + 2 < filled.size(); ++i) {
+    filled[i] = std::max(filled[i], std::min(std::max(curvatures[i - 2], curvatures[i - 1]),
+                                             std::max(curvatures[i + 1], curvatures[i + 2])));
+  }
+  return filled;
 }
 
 // Without much diffusion the value is singular at a boundary, or has a thin layer there. `widths`

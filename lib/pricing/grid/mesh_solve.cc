@@ -19,7 +19,7 @@ namespace {
 constexpr double kFarShare = 0.3;
 // A wide band keeps its factors until the diagonal has changed by this share.
 constexpr double kStaleShare = 0.25;
-// With fewer far jumps and switches than this in a step of level 0, one sweep from a linear
+// With fewer jumps and switches than this in a step of level 0, one sweep from a linear
 // prediction has an error of second order that is no larger than the step's own.
 constexpr double kExplicitLimit = 0.1;
 constexpr double kRoundingChange = 2e-13;
@@ -85,8 +85,9 @@ class MeshSolver {
   bool NeedsSkew(const Motion& motion) const {
     const double time = form_.maturity();
     const double drift = motion.mean - options_.frame_drift;
-    const double intensity = motion.up.IntensityBeyond(0) + motion.down.IntensityBeyond(0);
-    return form_.IsPerpetual() || intensity * time > 0.5 || drift * drift * time > motion.diffusion;
+
+    return form_.IsPerpetual() || motion.Intensity() * time > 0.5 ||
+           drift * drift * time > motion.diffusion;
   }
 
   absl::Status Assemble() {
@@ -96,6 +97,7 @@ class MeshSolver {
     Interval rough;
     if (options_.frame_drift == 0) rough.upper = 0;
     if (domain_.lower.exponent) rough.lower = domain_.core.lower - 1;
+    double events = 0;
     systems_.reserve(form_.regimes());
     for (int regime = 0; regime < form_.regimes(); ++regime) {
       const Motion& motion = form_.motion(regime);
@@ -115,12 +117,14 @@ class MeshSolver {
       lagged_intensity_ =
           std::max(lagged_intensity_, system.far.LargestIntensity() + system.leaving);
       fastest_switching_ = std::max(fastest_switching_, switching);
+      events = std::max(events, motion.Intensity() + system.leaving);
       const size_t entries = system.solver.Entries() + system.far.Entries();
       solution_.entries += entries;
       PERPETUA_RETURN_IF_ERROR(Spend(100.0 * size_ + 5.0 * entries));
     }
-    is_explicit_ = !form_.IsPerpetual() &&
-                   lagged_intensity_ * longest_step * (1 << options_.level) < kExplicitLimit;
+    // The choice must be the same on every level, or extrapolation would mix two schemes.
+    is_explicit_ =
+        !form_.IsPerpetual() && events * longest_step * (1 << options_.level) < kExplicitLimit;
     return absl::OkStatus();
   }
 

@@ -191,6 +191,9 @@ void Refinement::Accept(const MeshSolution& solution) {
     const double change = error_.typical + 1e-300;
     if (finite_levels_ > 3) safety *= std::max(1.0, change_ / 10 / change);
     change_ = change;
+    // On coarse meshes extrapolation may leave much of what it should remove.
+    if (finite_levels_ > 2)
+      safety = std::max(safety, 0.7 * correction / change / (1 << (finite_levels_ - 3)));
     correction_ = correction;
     const double unmeasured = solution.iteration_error + 1e-11;
     const bool is_bounded_by_one = !form_.IsTilted() && std::ranges::max(improved.values) <= 1;

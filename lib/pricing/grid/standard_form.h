@@ -20,6 +20,9 @@ absl::Status TooExtremeError();
 //
 //   diffusion v'' + mean v' + integral of (v(y + j) - v - j v') nu(dj) + ruin (v(-infinity) - v).
 struct Motion {
+  // Jumps per year. Large but finite for a law of infinite activity.
+  double Intensity() const { return up.IntensityBeyond(0) + down.IntensityBeyond(0); }
+
   double diffusion = 0;
   double mean = 0;
   JumpTail up;
