@@ -196,7 +196,9 @@ class MeshSolver {
     bool any_stale = false;
     for (RegimeSystem& system : systems_) {
       system.diagonal.resize(size_);
-      for (int i = 0; i < size_; ++i) system.diagonal[i] = shift + system.leaving + system.rates[i];
+      const double common = shift + system.leaving;
+      std::ranges::transform(system.rates, system.diagonal.begin(),
+                             [common](double rate) { return common + rate; });
       const std::span<const double> held = system.solver.diagonal();
       const double slack = kStaleShare * (shift + form_.LowestRate());
       const auto is_near = [slack](double a, double b) { return std::abs(a - b) <= slack; };

@@ -45,11 +45,26 @@ bool ObstacleSolver::Factor() {
   const BandMatrix::Row* rows = matrix_.rows.data();
   int64_t updates = 0;
   int64_t entries = 0;
+  double next_lower = 0;  // The next row's factor for this node, if that is its only one.
+  bool has_next_lower = false;
   for (int i = std::exchange(stale_rows_, 0) - 1; i >= 0; --i) {
+    const bool follows_lower = std::exchange(has_next_lower, false);
     if (pinned_[i]) continue;
     const auto [first, end, origin] = rows[i];
     double* row = factors_.data() + origin;
     const double* given = matrix_.entries.data() + origin;
+    // Most rows are tridiagonal, and are twice as fast when their chain stays in registers.
+    if (follows_lower && first == i - 1 && end == i + 2) {
+      const double pivot = given[i] + diagonal_[i] - given[i + 1] * next_lower;
+      if (pivot > 0) {
+        row[i - 1] = next_lower = given[i - 1] / pivot;
+        row[i] = 1 / pivot;
+        row[i + 1] = given[i + 1];
+        has_next_lower = true;
+        ++updates;
+        continue;
+      }
+    }
     for (int j = first; j < end; ++j) row[j] = given[j];
     row[i] += diagonal_[i];
     for (int j = end - 1; j > i; --j) {
@@ -65,6 +80,8 @@ bool ObstacleSolver::Factor() {
     }
     const double inverse = row[i] = 1 / row[i];
     for (int j = first; j < i; ++j) row[j] *= inverse;
+    has_next_lower = first == i - 1;
+    next_lower = row[first];
   }
   work_ += 4.0 * updates + WorkPerEntry(factors_.size()) * entries;
   return stale_rows_ == 0;
@@ -72,24 +89,33 @@ bool ObstacleSolver::Factor() {
 
 void ObstacleSolver::Eliminate(std::span<const double> source, std::span<const double> obstacle) {
   double* out = eliminated_.data();
+  double next = 0;
   for (int i = static_cast<int>(source.size()) - 1; i >= 0; --i) {
     const auto [first, end, origin] = matrix_.rows[i];
     const double* row = factors_.data() + origin;
-    out[i] = pinned_[i] ? obstacle[i]
-                        : (source[i] - Dot(row + i + 1, out + i + 1, end - i - 1)) * row[i];
+    if (pinned_[i]) {
+      next = obstacle[i];
+    } else if (end == i + 2) {
+      next = source[i] * row[i] - row[i + 1] * row[i] * next;
+    } else {
+      next = (source[i] - Dot(row + i + 1, out + i + 1, end - i - 1)) * row[i];
+    }
+    out[i] = next;
   }
   work_ += 12.0 * source.size() + WorkPerEntry(factors_.size()) * factors_.size();
 }
 
-// The value at a row, given those before it.
-inline double ObstacleSolver::Reduced(int row, const double* values) const {
+// The value at a row, given those before it, of which the last is also in `previous`.
+inline double ObstacleSolver::Reduced(int row, const double* values, double previous) const {
   const auto [first, end, origin] = matrix_.rows[row];
   if (pinned_[row]) return eliminated_[row];
+  if (first == row - 1) return eliminated_[row] - factors_[origin + first] * previous;
   return eliminated_[row] - Dot(&factors_[origin + first], values + first, row - first);
 }
 
 void ObstacleSolver::Substitute(std::span<double> values) const {
-  for (int i = 0; i < std::ssize(values); ++i) values[i] = Reduced(i, values.data());
+  double value = 0;
+  for (int i = 0; i < std::ssize(values); ++i) values[i] = value = Reduced(i, values.data(), value);
 }
 
 // With smooth fit the gap above the obstacle is a parabola that touches 0 at the boundary. The mesh
@@ -124,17 +150,18 @@ void ObstacleSolver::SubstituteAbove(std::span<const double> obstacle,
   int last_stop = -1;
   int lifted = -1;
   double kept = 0;
+  double value = 0;
   for (int i = 0; i < size; ++i) {
-    values[i] = Reduced(i, values.data());
-    if (choices[i] == Choice::kFree && values[i] <= obstacle[i] * (1 + kTie)) {
-      values[i] = obstacle[i];
+    values[i] = value = Reduced(i, values.data(), value);
+    if (choices[i] == Choice::kFree && value <= obstacle[i] * (1 + kTie)) {
+      values[i] = value = obstacle[i];
       last_stop = i;
     } else if (i == last_stop + 2 && lifted < last_stop) {
       if (lifted >= 0) values[lifted] = kept;
       i = lifted = last_stop;
       const Correction correction = Lift(i, 1, obstacle, values);
       kept = obstacle[i] + correction.kept;
-      values[i] += correction.seen;
+      value = values[i] += correction.seen;
     }
   }
   if (lifted >= 0) values[lifted] = kept;

@@ -82,7 +82,7 @@ class ObstacleSolver {
   void Pin(int row, bool pinned);
   bool Factor();
   void Eliminate(std::span<const double> source, std::span<const double> obstacle);
-  double Reduced(int row, const double* values) const;
+  double Reduced(int row, const double* values, double previous) const;
   void Substitute(std::span<double> values) const;
   void SubstituteAbove(std::span<const double> obstacle, std::span<const Choice> choices,
                        std::span<uint8_t> stopped, std::span<double> values) const;
