@@ -57,5 +57,28 @@ PERPETUA_BENCHMARK(cold_slowest_law_vs_quantlib) {
   return TimeRatio(ColdPrice(cases[slowest].second), QuantLibYardstick());
 }
 
+// The table in docs/jumps.md.
+PERPETUA_STUDY(power_law_table) {
+  const std::vector<std::pair<const char*, PriceRequest>> cases = {
+      {"+10%, 3 a year", Put(0.05, 0, {3, DiscreteReturns{{0.1}, {1}}})},
+      {"-1%, 200 a year", Put(0.05, 0, {200, DiscreteReturns{{-0.01}, {1}}})},
+      {"-10%, 2 a year", Put(0.05, 0, {2, DiscreteReturns{{-0.1}, {1}}})},
+      {"-10%, 2 a year", Put(0.05, 0.15, {2, DiscreteReturns{{-0.1}, {1}}})},
+      {"-50%, 0.1 a year", Put(0.05, 0, {0.1, DiscreteReturns{{-0.5}, {1}}})},
+      {"normal returns, -2% ± 10%, 1.5 a year",
+       Put(0.05, 0.12, {1.5, TruncatedNormalReturns{-0.02, 0.1}})},
+      {"normal log jumps, -0.9 ± 0.45, 0.1 a year", Merton()}};
+  for (auto [name, request] : cases) {
+    request.spots = {100};
+    const PriceResult exact = Checked(Price(request));
+    request.method = Method::kPowerLaw;
+    const PriceResult law = Checked(Price(request));
+    std::printf("| %s | %g | %.2f | %.2f | %.4f | %.4f | %.2f%% |\n", name,
+                std::get<Levy>(request.model).volatility, *exact.exercise_regions[0].upper,
+                *law.exercise_regions[0].upper, exact.prices[0], law.prices[0],
+                100 * std::abs(law.prices[0] / exact.prices[0] - 1));
+  }
+}
+
 }  // namespace
 }  // namespace perpetua::bench

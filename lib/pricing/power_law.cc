@@ -3,8 +3,8 @@
 // too, which is wrong for a jump that lands below the threshold.
 
 #include <algorithm>
-#include <array>
 #include <cmath>
+#include <memory>
 #include <utility>
 #include <vector>
 
@@ -64,6 +64,30 @@ double Distance(const Exponential& term, const Solution& exact, const Payoff& pa
   return 1.02 * largest + exact.summary().absolute_error + exact.summary().relative_error;
 }
 
+class PowerLawSolution final : public Solution {
+ public:
+  // `exact` is null where the power law is itself exact.
+  PowerLawSolution(SolutionSummary summary, const Exponential& term, SolutionPtr exact)
+      : Solution(std::move(summary)), exact_(std::move(exact)) {
+    curve_.AddExponentials({term.anchor, kInfinity}, {&term, 1});
+  }
+
+  void EvaluateWaiting(int /*regime*/, std::span<const double> points,
+                       JetColumns out) const override {
+    curve_.Evaluate(points, out);
+  }
+
+  const Solution* Exact() const override { return exact_.get(); }
+
+  size_t Bytes() const override {
+    return sizeof(*this) + SummaryBytes() + curve_.Bytes() + (exact_ ? exact_->Bytes() : 0);
+  }
+
+ private:
+  Curve curve_;
+  SolutionPtr exact_;
+};
+
 }  // namespace
 
 absl::StatusOr<SolutionPtr> SolveByPowerLaw(const Problem& problem, Context& context) {
@@ -77,18 +101,16 @@ absl::StatusOr<SolutionPtr> SolveByPowerLaw(const Problem& problem, Context& con
   }
   const Exponential term{1 / (1 + *exponent), -*exponent, -std::log1p(1 / *exponent)};
   SolutionSummary summary{Method::kPowerLaw, {{{-kInfinity, term.anchor}}}, 1e-13};
+  SolutionPtr exact;
   if (regime.jumps && regime.jumps->DownIntensity() > 0) {
-    PERPETUA_ASSIGN_OR_RETURN(const SolutionPtr exact,
-                              Solve(problem, Method::kUnspecified, context));
+    PERPETUA_ASSIGN_OR_RETURN(exact, Solve(problem, Method::kUnspecified, context));
     summary.absolute_error = Distance(term, *exact, problem.payoff);
     summary.warnings.push_back(
         {WarningCode::kApproximation,
          "the power law is only an approximation when jumps can go down; error_estimate is its "
          "distance from the exact price, which the default method gives"});
   }
-  std::vector<Curve> curves(1);
-  curves[0].AddExponentials({term.anchor, kInfinity}, {&term, 1});
-  return MakeSolution(std::move(summary), std::move(curves));
+  return std::make_shared<PowerLawSolution>(std::move(summary), term, std::move(exact));
 }
 
 }  // namespace perpetua
