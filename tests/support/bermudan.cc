@@ -137,7 +137,7 @@ class Bermudans {
     for (const double spot : request_.spots) {
       const double x = std::log(spot);
       const double place = (x - domain_.lower) / domain_.Width() * size;
-      const int j = static_cast<int>(place + 0.5);
+      const int j = static_cast<int>(std::lround(place));
       const double t = place - j;
       const double tilted = waiting[j] * (1 - t * t) + waiting[j + 1] * t * (t + 1) / 2 +
                             waiting[j - 1] * t * (t - 1) / 2;
