@@ -4,7 +4,7 @@
 // piece, they do the same operations in the same order, and leave the compiler nothing to fuse.
 
 #include <algorithm>
-#include <complex>
+#include <numbers>
 
 #include "perpetua/numerics/curve_layout.h"
 #include "perpetua/numerics/vector_targets.h"
@@ -41,14 +41,19 @@ HWY_INLINE void Put(Vec value, Vec first, Vec second, Outputs out) {
   Store(kAdd ? second + Load(out.seconds) : second, out.seconds);
 }
 
+struct RealTerm {
+  Vec anchor;
+  Vec rate;
+  Vec binary_rate;  // rate / log(2).
+  Vec weight;
+};
+
 template <bool kAdd, size_t kCount>
-HWY_INLINE void PutRealBatch(const double* term, const double* points, Outputs out) {
-  const Vec anchor = Splat(term[0]);
-  const Vec rate = Splat(term[1]);
+HWY_INLINE void PutRealBatch(const RealTerm& term, const double* points, Outputs out) {
+  const auto& [anchor, rate, binary_rate, weight] = term;
   Batch<kCount> batch;
-  PERPETUA_FOR_BATCH(i, kCount) batch[i] = rate * (Load(points + i * kLanes) - anchor);
-  batch = Exp(batch);
-  const Vec weight = Splat(term[2]);
+  PERPETUA_FOR_BATCH(i, kCount) batch[i] = binary_rate * (Load(points + i * kLanes) - anchor);
+  batch = Exp2(batch);
   PERPETUA_FOR_BATCH(i, kCount) {
     const Outputs to = out.From(i * kLanes);
     const Vec value = weight * batch[i];
@@ -60,7 +65,10 @@ HWY_INLINE void PutRealBatch(const double* term, const double* points, Outputs o
 }
 
 template <bool kAdd>
-HWY_INLINE void PutRealTerm(const double* term, const double* points, size_t count, Outputs out) {
+HWY_INLINE void PutRealTerm(const double* numbers, const double* points, size_t count,
+                            Outputs out) {
+  const RealTerm term{Splat(numbers[0]), Splat(numbers[1]), Splat(numbers[1] * std::numbers::log2e),
+                      Splat(numbers[2])};
   size_t i = 0;
   for (; i + kBatchSize * kLanes <= count; i += kBatchSize * kLanes) {
     PutRealBatch<kAdd, kBatchSize>(term, points + i, out.From(i));
@@ -120,23 +128,53 @@ HWY_INLINE void EvaluatePanel(const double* panel, const double* points, size_t 
   }
 }
 
-// One panel at one point, with the value and the derivatives in the lanes.
-HWY_INLINE void EvaluatePanelAt(const double* panel, double point, Outputs out) {
+// Each point in a panel of its own, with the value and the derivatives in the lanes.
+template <size_t kCount>
+HWY_INLINE void EvaluatePanelsAt(const double* const* panels, const double* points, Outputs out) {
   const hn::CappedTag<double, kRowSize> tag;
-  const auto t = hn::Set(tag, (point - panel[0]) * panel[1]);
-  double jet[kRowSize];
+  using Row = hn::Vec<decltype(tag)>;
+  Row t[kCount];
+  Row sums[kCount];
+  double jets[kCount][kRowSize];
+  PERPETUA_FOR_BATCH(i, kCount) t[i] = hn::Set(tag, (points[i] - panels[i][0]) * panels[i][1]);
   for (size_t part = 0; part < 3; part += hn::Lanes(tag)) {
-    const double* row = panel + CurveLayout::kPanelHeaderSize + part;
-    auto sum = hn::LoadU(tag, row);
-    PERPETUA_UNROLL
-    for (int m = 1; m < Curve::kPanelPoints; ++m) {
-      sum = MulAdd(sum, t, hn::LoadU(tag, row + m * kRowSize));
+    const size_t first = CurveLayout::kPanelHeaderSize + part;
+    PERPETUA_FOR_BATCH(i, kCount) sums[i] = hn::LoadU(tag, panels[i] + first);
+    // Left as a loop, so that the compiler keeps the points' steps interleaved.
+    for (size_t at = first + kRowSize; at < first + Curve::kPanelPoints * kRowSize;
+         at += kRowSize) {
+      PERPETUA_FOR_BATCH(i, kCount) sums[i] = MulAdd(sums[i], t[i], hn::LoadU(tag, panels[i] + at));
     }
-    hn::StoreU(sum, tag, jet + part);
+    PERPETUA_FOR_BATCH(i, kCount) hn::StoreU(sums[i], tag, jets[i] + part);
   }
-  *out.values = jet[0];
-  *out.firsts = jet[1];
-  *out.seconds = jet[2];
+  PERPETUA_FOR_BATCH(i, kCount) {
+    out.values[i] = jets[i][0];
+    out.firsts[i] = jets[i][1];
+    out.seconds[i] = jets[i][2];
+  }
+}
+
+// The points of a group are looked up and evaluated side by side.
+constexpr size_t kGroupSize = 8;
+
+// Evaluates a group of points in any order, if they all lie in panels. Returns whether they do.
+HWY_INLINE bool EvaluateGroup(const CurveLayout& curve, const double* points, Outputs out) {
+  const Piece* pieces[kGroupSize];
+  PERPETUA_FOR_BATCH(i, kGroupSize) pieces[i] = curve.pieces.data();
+  for (size_t count = curve.pieces.size(); count > 1; count -= count / 2) {
+    PERPETUA_FOR_BATCH(i, kGroupSize) {
+      const Piece* middle = pieces[i] + count / 2;
+      pieces[i] = middle->start <= points[i] ? middle : pieces[i];
+    }
+  }
+  const double* panels[kGroupSize];
+  bool in_panels = true;
+  PERPETUA_FOR_BATCH(i, kGroupSize) {
+    panels[i] = curve.numbers + pieces[i]->offset;
+    in_panels &= CurveLayout::IsPanel(*pieces[i]);
+  }
+  if (in_panels) EvaluatePanelsAt<kGroupSize>(panels, points, out);
+  return in_panels;
 }
 
 // At most kLanes points, which may lie in different pieces.
@@ -150,7 +188,8 @@ HWY_INLINE void EvaluateScattered(const CurveLayout& curve, const double* points
   for (size_t i = 0; i < count; ++i) {
     const Piece& piece = curve.pieces[curve.Find(points[i])];
     if (CurveLayout::IsPanel(piece)) {
-      EvaluatePanelAt(curve.numbers + piece.offset, points[i], out.From(i));
+      const double* panel = curve.numbers + piece.offset;
+      EvaluatePanelsAt<1>(&panel, points + i, out.From(i));
       continue;
     }
     if (evaluated != &piece) {
@@ -188,8 +227,16 @@ void EvaluateCurve(const CurveLayout& curve, std::span<const double> points, Jet
     const Piece& piece = curve.pieces[index];
     size_t count = RunLength(curve, index, &points[i], points.size() - i);
     if (count == 0) {
-      count = std::min(kLanes, points.size() - i);
-      EvaluateScattered(curve, &points[i], count, out.From(i));
+      // Points that are out of order here are likely to stay so for a while.
+      const size_t limit = std::min(points.size() - i, 4 * kGroupSize);
+      while (count + kGroupSize <= limit &&
+             EvaluateGroup(curve, &points[i + count], out.From(i + count))) {
+        count += kGroupSize;
+      }
+      if (count == 0) {
+        count = std::min(kLanes, limit);
+        EvaluateScattered(curve, &points[i], count, out.From(i));
+      }
     } else if (CurveLayout::IsPanel(piece)) {
       EvaluatePanel(curve.numbers + piece.offset, &points[i], count, out.From(i));
     } else {

@@ -117,12 +117,39 @@ HWY_INLINE Vec Exp(Vec x) {
   return scale * MulAdd(x, Polynomial(x, kExpSeries), Splat(1));
 }
 
+// 2^x, within 3 units in the last place, where speed matters most. It is 0 below -1022.5 and
+// infinite above 1023.5. Estrin's scheme keeps the chains short.
 template <size_t kCount>
-HWY_INLINE Batch<kCount> Exp(Batch<kCount> x) {
+HWY_INLINE Batch<kCount> Exp2(Batch<kCount> x) {
+  // Chebyshev's fit on |r| <= 1 / 2.
+  static constexpr double kSeries[] = {1.0,
+                                       0.69314718055995,
+                                       0.24022650695910097,
+                                       0.05550410866444772,
+                                       0.009618129107606888,
+                                       0.0013333558230164974,
+                                       0.0001540353044173605,
+                                       1.5252657260200837e-05,
+                                       1.321544258792169e-06,
+                                       1.0208690299958306e-07,
+                                       7.072585949269223e-09};
   Batch<kCount> scale;
-  PERPETUA_FOR_BATCH(i, kCount) scale[i] = ReduceForExp(x[i]);
-  const Batch<kCount> slope = Polynomial(x, kExpSeries);
-  PERPETUA_FOR_BATCH(i, kCount) x[i] = scale[i] * MulAdd(x[i], slope[i], Splat(1));
+  PERPETUA_FOR_BATCH(i, kCount) {
+    x[i] = Min(Splat(1024), Max(Splat(-1023), x[i]));
+    const Vec biased = x[i] + Splat(kRounder + 1023);
+    x[i] = x[i] - (biased - Splat(kRounder + 1023));
+    scale[i] = BitCast(Tag(), hn::ShiftLeft<52>(BitCast(BitsTag(), biased)));
+  }
+  PERPETUA_FOR_BATCH(i, kCount) {
+    const Vec square = x[i] * x[i];
+    const Vec fourth = square * square;
+    const auto pair = [&](size_t k) HWY_ATTR {
+      return MulAdd(Splat(kSeries[k + 1]), x[i], Splat(kSeries[k]));
+    };
+    const Vec high = MulAdd(MulAdd(Splat(kSeries[10]), square, pair(8)), fourth,
+                            MulAdd(pair(6), square, pair(4)));
+    x[i] = scale[i] * MulAdd(high, fourth, MulAdd(pair(2), square, pair(0)));
+  }
   return x;
 }
 

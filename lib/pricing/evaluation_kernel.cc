@@ -104,7 +104,7 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
     const Vec slope = strike * first;
     const Vec gamma = per_spot(per_spot(strike * (Load(block.seconds + i) - first)));
     Quote quote{strike * Load(block.values + i), per_spot(slope),
-                IfThenElse(gamma < least_gamma, least_gamma, gamma)};
+                IfThenElse(gamma <= least_gamma, least_gamma, gamma)};
 
     const Vec power = kUnitPower ? spot : Power(rule, spot, strike, point, quote.price, inside);
     const Vec gain = sign * (power - strike);
@@ -142,10 +142,66 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
   quality.finite &= All(poison == zero);
 }
 
+// Whether a block is the usual one: a plain payoff, one strike, and ordinary spots that all wait.
+HWY_INLINE bool IsPlainWaiting(const PriceRule& rule, const Block& block) {
+  const Interval spots = block.spot_range;
+  const auto overlaps = [&](Interval region) {
+    return region.lower <= spots.upper && spots.lower <= region.upper;
+  };
+  return rule.power == 1 && block.strike_mask == 0 && std::isnormal(spots.lower) &&
+         std::ranges::none_of(rule.regions, overlaps);
+}
+
+// PricesFor on such a block, with the same bits in a third of the operations.
+HWY_INLINE void PlainWaitingPrices(const PriceRule& rule, Block& block, PriceQuality& quality) {
+  const Vec zero = Splat(0);
+  const Vec strike = Splat(block.strikes[0]);
+  const Vec flip = Splat(rule.type == OptionType::kCall ? 0.0 : -0.0);
+  const Vec cap = Splat(rule.cap);
+  const Vec least_gamma = Splat(rule.convex ? 0 : -kInfinity);
+  Vec largest_price = zero;
+  Vec largest_slope = zero;
+  Vec poison = zero;
+  const size_t size = block.size;
+  for (size_t i = 0; i < size; i += kLanes) {
+    const Vec inverse = Load(block.inverse_spots + i);
+    const Vec first = Load(block.firsts + i);
+    const Vec slope = strike * first;
+    const Vec delta = slope * inverse;
+    const Vec gamma =
+        Max(strike * (Load(block.seconds + i) - first) * inverse * inverse, least_gamma);
+    const Vec payoff = Min(Max(Xor(Load(block.spots + i) - strike, flip), zero), cap);
+    const Vec price = Max(strike * Load(block.values + i), payoff);
+    const Vec raw = Load(block.values + i) + Load(block.seconds + i);  // Max may hide a NaN.
+    poison = Or(poison, MulAdd(delta, zero, MulAdd(gamma, zero, raw - raw)));
+    largest_price = Max(largest_price, price);
+    largest_slope = Max(largest_slope, Abs(slope));
+    Store(price, block.values + i);
+    Store(delta, block.firsts + i);
+    Store(gamma, block.seconds + i);
+  }
+  std::memset(block.exercise_now, 0, size);
+  const double price = GetLane(MaxOfLanes(Tag(), largest_price));
+  const double origin = block.origins[0];
+  const double logarithms = std::abs(origin) + std::max(std::log(block.spot_range.upper) - origin,
+                                                        origin - std::log(block.spot_range.lower));
+  const double error = block.strikes[0] * (rule.absolute_error + 2 * kEpsilon) +
+                       price * (rule.relative_error + 4 * kEpsilon) +
+                       GetLane(MaxOfLanes(Tag(), largest_slope)) * 2 * kEpsilon * logarithms;
+  quality.error = std::max(quality.error, error);
+  quality.tolerance_met &= error <= block.strikes[0] * rule.tolerance;
+  quality.finite &= All(poison == zero) && price < kInfinity;
+}
+
 template <size_t kCount>
-HWY_INLINE void PointsFrom(size_t first, size_t strike_mask, Block& block) {
+HWY_INLINE void PointsFrom(size_t first, size_t strike_mask, Block& block, Vec& lowest,
+                           Vec& highest) {
   Batch<kCount> batch;
   PERPETUA_FOR_BATCH(i, kCount) batch[i] = Load(block.spots + first + i * kLanes);
+  PERPETUA_FOR_BATCH(i, kCount) {
+    lowest = Min(lowest, batch[i]);
+    highest = Max(highest, batch[i]);
+  }
   batch = Log(batch);
   PERPETUA_FOR_BATCH(i, kCount) {
     const size_t at = first + i * kLanes;
@@ -177,14 +233,18 @@ void Origins(double power, size_t count, Block& block) {
 void Points(Block& block) {
   const size_t size = block.size;
   const size_t strike_mask = block.strike_mask;
+  Vec lowest = Splat(kInfinity);
+  Vec highest = Splat(0);
   size_t i = 0;
   for (; i + kBatchSize * kLanes <= size; i += kBatchSize * kLanes) {
-    PointsFrom<kBatchSize>(i, strike_mask, block);
+    PointsFrom<kBatchSize>(i, strike_mask, block, lowest, highest);
   }
-  for (; i < size; i += kLanes) PointsFrom<1>(i, strike_mask, block);
+  for (; i < size; i += kLanes) PointsFrom<1>(i, strike_mask, block, lowest, highest);
+  block.spot_range = {GetLane(MinOfLanes(Tag(), lowest)), GetLane(MaxOfLanes(Tag(), highest))};
 }
 
 void Prices(const PriceRule& rule, Block& block, PriceQuality& quality) {
+  if (IsPlainWaiting(rule, block)) return PlainWaitingPrices(rule, block, quality);
   rule.power == 1 ? PricesFor<true>(rule, block, quality) : PricesFor<false>(rule, block, quality);
 }
 

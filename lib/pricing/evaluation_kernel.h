@@ -34,6 +34,7 @@ struct alignas(64) Block {
   uint8_t exercise_now[kCapacity + kMaxLanes];
   size_t size;
   size_t strike_mask;
+  Interval spot_range;
 };
 
 // What turns waiting values into prices.
@@ -60,7 +61,7 @@ bool ArePositiveAndFinite(std::span<const double> numbers);
 // Sets the origins of the first `count` entries from their strikes.
 void ComputeOrigins(double power, size_t count, Block& block);
 
-// Sets the points and the inverse spots from the spots and origins.
+// Sets the points, the inverse spots and their range from the spots and origins.
 void ComputePoints(Block& block);
 
 // Replaces the waiting values and their derivatives by prices, deltas and gammas.

@@ -63,7 +63,7 @@ class Search {
     if (!result.ok()) {
       const bool is_unbounded = FieldOf(result.status()) == "contract";
       if (is_unbounded || absl::IsOutOfRange(result.status())) {
-        Widen(kInfinity);
+        met_unbounded_ = true;
         return {volatility, kInfinity};
       }
       failure_ = UnderRequest(result.status());
@@ -146,6 +146,9 @@ class Search {
   std::optional<Trial> Refine(Trial low, Trial high) {
     // The solver below needs finite prices, and is slow on the flat stretch where one exercises.
     for (int i = 0; i < 50 && (std::isinf(low.price + high.price) || low.exercised); ++i) {
+      // Solvers lose their footing on the very brink of an unbounded value.
+      if (std::isinf(low.price + high.price) && low.volatility > (1 - 1e-7) * high.volatility)
+        break;
       const Trial middle = Try((low.volatility + high.volatility) / 2);
       ((Excess(middle) < 0) == (Excess(low) < 0) ? low : high) = middle;
     }
@@ -185,13 +188,11 @@ class Search {
     if (attained_.lower == kInfinity) {
       return Field("request")["contract"].Error("has an unbounded value at every volatility");
     }
-    const auto text = [](double price) {
-      return price < kInfinity ? NumberText(price) : "unbounded";
-    };
-    return Field("price").Error(absl::StrCat("is ", NumberText(target_), "; ", reason,
-                                             ". With volatilities from 0 to ", kHighestVolatility,
-                                             ", the attainable prices run from ",
-                                             text(attained_.lower), " to ", text(attained_.upper)));
+    return Field("price").Error(absl::StrCat(
+        "is ", NumberText(target_), "; ", reason, ". With volatilities from 0 to ",
+        kHighestVolatility, ", the attainable prices run from ", NumberText(attained_.lower),
+        " to ", NumberText(attained_.upper),
+        met_unbounded_ ? ", apart from volatilities that make the value unbounded" : ""));
   }
 
   PriceRequest request_;
@@ -199,6 +200,7 @@ class Search {
   double target_;
   Context& context_;
   absl::Status failure_;
+  bool met_unbounded_ = false;
   Interval attained_{kInfinity, -kInfinity};
 };
 

@@ -156,6 +156,14 @@ absl::StatusOr<bool> Boundary::Solve(int level, double horizon, Context& context
 
 Region::Region(const UnitPut& put, double tolerance)
     : maturity_(put.maturity), upper_(put, 1), end_(put.maturity) {
+  // At a rate of 0, a boundary may fall for ever. At this depth its carry is lost in rounding.
+  constexpr double kOutOfReach = 40;
+  if (std::abs(put.rate) * maturity_ < 1e-14 && put.yield < 0 &&
+      -put.Drift() * maturity_ > 1.25 * kOutOfReach) {
+    fate_ = Fate::kClosed;
+    end_ = kOutOfReach / -put.Drift();
+    return;
+  }
   double settling_time = upper_.SettlingTime(tolerance);
   if (put.HasLowerBoundary()) {
     lower_.emplace(put, -1);

@@ -74,7 +74,7 @@ class Region {
   enum class Fate {
     kMoving,   // Today's boundaries are those at end().
     kSettled,  // From end() on, they are the perpetual put's.
-    kClosed,   // They met at end(), and there is no region today.
+    kClosed,   // They met, or fell out of reach, at end(). There is no region today.
   };
 
   Region(const UnitPut& put, double tolerance);

@@ -172,8 +172,10 @@ absl::StatusOr<SolutionPtr> SolveWithBoundaries(const UnitPut& put, const Proble
     DiffusivePut value(put, region, level);
     const Error error = MeasureError(put, region, value);
     if (!(error.absolute < least.absolute)) continue;
-    // What a response will show at the threshold, or a little way beyond a lower one.
-    const double asset = problem.payoff.type == OptionType::kCall ? std::exp(-value.edge()) : 1;
+    // What a response will show at the threshold, or a little way beyond a lower one. Spots ten
+    // thousand times the strike are too rare to work for.
+    const double asset =
+        problem.payoff.type == OptionType::kCall ? std::min(std::exp(-value.edge()), 1e4) : 1;
     const double shown = (error.absolute + error.relative) * asset * (region.lower() ? 4 : 1);
     best = std::move(value);
     least = error;
@@ -220,7 +222,11 @@ absl::StatusOr<SolutionPtr> SolveByIntegralEquation(const Problem& problem, Cont
     return Publish(DiffusivePut(put), problem.payoff, Method::kClosedForm,
                    {premium + kRounding, kRounding});
   }
-  return SolveOnGrid(problem, context);
+  if (deviation < 30 && (std::abs(put.rate) + std::abs(put.yield)) * put.maturity < 100) {
+    return SolveOnGrid(problem, context);
+  }
+  return absl::OutOfRangeError(
+      "the rates and the variance, over this maturity, are too large for a double");
 }
 
 }  // namespace perpetua

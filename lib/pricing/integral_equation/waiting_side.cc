@@ -69,7 +69,7 @@ WaitingSide::WaitingSide(const UnitPut& put, const Region& region, const Boundar
       const double finest = std::clamp(std::sqrt(put.maturity / end - 1), effort.patch / 20, 1.0);
       const Claims::Quadrature quadrature{RuleFor(put, region, effort.rule + 1), end, finest};
       claims_.AddAlong(region.upper(), quadrature);
-      claims_.AddAlong(*region.lower(), quadrature);
+      if (region.lower()) claims_.AddAlong(*region.lower(), quadrature);
       edge_ = boundary.Position(boundary.Depth(end));
       break;
     }

@@ -81,12 +81,23 @@ class StencilMaker {
     volatility = std::max(volatility, is_diffusion ? 2e-5 : setting_.high_order ? 0.01 : 0.05);
     if (parameter_ == Parameter::kVolatility) return volatility;
     const std::optional<double> maturity = setting_.request.contract.maturity;
-    if (!maturity) return 0.05;
+    if (!maturity) return PerpetualRateScale();
     const double rate_scale = std::min({0.1, 1 / *maturity, volatility / std::sqrt(*maturity)});
     if (parameter_ == Parameter::kRate) return rate_scale;
     const double drift = std::abs(regimes[0].rate - regimes[0].dividend_yield);
     return *maturity *
            (is_diffusion ? std::min(1.0, volatility / (drift * std::sqrt(*maturity))) : 1);
+  }
+
+  // A perpetual put's value is singular where its rates are all 0.
+  double PerpetualRateScale() const {
+    constexpr double kUsual = 0.05;
+    double largest = 0;
+    for (const Levy& levy : RegimesOf(setting_.request.model)) {
+      largest = std::max(largest, levy.discount ? kUsual : std::abs(levy.rate));
+    }
+    const bool is_put = setting_.request.contract.type == OptionType::kPut;
+    return is_put && largest > 0 ? std::min(kUsual, largest) : kUsual;
   }
 
   // Null where the shifted problem has no finite value.

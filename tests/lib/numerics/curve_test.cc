@@ -85,8 +85,10 @@ TEST(CurveTest, ExponentialIsAccurateOverItsWholeRange) {
   ForEachInstructionSet([&] {
     const std::vector<Jet> jets = Evaluate(curve, points);
     for (size_t i = 0; i < 4; ++i) EXPECT_EQ(jets[i].value, std::exp(points[i]));
+    // The second term is the effect of rounding the exponent.
     for (size_t i = 4; i < points.size(); ++i) {
-      ASSERT_NEAR(jets[i].value / std::exp(points[i]), 1, 4.5e-16) << points[i];
+      ASSERT_NEAR(jets[i].value / std::exp(points[i]), 1, 7e-16 + 2e-16 * std::abs(points[i]))
+          << points[i];
     }
   });
 }

@@ -233,11 +233,11 @@ TEST(ImpliedVolatilityTest, FindsAPriceThatFallsWithVolatility) {
 }
 
 TEST(ImpliedVolatilityTest, GivesTheSmallerOfTwoCloseVolatilities) {
-  // Volatility raises this price until its drag on the log spot takes over.
+  // Volatility raises this price at first, and then wastes the benefit of the strong drift.
   const auto peaked = [](double volatility) -> PriceRequest {
-    return {Levy{0.05, 0, volatility},
-            {.type = OptionType::kCall, .strike = 2, .power = 0.2, .maturity = 5},
-            {32}};
+    return {Levy{0.05, -0.1, volatility},
+            {.type = OptionType::kCall, .strike = 10, .power = 0.5, .maturity = 3},
+            {100}};
   };
   double peak = 0;
   double best = 0;
