@@ -38,7 +38,9 @@ absl::StatusOr<Process> PhaseTypeProcess(const Model& model) {
   }
   PERPETUA_RETURN_IF_ERROR(ValidateModel(model, field));
   PERPETUA_RETURN_IF_ERROR(ForEachRegime(model, RequirePhaseType));
-  return Process(model);
+  Process process(model);
+  PERPETUA_RETURN_IF_ERROR(process.RequireInRange());
+  return process;
 }
 
 absl::Status RequireInRange(std::span<const double> values, std::span<const double> points,

@@ -37,7 +37,7 @@ absl::StatusOr<RegimeSet> ExplodingRegimes(const Process& process, StoppingRule 
         lowest = std::min(lowest, value);
         highest = std::max(highest, value);
       }
-      if (lowest < -1e-5 * highest) exploding |= RegimeSet{1} << i;
+      if (lowest < -1e-5 * highest) exploding |= Only(i);
     }
   }
   return exploding;

@@ -12,6 +12,7 @@ constexpr double kLeastVolatility = 1e-30;
 constexpr double kLeastDrift = 1e-60;
 
 constexpr double kLeastStepRate = 0.01;
+constexpr double kLargestStepRate = 1e80;
 
 }  // namespace
 
@@ -45,10 +46,25 @@ bool Embedding::Creeps(int regime, int direction) const {
          direction * process_[regime].drift > kLeastDrift;
 }
 
+RegimeSet Embedding::Frozen(RegimeSet undiscounted) const {
+  RegimeSet frozen = undiscounted;
+  for (RegimeSet before = 0; frozen != before;) {
+    before = frozen;
+    for (int i = 0; i < regimes(); ++i) {
+      bool moves = Creeps(i, kUp) || Creeps(i, kDown) || process_[i].jumps != nullptr;
+      for (int to = 0; to < regimes(); ++to)
+        moves = moves || (process_.Switching(i, to) > 0 && !Has(frozen, to));
+      if (moves) frozen &= ~Only(i);
+    }
+  }
+  return frozen;
+}
+
 // The steps are the reciprocal roots of volatility^2 z^2 / 2 + drift z = rate.
 Steps Embedding::StepsAt(int regime, double discount_rate) const {
   const double events = event_rates_[regime];
-  const double rate = std::max({discount_rate + events, events, kLeastStepRate});
+  const double rate =
+      std::clamp(std::max(discount_rate, 0.0) + events, kLeastStepRate, kLargestStepRate);
   const double drift = process_[regime].drift;
   const double volatility = process_[regime].volatility;
   const double variance = volatility * volatility;

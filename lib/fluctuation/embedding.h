@@ -2,6 +2,7 @@
 #define PERPETUA_FLUCTUATION_EMBEDDING_H_
 
 #include <cstdint>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -16,7 +17,11 @@ inline constexpr int kUp = 1;
 
 // A set of regimes: bit i stands for regime i.
 using RegimeSet = uint64_t;
+inline RegimeSet Only(int regime) { return RegimeSet{1} << regime; }
 inline bool Has(RegimeSet set, int regime) { return ((set >> regime) & 1U) != 0; }
+
+// A regime's discount rate at x.
+using RateFunction = std::function<double(int, double)>;
 
 // One regime's jumps in one direction. The mean value after the jump, y, has an entry for each
 // phase that the jump may start in, and -direction y' = subgenerator y + exit_rates v.
@@ -64,6 +69,10 @@ class Embedding {
 
   // Whether the process can pass a level in that direction without a jump.
   bool Creeps(int regime, int direction) const;
+
+  // Those of `undiscounted` in which nothing moves and which lead only to one another. They have no
+  // equation, and a path that enters them earns nothing.
+  RegimeSet Frozen(RegimeSet undiscounted) const;
 
   // The rate of jumps and switches together.
   double EventRate(int regime) const { return event_rates_[regime]; }

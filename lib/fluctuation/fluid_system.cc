@@ -97,9 +97,7 @@ class SystemBuilder {
       for (int j = 0; j < count; ++j) {
         balance(i, j) = -embedding_.process().Switching(still[i], still[j]);
       }
-      // Regimes that are frozen for ever at rate 0 have no equation. A trace of discounting gives
-      // them their value, which is 0.
-      balance(i, i) = Outflow(still[i]) * (rates_[still[i]] == 0 ? 1 + 1e-15 : 1) + 1e-100;
+      balance(i, i) = Outflow(still[i]);
       inflows.row(i) = Inflow(still[i]);
     }
     const Matrix values = SolveLinear(balance, inflows);
@@ -170,9 +168,13 @@ absl::StatusOr<std::shared_ptr<const FluidSystem>> FactorFluidSystem(const Embed
       states += Has(waiting, side.regime) ? side.size() : 0;
     }
     PERPETUA_RETURN_IF_ERROR(context.Spend(2e3 + 15 * states * states * states));
-    return SystemBuilder(embedding, waiting, rates).Factor();
+    RegimeSet undiscounted = 0;
+    for (int i = 0; i < embedding.regimes(); ++i) undiscounted |= rates[i] == 0 ? Only(i) : 0;
+    // A frozen regime's input is the interest that it earns, which is 0 as its value is.
+    return SystemBuilder(embedding, waiting & ~embedding.Frozen(waiting & undiscounted), rates)
+        .Factor();
   };
-  if (waiting != embedding.AllRegimes()) return factor();
+  if (waiting != embedding.AllRegimes() || context.cache == nullptr) return factor();
   Key key("fluid system");
   embedding.process().AddToKey(key);
   return Memoize<FluidSystem>(key.Add(rates), context, factor);

@@ -120,7 +120,8 @@ bool Mesh::Split(Interval panel, int parts) {
   if (panel.Width() < kNarrowestPanel * std::max(1.0, std::abs(panel.lower))) return false;
   for (int k = 1; k < parts; ++k) {
     const double x = panel.lower + panel.Width() * k / parts;
-    points_.insert(std::ranges::lower_bound(points_, x), x);
+    const auto place = std::ranges::lower_bound(points_, x);
+    if (place == points_.end() || *place != x) points_.insert(place, x);
   }
   return true;
 }

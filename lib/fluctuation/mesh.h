@@ -24,6 +24,10 @@ class Mesh {
   // A regime's rate at x, with that simplification.
   double RateAt(int regime, double x) const;
 
+  RateFunction Rates() const {
+    return [this](int regime, double x) { return RateAt(regime, x); };
+  }
+
   // The points at which some rate starts or stops varying.
   std::span<const double> Seams() const { return seams_; }
 
@@ -35,11 +39,13 @@ class Mesh {
   // Splits a panel from now on. False if it is too narrow for that.
   bool Split(Interval panel, int parts);
 
-  int size() const { return static_cast<int>(points_.size()); }
+  // Where panels meet wherever there are panels, whatever the rule. Every kink is among them.
+  std::span<const double> points() const { return points_; }
 
- private:
+  // The width of the thinnest layer that moves in `direction` cause beside a level at x.
   double ThinnestLayer(RegimeSet waiting, double x, int direction) const;
 
+ private:
   const Embedding& embedding_;
   double origin_;
   std::vector<Interval> varying_;  // For each regime. Empty if all rates are constant.

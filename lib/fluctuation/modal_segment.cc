@@ -75,6 +75,7 @@ class ModalSegment final : public Segment {
   // Rounding enters by cancellation among the modes, and through the small eigenvalues.
   double Error(const Unknowns& unknowns, double floor) const override {
     const int regimes = modes_->embedding->regimes();
+    const double layer = std::min(ShortestScale(), domain_.Width());
     double error = 0;
     for (const int direction : {kDown, kUp}) {
       const Matrix& trace = EndTrace(direction);
@@ -83,7 +84,9 @@ class ModalSegment final : public Segment {
       double terms = 0;
       for (int i = 0; i < regimes; ++i) {
         const auto weights = trace.row(i).head(unknowns_);
-        size = std::max(size, std::abs(ResolveTrace(direction, i, unknowns)));
+        const double slope = ResolveTrace(direction, modes_->embedding->SlopeRow(i), unknowns);
+        size = std::max(
+            {size, std::abs(ResolveTrace(direction, i, unknowns)), std::abs(slope) * layer});
         terms = std::max(terms, weights.cwiseAbs().dot(unknowns.cwiseAbs()));
       }
       error = std::max(error, terms / size * 50);
@@ -109,21 +112,31 @@ class ModalSegment final : public Segment {
     return 1 / std::min(speed, kFastestVisibleRate);
   }
 
-  // Plain modes are exponentials. Where a cluster matters, polynomials stand in for the sum.
-  double AppendTo(Curve& curve, int regime, const Unknowns& unknowns,
-                  double tolerance) const override {
+  std::vector<Exponential> PlainTerms(int regime, const Unknowns& unknowns) const {
     std::vector<Exponential> terms;
     terms.reserve(modes_->blocks.size());
-    double cluster_reach = 0;
     for (const ModeBlock& block : modes_->blocks) {
-      if (block.Speed() > kFastestVisibleRate) continue;
-      if (block.IsCluster()) {
-        cluster_reach = std::max(cluster_reach, Reach(block, regime, unknowns));
-        continue;
-      }
+      if (block.IsCluster() || block.Speed() > kFastestVisibleRate) continue;
       const std::complex<double> weight = Weight(block, modes_->traces.row(regime), unknowns);
       if (weight != 0.0) terms.push_back({weight, block.rate(), Anchor(block)});
     }
+    return terms;
+  }
+
+  double ClusterReach(int regime, const Unknowns& unknowns) const {
+    double reach = 0;
+    for (const ModeBlock& block : modes_->blocks) {
+      if (!block.IsCluster() || std::abs(block.rate()) > kFastestVisibleRate) continue;
+      reach = std::max(reach, Reach(block, regime, unknowns));
+    }
+    return reach;
+  }
+
+  // Plain modes are exponentials. Where a cluster matters, polynomials stand in for the sum.
+  double AppendTo(Curve& curve, int regime, const Unknowns& unknowns,
+                  double tolerance) const override {
+    const std::vector<Exponential> terms = PlainTerms(regime, unknowns);
+    const double cluster_reach = ClusterReach(regime, unknowns);
     if (cluster_reach == 0) {
       curve.AddExponentials(domain_, terms);
       return 0;
@@ -224,22 +237,23 @@ class ModalSegment final : public Segment {
   Matrix TraceAt(double x) const {
     const Matrix& traces = modes_->traces;
     Matrix trace = Matrix::Zero(traces.rows(), unknowns_ + 1);
-    const auto add = [&](int mode, double factor, const auto& column) {
+    const auto add = [&](int mode, double factor, int column) {
       const int source = modes_->sources[mode];
-      trace.col(source >= 0 ? source : unknowns_) +=
-          (source >= 0 ? factor : factor * known_[mode]) * column;
+      if (source < 0) factor *= known_[mode];
+      double* target = &trace(0, source >= 0 ? source : unknowns_);
+      for (int row = 0; row < traces.rows(); ++row) target[row] += factor * traces(row, column);
     };
     for (const ModeBlock& block : modes_->blocks) {
       const double t = x - Anchor(block);
       const int first = block.offset();
       if (block.size() == 1) {
-        add(first, t == 0 ? 1 : Exp(block.rate().real() * t), traces.col(first));
+        add(first, t == 0 ? 1 : Exp(block.rate().real() * t), first);
         continue;
       }
       const Matrix advance = block.Advance(t, Matrix::Identity(block.size(), block.size()));
       for (int k = 0; k < advance.size(); ++k) {
         if (std::abs(advance(k)) < 1e-260) continue;
-        add(first + k / block.size(), advance(k), traces.col(first + k % block.size()));
+        add(first + k / block.size(), advance(k), first + k % block.size());
       }
     }
     return trace;
@@ -310,6 +324,13 @@ std::shared_ptr<const DrivenModes> DriveModes(const Embedding& embedding, const 
 std::shared_ptr<const Segment> MakeModalSegment(std::shared_ptr<const DrivenModes> modes,
                                                 Interval domain) {
   return std::make_shared<ModalSegment>(std::move(modes), domain);
+}
+
+std::optional<std::vector<Exponential>> ExponentialsOf(const Segment& modal_segment, int regime,
+                                                       const Segment::Unknowns& unknowns) {
+  const auto& segment = dynamic_cast<const ModalSegment&>(modal_segment);
+  if (segment.ClusterReach(regime, unknowns) > 0) return std::nullopt;
+  return segment.PlainTerms(regime, unknowns);
 }
 
 }  // namespace perpetua

@@ -2,7 +2,9 @@
 #define PERPETUA_FLUCTUATION_MODAL_SEGMENT_H_
 
 #include <memory>
+#include <optional>
 #include <span>
+#include <vector>
 
 #include "perpetua/fluctuation/embedding.h"
 #include "perpetua/fluctuation/fluid_system.h"
@@ -26,6 +28,10 @@ std::shared_ptr<const DrivenModes> DriveModes(const Embedding& embedding, const 
 // it decays, so no width loses digits. The embedding and rewards must outlive the segment.
 std::shared_ptr<const Segment> MakeModalSegment(std::shared_ptr<const DrivenModes> modes,
                                                 Interval domain);
+
+// A regime's value on such a segment as a sum of exponentials, unless it needs a cluster.
+std::optional<std::vector<Exponential>> ExponentialsOf(const Segment& modal_segment, int regime,
+                                                       const Segment::Unknowns& unknowns);
 
 }  // namespace perpetua
 

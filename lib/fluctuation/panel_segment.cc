@@ -2,338 +2,92 @@
 
 #include <algorithm>
 #include <cmath>
-#include <vector>
-
-#include "perpetua/fluctuation/transport.h"
-#include "perpetua/numerics/legendre.h"
+#include <utility>
 
 namespace perpetua {
 namespace {
 
-using legendre::kTerms;
 using legendre::Series;
 
 // Slopes may be this much less accurate than values.
 constexpr double kSlopeWeight = 0.02;
 
-// Legendre series, kTerms rows for each regime, with a column for each unknown and a constant one.
-struct PanelSeries {
-  Matrix values;
-  Matrix slopes;
-  Matrix after_jumps;
-  Matrix lower_trace;
-  Matrix upper_trace;
-  // The regimes whose slopes in the traces are free of cancellation.
-  RegimeSet exact_slopes = 0;
-};
-
-auto RowsOf(auto& matrix, int regime) {
-  return matrix.template middleRows<kTerms>(regime * kTerms);
-}
-
-// In a waiting regime, let p be the mean value at the next event:
-//
-//   rate p = switches + jumps + running reward + (rate - outflow(x)) v.
-//
-// The value v is the mean of p a step down or a step up. Steps and jumps are transports, so only
-// the series of the values are left to solve for.
-class PanelBuilder {
- public:
-  PanelBuilder(const Embedding& embedding, const Rewards& rewards, std::span<const int> actions,
-               double origin, Interval domain)
-      : embedding_(embedding),
-        rewards_(rewards),
-        actions_(actions),
-        origin_(origin),
-        domain_(domain),
-        nodes_(domain.lower + domain.Width() * legendre::Nodes().array()),
-        columns_(embedding.phases() + 1) {
-    for (int i = 0; i < embedding.regimes(); ++i) {
-      if (actions[i] != kWaits) continue;
-      const double middle = origin + domain.lower + 0.5 * domain.Width();
-      const Steps steps = embedding.StepsAt(i, embedding.process()[i].discount.At(middle));
-      Waiter& waiter = waiters_.emplace_back();
-      waiter.regime = i;
-      waiter.steps = steps;
-      for (const int side : {0, 1}) {
-        const double step = steps.Toward(2 * side - 1);
-        waiter.transports[side] = SolveTransport(step, 2 * side - 1, domain.Width());
-        waiter.inflows[side] = step > 0 ? columns_++ - 1 : -1;
-      }
-    }
-    for (const JumpSide& side : embedding.sides()) {
-      jumps_.push_back(SolveTransport(side.subgenerator, side.exit_rates, side.entry_rates,
-                                      side.direction, domain.Width()));
-    }
-  }
-
-  PanelSeries Build() {
-    const Matrix zero = Matrix::Zero(embedding_.regimes() * kTerms, columns_);
-    const Matrix no_trace = Matrix::Zero(embedding_.TraceSize(), columns_);
-    series_ = {zero, zero, zero, no_trace, no_trace};
-    for (int i = 0; i < embedding_.regimes(); ++i) {
-      if (actions_[i] == kWaits) continue;
-      RowsOf(series_.values, i).col(columns_ - 1) =
-          legendre::Interpolate(AtNodes(rewards_.on_stopping, actions_[i]));
-    }
-    for (Waiter& waiter : waiters_) SetUpEvent(waiter);
-    SolveValues();
-    FillJumps();
-    for (const Waiter& waiter : waiters_) FillSteps(waiter);
-    return std::move(series_);
-  }
-
- private:
-  struct Waiter {
-    int regime = 0;
-    Steps steps{};
-    ScalarTransport transports[2];  // Down, then up.
-    int inflows[2] = {};            // Their unknowns, or -1.
-    legendre::Operator from_own;    // p = from_own v + from_unknowns + other waiting regimes.
-    Matrix from_unknowns;
-
-    double Share(int side) const {
-      return steps.Total() > 0 ? steps.Toward(2 * side - 1) / steps.Total() : 0.5;
-    }
-  };
-
-  Series AtNodes(const Matrix& table, int row) const {
-    return nodes_.unaryExpr([&](double x) { return rewards_.At(table, row, x); });
-  }
-
-  double SwitchWeight(const Waiter& waiter, int to) const {
-    return to == waiter.regime
-               ? 0
-               : embedding_.process().Switching(waiter.regime, to) / waiter.steps.rate;
-  }
-
-  void SetUpEvent(Waiter& waiter) const {
-    const int i = waiter.regime;
-    const DiscountFunction& discount = embedding_.process()[i].discount;
-    const Series rates = nodes_.unaryExpr([&](double x) { return discount.At(x + origin_); });
-    waiter.from_own =
-        legendre::MultiplyBy((waiter.steps.rate - embedding_.EventRate(i)) - rates.array());
-    waiter.from_unknowns = Matrix::Zero(kTerms, columns_);
-    for (size_t s = 0; s < jumps_.size(); ++s) {
-      const JumpSide& side = embedding_.sides()[s];
-      if (side.regime != i) continue;
-      waiter.from_own += jumps_[s].weighted.leftCols<kTerms>();
-      waiter.from_unknowns.middleCols(side.first_phase, side.size()) =
-          jumps_[s].weighted.rightCols(side.size());
-    }
-    if (rewards_.while_waiting.size() > 0) {
-      Series earned = AtNodes(rewards_.while_waiting, i);
-      if (rewards_.waiting_earns_interest) earned = earned.cwiseProduct(rates);
-      waiter.from_unknowns.col(columns_ - 1) = legendre::Interpolate(earned);
-    }
-    waiter.from_own /= waiter.steps.rate;
-    waiter.from_unknowns /= waiter.steps.rate;
-    for (int to = 0; to < embedding_.regimes(); ++to) {
-      if (actions_[to] == kWaits) continue;
-      waiter.from_unknowns += SwitchWeight(waiter, to) * RowsOf(series_.values, to);
-    }
-  }
-
-  void SolveValues() {
-    const int count = static_cast<int>(waiters_.size());
-    Matrix system(count * kTerms, count * kTerms);
-    Matrix right(count * kTerms, columns_);
-    for (int w = 0; w < count; ++w) {
-      const Waiter& waiter = waiters_[w];
-      const ScalarTransport mean =
-          waiter.Share(0) * waiter.transports[0] + waiter.Share(1) * waiter.transports[1];
-      const legendre::Operator step = mean.leftCols<kTerms>();
-      for (int other = 0; other < count; ++other) {
-        system.block<kTerms, kTerms>(w * kTerms, other * kTerms) =
-            -SwitchWeight(waiter, waiters_[other].regime) * step;
-      }
-      // The last digit of the identity gives a frozen regime at rate 0 its value, which is 0.
-      const double one = waiter.steps.Total() > 0 ? 1 : 1 + 1e-15;
-      system.block<kTerms, kTerms>(w * kTerms, w * kTerms) =
-          one * legendre::Operator::Identity() - step.lazyProduct(waiter.from_own);
-      RowsOf(right, w) = step.lazyProduct(waiter.from_unknowns);
-      for (const int side : {0, 1}) {
-        if (waiter.inflows[side] < 0) continue;
-        RowsOf(right, w).col(waiter.inflows[side]) +=
-            waiter.Share(side) * waiter.transports[side].col(kTerms);
-      }
-    }
-    const Matrix values = SolveLinear(system, right);
-    for (int w = 0; w < count; ++w) RowsOf(series_.values, waiters_[w].regime) = RowsOf(values, w);
-  }
-
-  Matrix& TraceAt(int direction) {
-    return direction > 0 ? series_.upper_trace : series_.lower_trace;
-  }
-
-  void FillJumps() {
-    for (size_t s = 0; s < jumps_.size(); ++s) {
-      const JumpSide& side = embedding_.sides()[s];
-      const auto apply = [&](const Matrix& transport) {
-        Matrix result =
-            transport.leftCols<kTerms>().lazyProduct(RowsOf(series_.values, side.regime));
-        result.middleCols(side.first_phase, side.size()) += transport.rightCols(side.size());
-        return result;
-      };
-      const int row = embedding_.PhaseRow(side.first_phase);
-      RowsOf(series_.after_jumps, side.regime) += apply(jumps_[s].weighted);
-      TraceAt(-side.direction).middleRows(row, side.size()) = apply(jumps_[s].far_end);
-      TraceAt(side.direction).block(row, side.first_phase, side.size(), side.size()).setIdentity();
-    }
-  }
-
-  // The slope is the difference between the two steps' means, over the sum of their lengths.
-  void FillSteps(const Waiter& waiter) {
-    const int i = waiter.regime;
-    Matrix at_event = waiter.from_unknowns + waiter.from_own.lazyProduct(RowsOf(series_.values, i));
-    for (const Waiter& other : waiters_) {
-      at_event += SwitchWeight(waiter, other.regime) * RowsOf(series_.values, other.regime);
-    }
-    const double total = waiter.steps.Total();
-    for (const int side : {0, 1}) {
-      const int direction = 2 * side - 1;
-      const int inflow = waiter.inflows[side];
-      const legendre::Operator transport = waiter.transports[side].leftCols<kTerms>();
-      Matrix mean = transport.lazyProduct(at_event);
-      if (inflow >= 0) mean.col(inflow) += waiter.transports[side].col(kTerms);
-      const double to_slope = total > 0 ? direction / total : 0;
-      RowsOf(series_.slopes, i) += to_slope * mean;
-      for (const int end : {kDown, kUp}) {
-        Eigen::RowVectorXd at_end = legendre::At(end > 0 ? 1 : 0).transpose().lazyProduct(mean);
-        if (inflow >= 0 && end == direction) at_end = Eigen::RowVectorXd::Unit(columns_, inflow);
-        TraceAt(end).row(i) += waiter.Share(side) * at_end;
-        TraceAt(end).row(embedding_.SlopeRow(i)) += to_slope * at_end;
-      }
-    }
-    if (total > 1e-4) series_.exact_slopes |= RegimeSet{1} << i;
-    // With short steps that difference has lost more digits than differentiating does.
-    for (int j = 0; total < 1e-4 * domain_.Width() && j < columns_; ++j) {
-      RowsOf(series_.slopes, i).col(j) =
-          legendre::Derivative(RowsOf(series_.values, i).col(j)) / domain_.Width();
-    }
-  }
-
-  const Embedding& embedding_;
-  const Rewards& rewards_;
-  std::span<const int> actions_;
-  double origin_;
-  Interval domain_;
-  Series nodes_;
-  int columns_;
-  std::vector<Waiter> waiters_;
-  std::vector<Transport> jumps_;
-  PanelSeries series_;
-};
-
-class PanelSegment final : public Segment {
- public:
-  PanelSegment(PanelSeries series, std::span<const int> actions, Interval domain)
-      : Segment(domain), series_(std::move(series)), actions_(actions.begin(), actions.end()) {
-    unknowns_ = static_cast<int>(series_.values.cols()) - 1;
-    lower_trace_ = std::move(series_.lower_trace);
-    upper_trace_ = std::move(series_.upper_trace);
-  }
-
-  Jet Value(int regime, double x, const Unknowns& unknowns) const override {
-    return JetAt(JetSeries(regime, unknowns), x);
-  }
-
-  double ValueWork() const override { return 200 + 20.0 * unknowns_; }
-
-  double AfterJumps(int regime, double x, const Unknowns& unknowns) const override {
-    return Resolve(series_.after_jumps, regime, unknowns).dot(PolynomialsAt(x));
-  }
-
-  // The last terms of a series show what it leaves out. A layer too thin to show there shows as a
-  // step between the series and the trace.
-  double Error(const Unknowns& unknowns, double floor) const override {
-    const int regimes = static_cast<int>(actions_.size());
-    double worst = 0;
-    for (int i = 0; i < regimes; ++i) {
-      const Series value = Resolve(series_.values, i, unknowns);
-      const Series slope = Resolve(series_.slopes, i, unknowns);
-      double error = 3 * std::max(value.tail<2>().cwiseAbs().sum(),
-                                  kSlopeWeight * slope.tail<2>().cwiseAbs().sum());
-      for (const int end : {kDown, kUp}) {
-        const Series polynomials = legendre::At(end > 0 ? 1 : 0);
-        const auto step = [&](int row, const Series& series) {
-          return std::abs(ResolveTrace(end, row, unknowns) - series.dot(polynomials));
-        };
-        if (actions_[i] == kWaits) error = std::max(error, step(i, value));
-        if (Has(series_.exact_slopes, i))
-          error = std::max(error, kSlopeWeight * step(regimes + i, slope));
-      }
-      const double size = std::abs(value[0]) + kSlopeWeight * std::abs(slope[0]);
-      worst = std::max(worst, error / std::max(floor, size));
-    }
-    return worst;
-  }
-
-  bool CanRefine() const override { return true; }
-  double ShortestScale() const override { return domain_.Width() / 8; }
-
-  double AppendTo(Curve& curve, int regime, const Unknowns& unknowns,
-                  double tolerance) const override {
-    const Jets jets = JetSeries(regime, unknowns);
-    return curve.AddFit(
-        domain_, [&](double x) { return JetAt(jets, x); }, tolerance, 4);
-  }
-
- private:
-  using Jets = Eigen::Matrix<double, kTerms, 3>;
-
-  Series Resolve(const Matrix& table, int regime, const Unknowns& unknowns) const {
-    const auto rows = RowsOf(table, regime);
-    Series series = rows.col(unknowns_);
-    for (int j = 0; j < unknowns_; ++j) series += unknowns[j] * rows.col(j);
-    return series;
-  }
-
-  Series PolynomialsAt(double x) const {
-    return legendre::At((x - domain_.lower) / domain_.Width());
-  }
-
-  Jets JetSeries(int regime, const Unknowns& unknowns) const {
-    Jets jets;
-    jets.col(0) = Resolve(series_.values, regime, unknowns);
-    jets.col(1) = actions_[regime] == kWaits
-                      ? Resolve(series_.slopes, regime, unknowns)
-                      : Series(legendre::Derivative(jets.col(0)) / domain_.Width());
-    jets.col(2) = legendre::Derivative(jets.col(1)) / domain_.Width();
-    return jets;
-  }
-
-  Jet JetAt(const Jets& jets, double x) const {
-    const Series polynomials = PolynomialsAt(x);
-    return {jets.col(0).dot(polynomials), jets.col(1).dot(polynomials),
-            jets.col(2).dot(polynomials)};
-  }
-
-  PanelSeries series_;
-  std::vector<int> actions_;
-};
-
 }  // namespace
 
-std::shared_ptr<const Segment> MakePanelSegment(const Embedding& embedding, const Rewards& rewards,
-                                                std::span<const int> actions, double origin,
-                                                Interval domain) {
-  return std::make_shared<PanelSegment>(
-      PanelBuilder(embedding, rewards, actions, origin, domain).Build(), actions, domain);
+PanelSegment::PanelSegment(const Embedding& embedding, const Rewards& rewards,
+                           std::span<const int> actions, const RateFunction& rate, Interval domain)
+    : Segment(domain),
+      series_(SolvePanel(embedding, rewards, actions, rate, domain)),
+      regimes_(embedding.regimes()) {
+  unknowns_ = static_cast<int>(series_.values.cols()) - 1;
+  lower_trace_ = std::move(series_.lower_trace);
+  upper_trace_ = std::move(series_.upper_trace);
+  for (int i = 0; i < regimes_; ++i) waiting_ |= actions[i] == kWaits ? Only(i) : 0;
 }
 
-double PanelWork(const Embedding& embedding) {
-  const double terms = embedding.regimes() * kTerms;
-  double work = 5e3 + terms * terms * (0.1 * terms + 0.5 * embedding.TraceSize());
-  for (const JumpSide& side : embedding.sides()) {
-    work += kTerms * (500 + 2.0 * side.size() * side.size() * (kTerms + side.size()));
+Series PanelSegment::Resolve(const Matrix& table, int regime, const Unknowns& unknowns) const {
+  const auto rows = RowsOf(table, regime);
+  Series series = rows.col(unknowns_);
+  for (int j = 0; j < unknowns_; ++j) series += unknowns[j] * rows.col(j);
+  return series;
+}
+
+Series PanelSegment::PolynomialsAt(double x) const {
+  return legendre::At((x - domain_.lower) / domain_.Width());
+}
+
+PanelSegment::JetSeries PanelSegment::SeriesOf(int regime, const Unknowns& unknowns) const {
+  JetSeries series;
+  series.col(0) = Resolve(series_.values, regime, unknowns);
+  series.col(1) = Has(waiting_, regime)
+                      ? Resolve(series_.slopes, regime, unknowns)
+                      : Series(legendre::Derivative(series.col(0)) / domain_.Width());
+  series.col(2) = legendre::Derivative(series.col(1)) / domain_.Width();
+  return series;
+}
+
+Jet PanelSegment::JetAt(const JetSeries& series, double x) const {
+  const Series polynomials = PolynomialsAt(x);
+  return {series.col(0).dot(polynomials), series.col(1).dot(polynomials),
+          series.col(2).dot(polynomials)};
+}
+
+Jet PanelSegment::Value(int regime, double x, const Unknowns& unknowns) const {
+  return JetAt(SeriesOf(regime, unknowns), x);
+}
+
+double PanelSegment::AfterJumps(int regime, double x, const Unknowns& unknowns) const {
+  return Resolve(series_.after_jumps, regime, unknowns).dot(PolynomialsAt(x));
+}
+
+// The last terms of a series show what it leaves out. A layer too thin to show there shows as a
+// step between the series and the trace.
+double PanelSegment::Error(const Unknowns& unknowns, double floor) const {
+  double worst = 0;
+  for (int i = 0; i < regimes_; ++i) {
+    const Series value = Resolve(series_.values, i, unknowns);
+    const Series slope = Resolve(series_.slopes, i, unknowns);
+    double error = 3 * std::max(value.tail<2>().cwiseAbs().sum(),
+                                kSlopeWeight * slope.tail<2>().cwiseAbs().sum());
+    for (const int end : {kDown, kUp}) {
+      const auto step = [&](int row, const Series& series) {
+        return std::abs(ResolveTrace(end, row, unknowns) - series.dot(legendre::AtEnd(end)));
+      };
+      if (Has(waiting_, i)) error = std::max(error, step(i, value));
+      if (Has(series_.exact_slopes, i))
+        error = std::max(error, kSlopeWeight * step(regimes_ + i, slope));
+    }
+    const double size = std::abs(value[0]) + kSlopeWeight * std::abs(slope[0]);
+    worst = std::max(worst, error / std::max(floor, size));
   }
-  return work;
+  return worst;
 }
 
-double PanelBytes(const Embedding& embedding) {
-  const double rows = 3 * embedding.regimes() * kTerms + 5 * embedding.TraceSize();
-  return 512 + sizeof(double) * rows * (embedding.TraceSize() + 1);
+double PanelSegment::AppendTo(Curve& curve, int regime, const Unknowns& unknowns,
+                              double tolerance) const {
+  const JetSeries series = SeriesOf(regime, unknowns);
+  return curve.AddFit(
+      domain_, [&](double x) { return JetAt(series, x); }, tolerance, 4);
 }
 
 }  // namespace perpetua

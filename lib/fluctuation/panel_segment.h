@@ -1,26 +1,43 @@
 #ifndef PERPETUA_FLUCTUATION_PANEL_SEGMENT_H_
 #define PERPETUA_FLUCTUATION_PANEL_SEGMENT_H_
 
-#include <memory>
 #include <span>
 
-#include "perpetua/fluctuation/embedding.h"
-#include "perpetua/fluctuation/rewards.h"
+#include "perpetua/fluctuation/panel_series.h"
 #include "perpetua/fluctuation/segment.h"
 
 namespace perpetua {
 
-// A spectral element: the solution as a Legendre series on a finite interval where discount rates
-// vary smoothly. The rate at x is the regime's at x + origin. `actions` holds each regime's reward,
-// or kWaits. The unknowns are the states that flow in at each end, which keeps any stiffness
-// stable.
-std::shared_ptr<const Segment> MakePanelSegment(const Embedding& embedding, const Rewards& rewards,
-                                                std::span<const int> actions, double origin,
-                                                Interval domain);
+// A spectral element, for an interval on which discount rates vary. The arguments are those of
+// SolvePanel().
+class PanelSegment final : public Segment {
+ public:
+  // The Legendre series of a value and of its two derivatives.
+  using JetSeries = Eigen::Matrix<double, legendre::kTerms, 3>;
 
-// The work, in a Context's units, and the memory that one such segment takes at most.
-double PanelWork(const Embedding& embedding);
-double PanelBytes(const Embedding& embedding);
+  PanelSegment(const Embedding& embedding, const Rewards& rewards, std::span<const int> actions,
+               const RateFunction& rate, Interval domain);
+
+  JetSeries SeriesOf(int regime, const Unknowns& unknowns) const;
+
+  Jet Value(int regime, double x, const Unknowns& unknowns) const override;
+  double ValueWork() const override { return 200 + 20.0 * unknowns_; }
+  double AfterJumps(int regime, double x, const Unknowns& unknowns) const override;
+  double Error(const Unknowns& unknowns, double floor) const override;
+  bool CanRefine() const override { return true; }
+  double ShortestScale() const override { return domain_.Width() / 8; }
+  double AppendTo(Curve& curve, int regime, const Unknowns& unknowns,
+                  double tolerance) const override;
+
+ private:
+  legendre::Series Resolve(const Matrix& table, int regime, const Unknowns& unknowns) const;
+  legendre::Series PolynomialsAt(double x) const;
+  Jet JetAt(const JetSeries& series, double x) const;
+
+  PanelSeries series_;
+  int regimes_;
+  RegimeSet waiting_ = 0;
+};
 
 }  // namespace perpetua
 

@@ -83,6 +83,7 @@ struct Expectation {
   Rewards rewards;
   StoppingRule rule;
   RuleSolver::Options options;
+  double factor = 1;
 };
 
 RuleSolver::Options OptionsAround(double origin, Interval levels) {
@@ -108,12 +109,18 @@ absl::Status AddExpectation(const Setting& setting, Expectation expectation,
                             std::span<const double> starts, Waits waits, int side,
                             std::vector<double>& values, Context& context) {
   const double origin = expectation.options.origin;
+  // The solver's tolerances are for rewards near 1.
+  const double unit =
+      std::max(std::ranges::max(setting.weights), -std::ranges::min(setting.weights));
+  if (unit == 0) return absl::OkStatus();
+  expectation.rewards.on_stopping /= unit;
+  expectation.rewards.while_waiting /= unit;
   RuleSolver solver(setting.process, std::move(expectation.rewards), expectation.options, context);
   PERPETUA_ASSIGN_OR_RETURN(const StoppedValue value, solver.SolveAccurately(expectation.rule));
   if (!(value.Error(1) < kLargestError)) {
     return absl::InternalError("the expectation could not be found accurately");
   }
-  const double scale = std::exp(setting.exponent * origin);
+  const double scale = expectation.factor * unit * std::exp(setting.exponent * origin);
   const bool is_positive =
       std::ranges::min(setting.weights) >= 0 && !HasNegativeRate(setting.process);
   for (size_t k = 0; k < starts.size(); ++k) {
@@ -130,25 +137,51 @@ absl::Status ValidatePassage(const FirstPassageRequest& request) {
   const int regimes = static_cast<int>(RegimesOf(request.model).size());
   PERPETUA_RETURN_IF_ERROR(RequireOnePerRegime(request.levels, regimes, Field("levels")));
   const double power = request.shortfall_power;
-  if (!(power >= 0 && power <= kMaxShortfallPower && power == std::floor(power))) {
-    return Field("shortfall_power")
-        .Error(power, "be a whole number from 0 to " + NumberText(kMaxShortfallPower));
+  if (!(power >= 0 && power <= kMaxShortfallPower)) {
+    return Field("shortfall_power").Error(power, "be from 0 to " + NumberText(kMaxShortfallPower));
   }
   return Field("min_shortfall").RequireNonNegative(request.min_shortfall);
+}
+
+// The function factor * shortfall^power * exp(-decay * shortfall).
+struct Penalty {
+  int power = 0;
+  double decay = 0;
+  double factor = 1;
+};
+
+// Penalties that sum to shortfall^power. A power that is not whole is y^n y^-a, with a from 1 to 2,
+// and y^-a is the integral of t^(a - 1) exp(-t y) / Gamma(a). The trapezoid rule in log t gives
+// that to rounding.
+std::vector<Penalty> Penalties(double power, const Embedding& embedding) {
+  if (power == std::floor(power)) return {{static_cast<int>(power)}};
+  double typical = 1;
+  for (const JumpSide& side : embedding.sides())
+    typical = std::min(typical, side.subgenerator.diagonal().cwiseAbs().minCoeff());
+  constexpr double kStep = 1.0 / 3;
+  const int whole = static_cast<int>(power) + 2;
+  const double a = whole - power;
+  std::vector<Penalty> penalties;
+  for (double t = typical * std::exp(-28 / a); t < std::exp(8 + 24 / (power + 1));
+       t *= std::exp(kStep)) {
+    penalties.push_back({whole, t, kStep * std::pow(t, a) / std::tgamma(a)});
+  }
+  return penalties;
 }
 
 // Passage that pays only in the regimes whose level is `origin`, or in all if there is no power.
 // Expanding a power about another regime's level would lose digits.
 Expectation Passage(const FirstPassageRequest& request, const Setting& setting,
-                    std::span<const double> levels, double origin) {
+                    std::span<const double> levels, double origin, Penalty penalty) {
   const int size = setting.process.size();
   const int direction = request.upward ? kUp : kDown;
-  const int power = static_cast<int>(request.shortfall_power);
+  const int power = penalty.power;
   Expectation passage{{.basis = {}, .on_stopping = Matrix::Zero(size + 1, power + 1)},
                       StoppingRule(size),
-                      OptionsAround(origin, {std::ranges::min(levels), std::ranges::max(levels)})};
+                      OptionsAround(origin, {std::ranges::min(levels), std::ranges::max(levels)}),
+                      penalty.factor};
   for (int degree = power; degree >= 0; --degree) {
-    passage.rewards.basis.push_back({setting.exponent, degree});
+    passage.rewards.basis.push_back({setting.exponent - direction * penalty.decay, degree});
   }
   const double factor =
       std::pow(direction, power) * boost::math::unchecked_factorial<double>(power);
@@ -227,10 +260,13 @@ absl::StatusOr<std::vector<double>> EvaluateFirstPassage(const FirstPassageReque
         origins.push_back(level);
     }
     PERPETUA_RETURN_IF_ERROR(
-        RequireFiniteTime(setting, Passage(request, setting, levels, origins[0]), context));
-    for (const double origin : origins) {
-      PERPETUA_RETURN_IF_ERROR(AddExpectation(setting, Passage(request, setting, levels, origin),
-                                              request.starts, waits, -direction, values, context));
+        RequireFiniteTime(setting, Passage(request, setting, levels, origins[0], {}), context));
+    for (const Penalty& penalty : Penalties(request.shortfall_power, Embedding(setting.process))) {
+      for (const double origin : origins) {
+        PERPETUA_RETURN_IF_ERROR(
+            AddExpectation(setting, Passage(request, setting, levels, origin, penalty),
+                           request.starts, waits, -direction, values, context));
+      }
     }
   }
   PERPETUA_RETURN_IF_ERROR(RequireInRange(values, request.starts, Field("starts")));

@@ -13,6 +13,8 @@ namespace {
 
 // The memory that the panels of one solve may take.
 constexpr double kPanelMemory = 1.5e8;
+// So few pieces are not worth sorting through.
+constexpr size_t kAlwaysKept = 16;
 
 // The reward of the stop that covers `domain`, or kWaits.
 int ActionOn(const std::vector<Stop>& stops, Interval domain) {
@@ -21,14 +23,6 @@ int ActionOn(const std::vector<Stop>& stops, Interval domain) {
   }
   return kWaits;
 }
-
-// One condition where two segments meet: left * trace_left + right * trace_right + constant = 0.
-struct Condition {
-  int row;
-  double left;
-  double right;
-  double constant = 0;
-};
 
 }  // namespace
 
@@ -41,7 +35,11 @@ RuleSolver::RuleSolver(const Process& process, Rewards rewards, const Options& o
       mesh_(embedding_, options.origin, options.focus, options.reach),
       max_panels_(static_cast<int>(std::min(2e4, kPanelMemory / PanelBytes(embedding_)))),
       actions_(process.size()),
-      rates_(process.size()) {}
+      rates_(process.size()) {
+  conditions_.reserve(embedding_.TraceSize());
+  for (std::vector<double>* scratch : {&levels_, &ends_, &key_})
+    scratch->reserve(2 * process.size() + 4);
+}
 
 template <typename Value, typename Make>
 absl::StatusOr<std::shared_ptr<const Value>> RuleSolver::Reuse(Shelf<Value>& shelf, Make make) {
@@ -60,16 +58,16 @@ absl::Status RuleSolver::AddModal(Interval domain, Segments& segments) {
     rates_[i] = Has(waiting_, i) ? mesh_.RateAt(i, inside) : 0;
   }
   key_.assign(rates_.begin(), rates_.end());
-  key_.push_back(static_cast<double>(waiting_));
-  PERPETUA_ASSIGN_OR_RETURN(const auto system, Reuse(systems_, [&] {
-                              return FactorFluidSystem(embedding_, waiting_, rates_, context_);
-                            }));
-  if (extent != 0 && !system->is_split) {
-    return absl::InternalError("the model is too close to one whose values are unbounded");
-  }
   key_.insert(key_.end(), actions_.begin(), actions_.end());
   key_.push_back(extent);
   const auto drive = [&]() -> absl::StatusOr<std::shared_ptr<const DrivenModes>> {
+    key_.resize(rates_.size());
+    key_.push_back(static_cast<double>(waiting_));
+    const auto factor = [&] { return FactorFluidSystem(embedding_, waiting_, rates_, context_); };
+    PERPETUA_ASSIGN_OR_RETURN(const auto system, Reuse(systems_, factor));
+    if (extent != 0 && !system->is_split) {
+      return absl::InternalError("the model is too close to one whose values are unbounded");
+    }
     PERPETUA_RETURN_IF_ERROR(context_.Spend(1e3 + std::pow(system->size(), 3)));
     return DriveModes(embedding_, *system, rewards_, actions_, rates_, extent,
                       options_.focus.Width() + std::min(options_.reach, 50.0));
@@ -95,7 +93,8 @@ absl::Status RuleSolver::AddPanels(Interval domain, Segments& segments) {
     key_.insert(key_.end(), actions_.begin(), actions_.end());
     const auto make = [&]() -> absl::StatusOr<std::shared_ptr<const Segment>> {
       PERPETUA_RETURN_IF_ERROR(context_.Spend(PanelWork(embedding_)));
-      return MakePanelSegment(embedding_, rewards_, actions_, options_.origin, panel);
+      return std::make_shared<const PanelSegment>(embedding_, rewards_, actions_, mesh_.Rates(),
+                                                  panel);
     };
     PERPETUA_ASSIGN_OR_RETURN(segments.emplace_back(), Reuse(panels_, make));
   }
@@ -106,8 +105,8 @@ absl::Status RuleSolver::AddPanels(Interval domain, Segments& segments) {
 // it diffuses. A value meets the reward at a stop only from a side whence the process creeps there.
 void RuleSolver::Match(const StoppingRule& rule, const Segment& left, const Segment& right) {
   const double x = left.domain().upper;
-  std::vector<Condition> conditions;
-  conditions.reserve(embedding_.TraceSize());
+  std::vector<Condition>& conditions = conditions_;
+  conditions.clear();
   for (int k = 0; k < embedding_.phases(); ++k)
     conditions.push_back({embedding_.PhaseRow(k), 1, -1});
   for (int i = 0; i < embedding_.regimes(); ++i) {
@@ -175,15 +174,17 @@ absl::StatusOr<StoppedValue> RuleSolver::Solve(const StoppingRule& rule) {
     waiting_ = 0;
     for (int i = 0; i < embedding_.regimes(); ++i) {
       actions_[i] = ActionOn(rule[i], domain);
-      if (actions_[i] == kWaits) waiting_ |= RegimeSet{1} << i;
+      if (actions_[i] == kWaits) waiting_ |= Only(i);
     }
     PERPETUA_RETURN_IF_ERROR(mesh_.Varies(waiting_, domain) ? AddPanels(domain, segments)
                                                             : AddModal(domain, segments));
   }
   const auto is_stale = [&](const auto& entry) { return entry.second.last_used < solves_ - 2; };
-  std::erase_if(systems_, is_stale);
-  std::erase_if(modes_, is_stale);
-  std::erase_if(panels_, is_stale);
+  if (systems_.size() + modes_.size() + panels_.size() > kAlwaysKept) {
+    std::erase_if(systems_, is_stale);
+    std::erase_if(modes_, is_stale);
+    std::erase_if(panels_, is_stale);
+  }
 
   staircase_.Start(segments[0]->unknowns());
   for (size_t i = 1; i < segments.size(); ++i) {
@@ -201,7 +202,7 @@ absl::StatusOr<StoppedValue> RuleSolver::Solve(const StoppingRule& rule) {
 
 bool RuleSolver::Refine(const StoppedValue& value) {
   bool refined = false;
-  for (int i = 0; i < value.size() && mesh_.size() < max_panels_; ++i) {
+  for (int i = 0; i < value.size() && std::ssize(mesh_.points()) < max_panels_; ++i) {
     const Segment& segment = value.segment(i);
     if (!segment.CanRefine()) continue;
     const double excess = segment.Error(value.unknowns(i), options_.floor) / options_.tolerance;

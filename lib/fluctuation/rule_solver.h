@@ -62,6 +62,14 @@ class RuleSolver {
   using Shelf = std::map<std::vector<double>, Kept<Value>>;
   using Segments = std::vector<std::shared_ptr<const Segment>>;
 
+  // One condition where two segments meet: left * trace_left + right * trace_right + constant = 0.
+  struct Condition {
+    int row;
+    double left;
+    double right;
+    double constant = 0;
+  };
+
   template <typename Value, typename Make>
   absl::StatusOr<std::shared_ptr<const Value>> Reuse(Shelf<Value>& shelf, Make make);
   absl::Status AddModal(Interval domain, Segments& segments);
@@ -81,6 +89,7 @@ class RuleSolver {
 
   // Scratch space of Solve().
   Staircase staircase_;
+  std::vector<Condition> conditions_;
   std::vector<double> levels_;
   std::vector<double> ends_;
   std::vector<int> actions_;

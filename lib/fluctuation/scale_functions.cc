@@ -111,8 +111,12 @@ class ScaleMarcher {
   }
 
   Step Try(Interval domain) const {
+    const auto rate = [&](int, double x) {
+      return embedding_.process()[0].discount.At(origin_ + x);
+    };
     Step step{modes_ ? MakeModalSegment(modes_, domain)
-                     : MakePanelSegment(embedding_, rewards_, kActions, origin_, domain)};
+                     : std::make_shared<const PanelSegment>(embedding_, rewards_, kActions, rate,
+                                                            domain)};
     step.unknowns = SolveLinear(StateAt(*step.segment, kDown), state_);
     step.state = Multiply(StateAt(*step.segment, kUp), step.unknowns);
     if (!step.state.allFinite() || step.state.row(0).cwiseAbs().maxCoeff() > kLargestValue) {
@@ -189,6 +193,7 @@ absl::StatusOr<ScaleFunctions> EvaluateScaleFunctions(const ScaleFunctionsReques
   }
   PERPETUA_RETURN_IF_ERROR(Field("origin").RequireFinite(request.origin));
   const Process process(request.levy);
+  PERPETUA_RETURN_IF_ERROR(process.RequireInRange());
   PERPETUA_RETURN_IF_ERROR(RequireScaleFunctions(process[0], levy));
   const auto method =
       process.HasOnlyPhaseTypeJumps() ? PhaseTypeScaleFunctions : GeneralScaleFunctions;

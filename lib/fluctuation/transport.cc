@@ -13,7 +13,7 @@ using legendre::kTerms;
 Transport SolveTransport(const Matrix& subgenerator, const Vector& exit_rates,
                          const Vector& weights, int direction, double width) {
   const Eigen::Index size = exit_rates.size();
-  const legendre::Series at_far_end = legendre::At(direction > 0 ? 0 : 1);
+  const legendre::Series& at_far_end = legendre::AtEnd(-direction);
   if (size == 1) {
     const ScalarTransport y = SolveTransport(1 / exit_rates[0], direction, width);
     return {weights[0] * y, at_far_end.transpose().lazyProduct(y)};

@@ -113,6 +113,7 @@ std::vector<double> DiscountFunction::Kinks() const {
 }
 
 Interval DiscountFunction::Range() const {
+  if (const std::optional<double> rate = Constant()) return {*rate, *rate};
   if (const auto* table = std::get_if<TableDiscount>(&discount_)) {
     return {std::ranges::min(table->rates), std::ranges::max(table->rates)};
   }

@@ -1,6 +1,8 @@
 #include "perpetua/model/process.h"
 
 #include <algorithm>
+#include <cmath>
+#include <string>
 
 namespace perpetua {
 
@@ -54,6 +56,20 @@ Process Process::RestrictedTo(std::span<const int> regimes) const {
     for (const int to : regimes) restricted.generator_.push_back(Switching(from, to));
   }
   return restricted;
+}
+
+absl::Status Process::RequireInRange() const {
+  constexpr double kLargest = 1e70;
+  for (int i = 0; i < size(); ++i) {
+    const Regime& regime = regimes_[i];
+    const double events =
+        (regime.source.jumps ? regime.source.jumps->intensity : 0) - Switching(i, i);
+    if (!(std::abs(regime.drift) + regime.volatility * regime.volatility + events < kLargest)) {
+      return absl::OutOfRangeError("the drift, volatility, intensity or switching rate of regime " +
+                                   std::to_string(i) + " is too large for a double to work with");
+    }
+  }
+  return absl::OkStatus();
 }
 
 bool Process::HasJumps() const {

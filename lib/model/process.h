@@ -49,6 +49,9 @@ class Process {
   // The process on `regimes` alone, which the chain must be unable to leave.
   Process RestrictedTo(std::span<const int> regimes) const;
 
+  // OUT_OF_RANGE if a drift, a variance or a rate is too large for solvers to multiply.
+  absl::Status RequireInRange() const;
+
   bool HasJumps() const;
   bool HasOnlyPhaseTypeJumps() const;  // True without jumps.
   bool HasConstantRates() const;

@@ -55,12 +55,11 @@ Jet PanelAt(const double* panel, double point) {
 }
 
 // Goes through Chebyshev coefficients, whose decay keeps the powers of t well conditioned.
-Panel Interpolate(Interval domain, const std::function<Jet(double)>& function) {
+Panel Interpolate(Interval domain, std::span<const Jet, kPoints> samples) {
   const Square& chebyshev = ChebyshevAtRoots();
   const double half_width = domain.Width() / 2;
   Panel panel{domain.lower + half_width, std::isnormal(half_width) ? 1 / half_width : 0};
-  std::array<Jet, kPoints> samples;
-  for (int j = 0; j < kPoints; ++j) samples[j] = function(panel[0] + half_width * chebyshev[1][j]);
+
   for (int part = 0; part < 3; ++part) {
     // Taking out one sample makes a constant exact.
     const double level = samples[kPoints / 2].*kParts[part];
@@ -76,6 +75,14 @@ Panel Interpolate(Interval domain, const std::function<Jet(double)>& function) {
     coefficient_of(0) += level;
   }
   return panel;
+}
+
+Panel Interpolate(Interval domain, const std::function<Jet(double)>& function) {
+  const double half_width = domain.Width() / 2;
+  std::array<Jet, kPoints> samples;
+  for (int j = 0; j < kPoints; ++j)
+    samples[j] = function(domain.lower + half_width + half_width * Curve::PanelPoints()[j]);
+  return Interpolate(domain, samples);
 }
 
 struct FittedPanel {
@@ -138,6 +145,36 @@ void Curve::AddPanel(Interval domain, const std::function<Jet(double)>& function
   const Panel panel = Interpolate(domain, function);
   BeginPiece(domain, -1, 0);
   numbers_.insert(numbers_.end(), panel.begin(), panel.end());
+}
+
+std::span<const double, kPoints> Curve::PanelPoints() { return ChebyshevAtRoots()[1]; }
+
+void Curve::AddPanel(Interval domain, std::span<const Jet, kPanelPoints> samples) {
+  const Panel panel = Interpolate(domain, samples);
+  BeginPiece(domain, -1, 0);
+  numbers_.insert(numbers_.end(), panel.begin(), panel.end());
+}
+
+void Curve::AddCombination(std::span<const Curve> parts, std::span<const double> weights,
+                           double shift) {
+  for (const Piece& piece : parts[0].pieces_) {
+    Panel panel{};
+    for (size_t k = 0; k < parts.size(); ++k) {
+      const double* numbers = parts[k].numbers_.data() + piece.offset;
+      const double weight = weights[k];
+      for (size_t j = kHeaderSize; j < panel.size(); ++j) panel[j] += weight * numbers[j];
+    }
+    panel[0] = parts[0].numbers_[piece.offset] + shift;
+    panel[1] = parts[0].numbers_[piece.offset + 1];
+    const double half_width = 1 / panel[1];
+    BeginPiece({panel[0] - half_width, panel[0] + half_width}, -1, 0);
+    numbers_.insert(numbers_.end(), panel.begin(), panel.end());
+  }
+}
+
+void Curve::Reserve(int panels) {
+  pieces_.reserve(panels + 1);
+  numbers_.reserve((panels + 1) * std::tuple_size_v<Panel>);
 }
 
 double Curve::AddFit(Interval domain, const std::function<Jet(double)>& function, double tolerance,

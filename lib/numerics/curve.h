@@ -32,6 +32,17 @@ class Curve {
   static constexpr int kPanelPoints = 12;
   void AddPanel(Interval domain, const std::function<Jet(double)>& function);
 
+  // The same from the function's values at PanelPoints(), which lie in (-1, 1) across the domain.
+  static std::span<const double, kPanelPoints> PanelPoints();
+  void AddPanel(Interval domain, std::span<const Jet, kPanelPoints> samples);
+
+  // The sum of `weights` times `parts`, moved right by `shift`. The parts hold only panels, on the
+  // same domains.
+  void AddCombination(std::span<const Curve> parts, std::span<const double> weights, double shift);
+
+  // Makes room for that many panels, and a few exponentials after them.
+  void Reserve(int panels);
+
   // Panels on the finite `domain`, halved until each matches `function` to `tolerance` times
   // max(1, its size there), in the value and in both derivatives, or until `max_panels` are used.
   // Returns the largest error left in the value, on that same scale. The caller splits the domain

@@ -48,7 +48,27 @@ const Quadrature& TheQuadrature() {
   return quadrature;
 }
 
+// A whole column stays in registers.
+void MultiplyColumn(const Operator& a, const double* column, double* result) {
+  Series sum = a.col(0) * column[0];
+  for (int k = 1; k < kTerms; ++k) sum += a.col(k) * column[k];
+  Eigen::Map<Series> target(result);
+  target = sum;
+}
+
 }  // namespace
+
+Operator Compose(const Operator& a, const Operator& b) {
+  Operator product;
+  for (int j = 0; j < kTerms; ++j) MultiplyColumn(a, &b(0, j), &product(0, j));
+  return product;
+}
+
+Eigen::MatrixXd Apply(const Operator& a, const Eigen::Ref<const Eigen::MatrixXd>& columns) {
+  Eigen::MatrixXd product(kTerms, columns.cols());
+  for (int j = 0; j < columns.cols(); ++j) MultiplyColumn(a, columns.col(j).data(), &product(0, j));
+  return product;
+}
 
 Series At(double t) {
   const Recurrence& recurrence = TheRecurrence();
@@ -61,13 +81,18 @@ Series At(double t) {
   return p.cwiseProduct(recurrence.norms);
 }
 
+const Series& AtEnd(int side) {
+  static const Series ends[] = {At(0), At(1)};
+  return ends[side < 0 ? 0 : 1];
+}
+
 const Series& Nodes() { return TheQuadrature().nodes; }
 
 Series Interpolate(const Series& values) { return TheQuadrature().to_series.lazyProduct(values); }
 
 Operator MultiplyBy(const Series& values) {
   const Operator scaled = TheQuadrature().to_series * values.asDiagonal();
-  return scaled.lazyProduct(TheQuadrature().to_values);
+  return Compose(scaled, TheQuadrature().to_values);
 }
 
 Series Derivative(const Series& series) {

@@ -15,6 +15,9 @@ using Operator = Eigen::Matrix<double, kTerms, kTerms>;
 // The polynomials at t.
 Series At(double t);
 
+// The same at 0 if `side` is negative, and otherwise at 1.
+const Series& AtEnd(int side);
+
 // The Gauss points, rising.
 const Series& Nodes();
 
@@ -23,6 +26,10 @@ Series Interpolate(const Series& values);
 
 // Multiplication by the function that takes `values` at the nodes.
 Operator MultiplyBy(const Series& values);
+
+// Products, compiled once and with the size known.
+Operator Compose(const Operator& a, const Operator& b);
+Eigen::MatrixXd Apply(const Operator& a, const Eigen::Ref<const Eigen::MatrixXd>& columns);
 
 Series Derivative(const Series& series);
 

@@ -1,14 +1,28 @@
 #include "perpetua/numerics/staircase.h"
 
-#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
 
 namespace perpetua {
+namespace {
+
+// Written in pairs, which compilers turn into vector instructions at any level.
+void Subtract(double factor, const double* __restrict from, double* __restrict to, int size) {
+  int j = 0;
+  for (; j + 1 < size; j += 2) {
+    to[j] -= factor * from[j];
+    to[j + 1] -= factor * from[j + 1];
+  }
+  if (j < size) to[j] -= factor * from[j];
+}
+
+}  // namespace
 
 void Staircase::Start(int unknowns) {
   links_.assign(1, {.start = 0, .rows = 0, .left = 0, .right = unknowns});
+  links_.reserve(8);
   numbers_.clear();
+  numbers_.reserve(256);
   is_square_ = true;
 }
 
@@ -43,12 +57,11 @@ void Staircase::Eliminate(const Link& link) {
       if (std::abs(row(i)[k]) > std::abs(row(pivot)[k])) pivot = i;
     }
     std::swap_ranges(row(k) + k, row(k) + width, row(pivot) + k);
-    const Eigen::Map<Eigen::VectorXd> pivot_row(row(k) + k + 1, width - k - 1);
+
     for (int i = k + 1; i < link.rows; ++i) {
       // Skipping what is negligible also keeps slow subnormal numbers out.
       if (std::abs(row(i)[k]) < 1e-280) continue;
-      Eigen::Map<Eigen::VectorXd>(row(i) + k + 1, width - k - 1) -=
-          row(i)[k] / row(k)[k] * pivot_row;
+      Subtract(row(i)[k] / row(k)[k], row(k) + k + 1, row(i) + k + 1, width - k - 1);
     }
   }
 }

@@ -95,6 +95,8 @@ absl::Status MarkWells(const Problem& problem, std::vector<bool>& finite, Contex
 
 absl::StatusOr<std::vector<int>> UnboundedRegimes(const Problem& problem, Context& context) {
   const Process& process = problem.process;
+  const bool is_bounded = problem.payoff.type == OptionType::kPut || problem.payoff.IsCapped();
+  if (is_bounded && !HasNegativeRate(process)) return std::vector<int>();
   const int size = process.size();
   std::vector<bool> finite =
       problem.maturity ? std::vector<bool>(size, true) : FiniteForever(process, problem.payoff);

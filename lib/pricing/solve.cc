@@ -73,6 +73,7 @@ double DefaultTolerance(const Process& process, bool has_maturity) {
 }
 
 absl::StatusOr<SolutionPtr> Solve(const Problem& problem, Method requested, Context& context) {
+  PERPETUA_RETURN_IF_ERROR(problem.process.RequireInRange());
   if (requested == Method::kPowerLaw) return SolveByPowerLaw(problem, context);
   PERPETUA_ASSIGN_OR_RETURN(std::vector<int> unbounded, UnboundedRegimes(problem, context));
   if (unbounded.empty()) return SolveFinite(problem, context);

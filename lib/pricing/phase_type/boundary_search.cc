@@ -24,7 +24,7 @@ namespace perpetua {
 namespace {
 
 constexpr int kMaxIterations = 120;
-constexpr double kConverged = 1e-11;  // In depth.
+constexpr double kConverged = 3e-11;  // In depth.
 constexpr double kProbe = 1e-6;       // In depth.
 constexpr double kNarrowestRegion = 1e-10;
 constexpr double kNarrowestGap = 1e-7;
@@ -39,6 +39,7 @@ struct End {
   double slope = 0;  // Of the gain, as all regions shrink.
   double step = 0;
   double last_step = 0;
+  double nudge = 4 * kProbe;  // In depth: how far it is next set off the kink.
   bool is_free = true;
 };
 
@@ -61,8 +62,9 @@ class BoundarySearch {
       PERPETUA_ASSIGN_OR_RETURN(StoppedValue value, Solve(policy_));
       double residual = 0;
       for (End& end : ends_) residual = std::max(residual, Assess(value, end));
-      // Slopes from the last iteration serve once the steps are tiny.
-      if (!(PlanSteps() < 1e-7) || stalled > 0) PERPETUA_RETURN_IF_ERROR(MeasureSlopes());
+      // The last slopes serve once the steps are tiny.
+      const bool has_slopes = stalled == 0 && (PlanSteps() < 1e-9 || TakeLocalSlopes(value));
+      if (!has_slopes) PERPETUA_RETURN_IF_ERROR(MeasureSlopes());
       const double largest = PlanSteps();
       const bool refined = solver_.Refine(value);
       // Rounding in the gains ends the progress before the steps are small, if they are flat.
@@ -144,7 +146,7 @@ class BoundarySearch {
       // The end rests here unless it gains on one side. It is then set off the kink to that side.
       if (end.gain > 0) end.gain = std::max(0.0, GainInsideKink(value, end));
       if (std::abs(end.gain) < 1e3 * kGainRounding * size) end.gain = 0;
-      if (end.gain != 0) end.step = (end.gain > 0 ? -4 : 4) * end.side * kProbe / power_;
+      if (end.gain != 0) end.step = -std::copysign(end.nudge, end.side * end.gain) / power_;
     } else if ((x == 0 && end.gain < 0) ||
                (x == terrain_.Horizon() && end.gain > 0 && end.side != terrain_.Inward())) {
       end.is_free = false;
@@ -179,6 +181,23 @@ class BoundarySearch {
     return to_shrink >= to_grow ? -to_shrink : to_grow;
   }
 
+  // Near the optimum a gain changes as it does along the waiting side, which takes no second solve.
+  // Agreement with the measured slope shows that the search is that near.
+  bool TakeLocalSlopes(const StoppedValue& value) {
+    for (End& end : ends_) {
+      if (!end.is_free) continue;
+      if (end.slope == 0 || !(power_ * std::abs(end.step) < 0.2)) return false;
+      const double x = Position(end);
+      const Jet jet = value.At(end.regime, x, end.side);
+      const Jet payoff = terrain_.PayoffAt(x, end.side);
+      const double slope =
+          jet.first - payoff.first + end.side * StepInto(end, x) * (jet.second - payoff.second);
+      if (!(std::abs(slope - end.slope) < 0.3 * std::abs(end.slope))) return false;
+      end.slope = slope;
+    }
+    return true;
+  }
+
   absl::Status MeasureSlopes() {
     if (std::ranges::none_of(ends_, &End::is_free)) return absl::OkStatus();
     const double growth = ChooseGrowth();
@@ -204,6 +223,10 @@ class BoundarySearch {
                        ? std::log1p(ratio) / power_
                        : std::copysign(kInfinity, -end.side * end.gain);
       }
+      // At the edge of an unbounded value the best region is one point, and rounding blurs it.
+      const double width = policy_[end.regime][end.index].Width();
+      if (cautious_ && end.is_free && power_ * std::max(width, std::abs(end.step)) < 1e-7)
+        end.step = 0;
       largest = std::max(largest, power_ * std::abs(end.step));
     }
     return largest;
@@ -272,6 +295,8 @@ class BoundarySearch {
     for (const double obstacle : {kink_, 0.0, terrain_.Horizon()}) {
       if (std::isfinite(obstacle) && end.step == obstacle - from) x = obstacle;
     }
+    // An end that comes straight back to the kink belongs nearer to it.
+    if (x == kink_ && power_ * std::abs(end.step) < 2 * end.nudge) end.nudge *= 0.01;
     end.last_step = end.is_free ? end.step : 0;
     end.slope *= std::exp(power_ * end.step);
     // A region that grows out of sight has no end on that side.

@@ -30,6 +30,17 @@ struct Turned {
     return drift > 0 ? 2 * rate / sum : sum / (2 * half_variance);
   }
 
+  // The diffusion with the same mean and variance.
+  Turned Averaged() const {
+    const double up = toward.intensity / toward.rate;
+    const double down = away.intensity / away.rate;
+    return {half_variance + up / toward.rate + down / away.rate,
+            drift + up - down,
+            discount_rate,
+            {},
+            {}};
+  }
+
   // psi(z) - rate without the jumps toward the region, and its slope.
   std::pair<double, double> Smooth(double z) const {
     const double pole = 1 / (away.rate + z);
@@ -50,7 +61,7 @@ struct Turned {
     std::uintmax_t iterations = kLimit;
     try {
       const double root = boost::math::tools::newton_raphson_iterate(
-          *this, std::clamp(guess, lower, upper), lower, upper, 40, iterations);
+          *this, std::clamp(guess, lower, upper), lower, upper, 30, iterations);
       if (iterations < kLimit) return root;
     } catch (const boost::math::evaluation_error&) {
       // The general method takes over.
@@ -100,7 +111,8 @@ std::optional<Supremum> FindSupremum(const Turned& process) {
   }
   const double pole = process.toward.rate;
   const double bound = 2 * std::max(pole, process.DiffusionRoot(2 * all));
-  const std::optional<double> slow = process.Root(0.25 * pole, 0, pole);
+  const std::optional<double> slow =
+      process.Root(process.Averaged().DiffusionRoot(process.discount_rate), 0, pole);
   const std::optional<double> fast = process.Root(pole + outer, pole, bound);
   if (!slow || !fast || *fast - *slow < 1e-3 * pole) return std::nullopt;
   const double weight = *slow * (*fast - pole) / (pole * (*fast - *slow));
@@ -136,11 +148,10 @@ SolutionPtr SolveKou(const Problem& problem) {
   const Interval above{.lower = threshold};
   std::vector<Curve> curves(1);
   curves[0].AddExponentials(sign > 0 ? below : above, std::span(terms).first(supremum->size));
-  return MakeSolution({.method = Method::kClosedForm,
-                       .regions = {{sign > 0 ? above : below}},
-                       .absolute_error = 1e-13,
-                       .relative_error = 1e-13},
-                      std::move(curves));
+  SolutionSummary summary{
+      .method = Method::kClosedForm, .absolute_error = 1e-13, .relative_error = 1e-13};
+  summary.regions.emplace_back(1, sign > 0 ? above : below);
+  return MakeSolution(std::move(summary), std::move(curves));
 }
 
 }  // namespace perpetua

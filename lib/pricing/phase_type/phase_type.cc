@@ -9,6 +9,7 @@
 #include "perpetua/fluctuation/rule_solver.h"
 #include "perpetua/pricing/methods.h"
 #include "perpetua/pricing/phase_type/boundary_search.h"
+#include "perpetua/pricing/phase_type/concave_discount.h"
 #include "perpetua/pricing/phase_type/kou.h"
 #include "perpetua/pricing/phase_type/policy.h"
 #include "perpetua/pricing/phase_type/region_search.h"
@@ -62,8 +63,9 @@ absl::StatusOr<SolutionPtr> Package(const Problem& problem, const Terrain& terra
 // Policy iteration: fit the ends of the present regions, then look for regions to open or close.
 absl::StatusOr<SolutionPtr> SolvePhaseType(const Problem& problem, Context& context) {
   if (SolutionPtr solution = SolveKou(problem)) return solution;
+  PERPETUA_ASSIGN_OR_RETURN(SolutionPtr by_search, SolveConcaveDiscount(problem, context));
+  if (by_search) return by_search;
   const Process& process = problem.process;
-
   const Terrain terrain(problem);
   RuleSolver solver(process, terrain.MakeRewards(), SolverOptions(problem), context);
   SearchState state{InitialPolicy(terrain, process), Policy(process.size())};

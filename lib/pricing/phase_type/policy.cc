@@ -49,7 +49,7 @@ Terrain::Terrain(const Problem& problem) : payoff_(problem.payoff), kink_(payoff
   for (int i = 0; i < process.size(); ++i) {
     const double rate = process[i].discount.At(Inward() * kInfinity);
     if (grows ? std::isfinite(rate) && IsMartingale(process[i], rate, payoff.power) : rate == 0) {
-      neutral_ |= RegimeSet{1} << i;
+      neutral_ |= Only(i);
     }
   }
 }

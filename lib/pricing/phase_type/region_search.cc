@@ -15,10 +15,12 @@ namespace {
 
 using Function = std::function<double(double)>;
 
-// Points in the money that resolve every segment.
-std::vector<double> SamplePoints(const Terrain& terrain, const StoppedValue& value) {
+// Points in the money that resolve every segment and every turn of a discount rate.
+std::vector<double> SamplePoints(const Terrain& terrain, const Mesh& mesh,
+                                 const StoppedValue& value) {
   const double last = terrain.SearchLimit();
-  std::vector<double> points = {last};
+  std::vector<double> points(mesh.points().begin(), mesh.points().end());
+  points.push_back(last);
   for (double depth = 0.05; depth < terrain.Depth(last); depth += 0.05 + 0.15 * depth) {
     points.push_back(terrain.AtDepth(depth));
   }
@@ -94,7 +96,7 @@ class RegionSearch {
         value_(value),
         tolerance_(tolerance),
         kink_(terrain.kink()),
-        points_(SamplePoints(terrain, value)) {}
+        points_(SamplePoints(terrain, solver.mesh(), value)) {}
 
   double WorkPerRegime() const {
     const Embedding& embedding = solver_.embedding();

@@ -145,6 +145,49 @@ TEST(DiscountTest, AHigherDiscountNeverGivesAHigherPrice) {
   }
 }
 
+TEST(DiscountTest, ANewStrikeReusesTheDecayingSolutions) {
+  const Levy levy{.rate = 0.05,
+                  .volatility = 0.2,
+                  .jumps = Jumps{6, DoubleExponential{0, 0, 2}},
+                  .discount = PowerDiscount{0.1, 1}};
+  Cache cache(1 << 24);
+  for (const double strike : {20.0, 17.0, 25.0}) {
+    Context context;
+    context.cache = &cache;
+    const PriceRequest request = Put(levy, strike, {15, 20, 2e4});
+    EXPECT_EQ(Ok(Price(request, context)).prices, Ok(Price(request)).prices);
+    EXPECT_EQ(context.misses == 1, strike != 20);
+  }
+}
+
+// A tight tolerance sends a put to the general search.
+TEST(DiscountTest, TheSearchForOneThresholdAgreesWithTheGeneralOne) {
+  for (int seed = 1; seed <= 60; ++seed) {
+    Random random(seed);
+    const Model model = RandomModel(random, {.max_regimes = 1,
+                                             .laws = {LawKind::kNone, LawKind::kDoubleExponential},
+                                             .volatility = {0.05, 1},
+                                             .intensity = {0.1, 20}});
+    Levy levy = RegimesOf(model)[0];
+    const double rate = random.LogUniform(0.01, 2);
+    levy.discount = random.Pick<Discount>(
+        {PowerDiscount{rate / 20, random.Uniform(0.1, 1)}, ArctanDiscount{rate, 0.01},
+         TableDiscount{{0, 8, 13, 50}, {0, rate, 1.3 * rate, 1.5 * rate}}});
+    PriceRequest request = Put(levy, 20, {5, 12, 19, 30, 2e4});
+    request.contract.power = random.Uniform(1, 1.3);
+    const PriceResult quick = Ok(Price(request));
+    EXPECT_EQ(CheckPrice(request, {1e-8}), std::nullopt);
+    request.tolerance = 1e-10;
+    const PriceResult general = Ok(Price(request));
+    EXPECT_THAT(quick.prices, testing::Pointwise(testing::DoubleNear(quick.error_estimate +
+                                                                     general.error_estimate),
+                                                 general.prices))
+        << ToJson(request);
+    EXPECT_NEAR(*quick.exercise_regions.at(0).upper, *general.exercise_regions.at(0).upper, 2e-7)
+        << ToJson(request);
+  }
+}
+
 TEST(DiscountTest, ADipInATablePartsTheRegion) {
   const Levy levy{
       .rate = 0.05,
