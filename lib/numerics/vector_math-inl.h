@@ -40,7 +40,7 @@ HWY_INLINE double Sum(Vec vector) { return GetLane(SumOfLanes(Tag(), vector)); }
 
 // Several vectors that go through each step together. The functions here are long chains of
 // dependent steps, and a processor overlaps too few of them if they come one after another. Every
-// size of batch gives the same bits, though a bare vector may round differently.
+// size of batch gives the same bits.
 template <size_t kCount>
 struct Batch {
   HWY_INLINE Vec& operator[](size_t i) { return vectors[i]; }
@@ -67,18 +67,6 @@ HWY_INLINE Vec Polynomial(Vec x, const double (&c)[kSize]) {
     sums[k % 2] = MulAdd(sums[k % 2], square, Splat(c[k]));
   }
   return MulAdd(sums[1], x, sums[0]);
-}
-
-// The same for a batch, by Horner's rule, which needs fewer registers.
-template <size_t kCount, size_t kSize>
-HWY_INLINE Batch<kCount> Polynomial(const Batch<kCount>& x, const double (&c)[kSize]) {
-  Batch<kCount> sum;
-  PERPETUA_FOR_BATCH(i, kCount) sum[i] = Splat(c[kSize - 1]);
-  PERPETUA_UNROLL
-  for (int k = static_cast<int>(kSize) - 2; k >= 0; --k) {
-    PERPETUA_FOR_BATCH(i, kCount) sum[i] = MulAdd(sum[i], x[i], Splat(c[k]));
-  }
-  return sum;
 }
 
 // Adding this rounds a number to an integer, which lands in the lowest bits of the sum.
@@ -198,33 +186,35 @@ inline constexpr double kLogSeries[] = {2,
                                         0.15331711346672997,
                                         0.14616576421644387};
 
-// With x = 2^k m, returns k and sets x to f.
+// With a normal x = 2^k m, returns k + 2^52 + 1023 and sets x to f.
 HWY_INLINE Vec ReduceForLog(Vec& x) {
   constexpr uint64_t kOne = 0x3FF0000000000000;
   constexpr uint64_t kRootHalf = 0x3FE6A09E667F3BCD;
   const BitsTag bits;
-  Vec bias = Splat(0x1p52 + 1023);
-  if (const Mask subnormal = x < Splat(std::numeric_limits<double>::min());
-      HWY_UNLIKELY(Any(subnormal))) {
-    x = IfThenElse(subnormal, x * Splat(0x1p54), x);
-    bias = IfThenElse(subnormal, bias + Splat(54), bias);
-  }
   const auto shifted = BitCast(bits, x) + Set(bits, kOne - kRootHalf);
   const Vec m = BitCast(Tag(), And(shifted, Set(bits, (1ULL << 52) - 1)) + Set(bits, kRootHalf));
   x = (m - Splat(1)) / (m + Splat(1));
-  return Or(BitCast(Tag(), hn::ShiftRight<52>(shifted)), Splat(0x1p52)) - bias;
+  return Or(BitCast(Tag(), hn::ShiftRight<52>(shifted)), Splat(0x1p52));
 }
 
 // log(x) for a positive, finite x, within 2 units in the last place.
 template <size_t kCount>
 HWY_INLINE Batch<kCount> Log(Batch<kCount> x) {
   Batch<kCount> k;
-  Batch<kCount> square;
-  PERPETUA_FOR_BATCH(i, kCount) k[i] = ReduceForLog(x[i]);
-  PERPETUA_FOR_BATCH(i, kCount) square[i] = x[i] * x[i];
-  const Batch<kCount> series = Polynomial(square, kLogSeries);
+  Vec lowest = x[0];
+  PERPETUA_FOR_BATCH(i, kCount) lowest = Min(lowest, x[i]);
+  PERPETUA_FOR_BATCH(i, kCount) k[i] = Splat(0x1p52 + 1023);
+  const Vec least_normal = Splat(std::numeric_limits<double>::min());
+  if (HWY_UNLIKELY(Any(lowest < least_normal))) {
+    PERPETUA_FOR_BATCH(i, kCount) {
+      k[i] = k[i] + IfThenElseZero(x[i] < least_normal, Splat(54));
+      x[i] = IfThenElse(x[i] < least_normal, x[i] * Splat(0x1p54), x[i]);
+    }
+  }
+  PERPETUA_FOR_BATCH(i, kCount) k[i] = ReduceForLog(x[i]) - k[i];
   PERPETUA_FOR_BATCH(i, kCount) {
-    x[i] = MulAdd(k[i], Splat(kLog2High), MulAdd(x[i], series[i], k[i] * Splat(kLog2Low)));
+    x[i] = MulAdd(k[i], Splat(kLog2High),
+                  MulAdd(x[i], Polynomial(x[i] * x[i], kLogSeries), k[i] * Splat(kLog2Low)));
   }
   return x;
 }

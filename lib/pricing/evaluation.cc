@@ -106,7 +106,9 @@ absl::Status AppendBlocks(const Solution& solution, const PriceRule& rule, const
   for (size_t first = 0; first < entries.size(); first += Block::kCapacity) {
     const size_t size = block.size = std::min(Block::kCapacity, entries.size() - first);
     PERPETUA_RETURN_IF_ERROR(context.Spend((kWorkPerEntry + solution.WorkPerPoint()) * size));
-    Fill(entries.spots, first, size, block.spots);
+    const bool in_place = entries.spots.size() > 1 && size == PadToLanes(size);
+    if (!in_place) Fill(entries.spots, first, size, block.padded_spots);
+    block.spots = in_place ? &entries.spots[first] : block.padded_spots;
     if (first == 0 || entries.strikes.size() > 1) {
       FillStrikes(entries.strikes, first, rule.power, block);
     }

@@ -5,6 +5,9 @@
 #include <cmath>
 #include <cstring>
 #include <limits>
+#include <numbers>
+
+#include "perpetua/model/payoff.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "perpetua/pricing/evaluation_kernel.cc"
@@ -18,6 +21,9 @@ namespace perpetua::HWY_NAMESPACE {
 namespace {
 
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+
+// More than rounding can move the log of spot^power / strike.
+constexpr double kLogMargin = 1e-9;
 
 // A price with its derivatives by the spot.
 struct Quote {
@@ -49,14 +55,22 @@ class PerSpot {
 
 // spot^power. It is the standard library's where the payoff may be the price, so that no price
 // falls below the payoff as a user computes it. Elsewhere it is close enough to show that.
-HWY_INLINE Vec Power(const PriceRule& rule, Vec spot, Vec strike, Vec point, Vec waiting,
-                     Mask inside) {
+// `kink` is the log of spot^power / strike at which the cap binds.
+HWY_INLINE Vec Power(const PriceRule& rule, double kink, Vec spot, Vec strike, Vec point,
+                     Vec waiting, Mask inside) {
   if (rule.power == 2) return spot * spot;
-  const Vec rough = strike * Exp(Splat(rule.power) * point);
-  const Vec margin = Splat(1e-12 * (1 + rule.power)) * (rough + strike);
-  const Vec gain = rule.type == OptionType::kPut ? strike - rough : rough - strike;
-  const Mask surely_flat = Or(gain + margin<Splat(0), gain - margin> Splat(rule.cap));
-  const Mask exact = AndNot(surely_flat, Or(inside, Not(waiting > gain + margin)));
+  const double sign = rule.type == OptionType::kCall ? 1 : -1;
+  const Vec exponent = Splat(rule.power) * point;
+  const Mask worthless = Splat(sign) * exponent < Splat(-kLogMargin);
+  const Mask flat = Or(worthless, Splat(sign) * exponent > Splat(sign * kink + kLogMargin));
+  // Where the payoff is flat, any number on the same side will do.
+  Vec rough = IfThenElse(exponent > Splat(0), Splat(kInfinity), Splat(0));
+  Mask exact = AndNot(flat, inside);
+  if (const Mask open = Not(Or(flat, inside)); Any(open)) {
+    rough = IfThenElse(open, strike * Exp(exponent), rough);
+    const Vec margin = Splat(1e-12 * (1 + rule.power)) * (rough + strike);
+    exact = Or(exact, AndNot(waiting > MulAdd(Splat(sign), rough - strike, margin), open));
+  }
   if (!Any(exact)) return rough;
   double powers[kLanes];
   Store(IfThenElse(exact, spot, Splat(1)), powers);
@@ -85,6 +99,9 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
   Vec poison = zero;  // Turns to NaN when any result is not finite.
   const size_t size = block.size;
   const size_t strike_mask = block.strike_mask;
+  // Entries with a cap share one strike.
+  const double kink =
+      kUnitPower ? 0 : Payoff::Of({rule.type, {}, 1, rule.cap}, block.strikes[0]).Kink();
   std::memset(block.exercise_now, 0, size);
   for (size_t i = 0; i < size; i += kLanes) {
     const Vec spot = Load(block.spots + i);
@@ -106,7 +123,8 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
     Quote quote{strike * Load(block.values + i), per_spot(slope),
                 IfThenElse(gamma <= least_gamma, least_gamma, gamma)};
 
-    const Vec power = kUnitPower ? spot : Power(rule, spot, strike, point, quote.price, inside);
+    const Vec power =
+        kUnitPower ? spot : Power(rule, kink, spot, strike, point, quote.price, inside);
     const Vec gain = sign * (power - strike);
     const Vec payoff = Min(Max(gain, zero), cap);
     quote.price = IfThenElse(quote.price <= payoff, payoff, quote.price);
@@ -142,14 +160,21 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
   quality.finite &= All(poison == zero);
 }
 
-// Whether a block is the usual one: a plain payoff, one strike, and ordinary spots that all wait.
+// Whether a block is the usual one: one strike, ordinary spots that all wait, and a payoff that is
+// linear or 0.
 HWY_INLINE bool IsPlainWaiting(const PriceRule& rule, const Block& block) {
   const Interval spots = block.spot_range;
   const auto overlaps = [&](Interval region) {
     return region.lower <= spots.upper && spots.lower <= region.upper;
   };
-  return rule.power == 1 && block.strike_mask == 0 && std::isnormal(spots.lower) &&
-         std::ranges::none_of(rule.regions, overlaps);
+  if (block.strike_mask != 0 || !std::isnormal(spots.lower) ||
+      std::ranges::any_of(rule.regions, overlaps)) {
+    return false;
+  }
+  if (rule.power == 1) return true;
+  const double distance = rule.type == OptionType::kPut ? std::log(spots.lower) - block.origins[0]
+                                                        : block.origins[0] - std::log(spots.upper);
+  return rule.power * distance > kLogMargin;
 }
 
 // PricesFor on such a block, with the same bits in a third of the operations.
@@ -157,11 +182,12 @@ HWY_INLINE void PlainWaitingPrices(const PriceRule& rule, Block& block, PriceQua
   const Vec zero = Splat(0);
   const Vec strike = Splat(block.strikes[0]);
   const Vec flip = Splat(rule.type == OptionType::kCall ? 0.0 : -0.0);
-  const Vec cap = Splat(rule.cap);
+  const Vec cap = Splat(rule.power == 1 ? rule.cap : 0);
   const Vec least_gamma = Splat(rule.convex ? 0 : -kInfinity);
   Vec largest_price = zero;
   Vec largest_slope = zero;
   Vec poison = zero;
+  const double* spots = block.spots;
   const size_t size = block.size;
   for (size_t i = 0; i < size; i += kLanes) {
     const Vec inverse = Load(block.inverse_spots + i);
@@ -170,7 +196,7 @@ HWY_INLINE void PlainWaitingPrices(const PriceRule& rule, Block& block, PriceQua
     const Vec delta = slope * inverse;
     const Vec gamma =
         Max(strike * (Load(block.seconds + i) - first) * inverse * inverse, least_gamma);
-    const Vec payoff = Min(Max(Xor(Load(block.spots + i) - strike, flip), zero), cap);
+    const Vec payoff = Min(Max(Xor(Load(spots + i) - strike, flip), zero), cap);
     const Vec price = Max(strike * Load(block.values + i), payoff);
     const Vec raw = Load(block.values + i) + Load(block.seconds + i);  // Max may hide a NaN.
     poison = Or(poison, MulAdd(delta, zero, MulAdd(gamma, zero, raw - raw)));
@@ -183,8 +209,11 @@ HWY_INLINE void PlainWaitingPrices(const PriceRule& rule, Block& block, PriceQua
   std::memset(block.exercise_now, 0, size);
   const double price = GetLane(MaxOfLanes(Tag(), largest_price));
   const double origin = block.origins[0];
-  const double logarithms = std::abs(origin) + std::max(std::log(block.spot_range.upper) - origin,
-                                                        origin - std::log(block.spot_range.lower));
+  // The spots' exponents bound their logarithms.
+  const double logarithms =
+      std::abs(origin) +
+      std::max((std::ilogb(block.spot_range.upper) + 1) * std::numbers::ln2 - origin,
+               origin - std::ilogb(block.spot_range.lower) * std::numbers::ln2);
   const double error = block.strikes[0] * (rule.absolute_error + 2 * kEpsilon) +
                        price * (rule.relative_error + 4 * kEpsilon) +
                        GetLane(MaxOfLanes(Tag(), largest_slope)) * 2 * kEpsilon * logarithms;

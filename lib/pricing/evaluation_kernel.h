@@ -20,7 +20,8 @@ struct alignas(64) Block {
   // The padding keeps the columns from falling on the same cache sets.
   using Column = double[kCapacity + kMaxLanes];
 
-  Column spots;
+  const double* spots;  // In the request itself where that needs no padding.
+  Column padded_spots;
   Column inverse_spots;
   // These three are read at an entry's index & strike_mask, so one strike needs only one vector.
   Column strikes;

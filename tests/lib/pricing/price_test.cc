@@ -30,6 +30,8 @@ std::vector<PriceRequest> Requests() {
       {Kou(), {.type = call, .strike = 100, .cap = 50}, RandomSpots(20, 200)},
       {Kou(), {.strike = 100, .power = 2, .cap = 70}, RandomSpots(2, 20)},
       {Kou(), {.type = call, .strike = 10, .power = 0.7}, RandomSpots(10, 300)},
+      {Kou(), {.strike = 100, .power = 1.5, .cap = 70}, RandomSpots(2, 40)},
+      {Kou(), {.type = call, .strike = 10, .power = 0.7, .cap = 6}, RandomSpots(10, 300)},
       {Levy{-0.01, -0.06, 0.15}, {.strike = 100}, RandomSpots(5, 150)},
       {Levy{0.05, 0.02, 0.3}, {.strike = 100, .power = 1.3, .maturity = 1}, RandomSpots(10, 60)}};
 }
