@@ -18,7 +18,8 @@ template <typename Weight>
 int Draw(Random& random, int count, double total, Weight weight) {
   double left = random.Uniform() * total;
   for (int i = 0; i < count; ++i) {
-    if ((left -= weight(i)) < 0) return i;
+    left -= weight(i);
+    if (left < 0) return i;
   }
   return count;
 }
