@@ -84,7 +84,11 @@ double Boundary::Depth(double time) const {
 double Boundary::MissedPayoff() const {
   const double miss = perpetua::MissedPayoff(equation_, *scheme_, horizon_, depths_);
   // The mirrored market counts in units of the asset.
-  return side_ > 0 ? miss : miss * std::exp(Position(FinalDepth()));
+  if (side_ < 0) return miss * std::exp(Position(FinalDepth()));
+  // With a negative yield the carry shrinks as the boundary falls, so it was larger before the
+  // first node than the nodes show.
+  const double first_depth = deviation() * scheme_->root_times[0] * depths_[0];
+  return equation_.put.yield < 0 ? miss * std::exp(std::min(2 * first_depth, 3.0)) : miss;
 }
 
 absl::StatusOr<bool> Boundary::Iterate(const Scheme& scheme, double horizon, Context& context) {

@@ -174,8 +174,9 @@ absl::StatusOr<SolutionPtr> SolveWithBoundaries(const UnitPut& put, const Proble
     if (!(error.absolute < least.absolute)) continue;
     // What a response will show at the threshold, or a little way beyond a lower one. Spots ten
     // thousand times the strike are too rare to work for.
+    const double lowest_edge = region.lower() ? region.lower()->start() : value.edge();
     const double asset =
-        problem.payoff.type == OptionType::kCall ? std::min(std::exp(-value.edge()), 1e4) : 1;
+        problem.payoff.type == OptionType::kCall ? std::min(std::exp(-lowest_edge), 1e4) : 1;
     const double shown = (error.absolute + error.relative) * asset * (region.lower() ? 4 : 1);
     best = std::move(value);
     least = error;
