@@ -7,7 +7,9 @@
 #include <utility>
 #include <vector>
 
+#include "absl/container/inlined_vector.h"
 #include "perpetua/numerics/modes.h"
+#include "perpetua/numerics/row_operation.h"
 
 namespace perpetua {
 
@@ -198,6 +200,13 @@ class ModalSegment final : public Segment {
     Jet sum;
     for (const ModeBlock& block : modes_->blocks) {
       const double t = x - Anchor(block);
+      if (block.size() == 1) {
+        const double rate = block.rate().real();
+        const double weight = row[block.offset()] * Coefficient(block.offset(), unknowns);
+        const double term = weight == 0 || t == 0 ? weight : weight * Exp(rate * t);
+        sum = {sum.value + term, sum.first + rate * term, sum.second + rate * rate * term};
+        continue;
+      }
       const auto weights = row.segment(block.offset(), block.size());
       if (weights.isZero(0)) continue;
       if (block.IsCluster()) {
@@ -210,10 +219,10 @@ class ModalSegment final : public Segment {
         continue;
       }
       const std::complex<double> rate = block.rate();
-      std::complex<double> term = Exp(rate.real() * t);
-      if (term == 0.0) continue;
-      if (block.size() == 2) term = std::polar(term.real(), rate.imag() * t);
-      term *= Weight(block, row, unknowns);
+      const double size = Exp(rate.real() * t);
+      if (size == 0) continue;
+      const std::complex<double> term =
+          std::polar(size, rate.imag() * t) * Weight(block, row, unknowns);
       sum.value += term.real();
       sum.first += (term * rate).real();
       sum.second += (term * rate * rate).real();
@@ -241,7 +250,7 @@ class ModalSegment final : public Segment {
       const int source = modes_->sources[mode];
       if (source < 0) factor *= known_[mode];
       double* target = &trace(0, source >= 0 ? source : unknowns_);
-      for (int row = 0; row < traces.rows(); ++row) target[row] += factor * traces(row, column);
+      SubtractMultiple(-factor, &traces(0, column), target, static_cast<int>(traces.rows()));
     };
     for (const ModeBlock& block : modes_->blocks) {
       const double t = x - Anchor(block);
@@ -260,7 +269,7 @@ class ModalSegment final : public Segment {
   }
 
   std::shared_ptr<const DrivenModes> modes_;
-  Vector known_;
+  absl::InlinedVector<double, 8> known_;
 };
 
 // Each regime's input to the fluid system, over the rewards' basis.
@@ -296,7 +305,7 @@ std::shared_ptr<const DrivenModes> DriveModes(const Embedding& embedding, const 
   const int total = size + static_cast<int>(inputs.cols());
   Matrix triangular = Matrix::Zero(total, total);
   triangular.topLeftCorner(size, size) = system.triangular;
-  triangular.topRightCorner(size, total - size) = system.from_inputs.lazyProduct(inputs);
+  triangular.topRightCorner(size, total - size) = Multiply(system.from_inputs, inputs);
   std::vector<bool> wanted(total);
   for (int i = 0; i < size; ++i) wanted[i] = extent == 0 || system.is_low[i] == (extent == kUp);
   for (int i = size; i < total; ++i) {
@@ -309,7 +318,7 @@ std::shared_ptr<const DrivenModes> DriveModes(const Embedding& embedding, const 
 
   Matrix to_trace(embedding.TraceSize(), total);
   to_trace.leftCols(size) = system.to_trace;
-  to_trace.rightCols(total - size) = system.inputs_to_trace.lazyProduct(inputs);
+  to_trace.rightCols(total - size) = Multiply(system.inputs_to_trace, inputs);
   driven->traces = Multiply(to_trace, modes.basis);
   driven->blocks = std::move(modes.blocks);
   driven->sources = std::move(modes.positions);

@@ -6,6 +6,7 @@
 #include <numbers>
 
 #include "perpetua/numerics/curve_layout.h"
+#include "perpetua/numerics/row_operation.h"
 
 namespace perpetua {
 namespace {
@@ -60,20 +61,33 @@ Panel Interpolate(Interval domain, std::span<const Jet, kPoints> samples) {
   const double half_width = domain.Width() / 2;
   Panel panel{domain.lower + half_width, std::isnormal(half_width) ? 1 / half_width : 0};
 
-  for (int part = 0; part < 3; ++part) {
-    // Taking out one sample makes a constant exact.
-    const double level = samples[kPoints / 2].*kParts[part];
-    const auto coefficient_of = [&](int power) -> double& {
-      return panel[kHeaderSize + (kPoints - 1 - power) * kRowSize + part];
-    };
-    for (int k = kPoints - 1; k >= 0; --k) {
-      double sum = 0;
-      for (int j = 0; j < kPoints; ++j) sum += (samples[j].*kParts[part] - level) * chebyshev[k][j];
-      sum *= (k == 0 ? 1.0 : 2.0) / kPoints;
-      for (int m = k; m >= 0; m -= 2) coefficient_of(m) += sum * kChebyshevPowers[k][m];
+  // Taking out one sample makes a constant exact. Sums and differences of mirrored samples give the
+  // even and the odd coefficients at half the cost.
+  using Row = std::array<double, kRowSize>;
+  const Jet level = samples[kPoints / 2];
+  std::array<std::array<Row, kPoints / 2>, 2> folded{};
+  for (int j = 0; j < kPoints / 2; ++j) {
+    for (int part = 0; part < 3; ++part) {
+      const double near = samples[j].*kParts[part] - level.*kParts[part];
+      const double far = samples[kPoints - 1 - j].*kParts[part] - level.*kParts[part];
+      folded[0][j][part] = near + far;
+      folded[1][j][part] = near - far;
     }
-    coefficient_of(0) += level;
   }
+  const auto row_of = [&](int power) {
+    return &panel[kHeaderSize + (kPoints - 1 - power) * kRowSize];
+  };
+  for (int k = kPoints - 1; k >= 0; --k) {
+    Row sum{};
+    for (int j = 0; j < kPoints / 2; ++j) {
+      SubtractMultiple(-chebyshev[k][j], folded[k % 2][j].data(), sum.data(), kRowSize);
+    }
+    const double scale = (k == 0 ? 1.0 : 2.0) / kPoints;
+    for (int m = k; m >= 0; m -= 2) {
+      SubtractMultiple(-scale * kChebyshevPowers[k][m], sum.data(), row_of(m), kRowSize);
+    }
+  }
+  for (int part = 0; part < 3; ++part) row_of(0)[part] += level.*kParts[part];
   return panel;
 }
 
@@ -161,8 +175,7 @@ void Curve::AddCombination(std::span<const Curve> parts, std::span<const double>
     Panel panel{};
     for (size_t k = 0; k < parts.size(); ++k) {
       const double* numbers = parts[k].numbers_.data() + piece.offset;
-      const double weight = weights[k];
-      for (size_t j = kHeaderSize; j < panel.size(); ++j) panel[j] += weight * numbers[j];
+      SubtractMultiple(-weights[k], numbers + kHeaderSize, &panel[kHeaderSize], kPoints * kRowSize);
     }
     panel[0] = parts[0].numbers_[piece.offset] + shift;
     panel[1] = parts[0].numbers_[piece.offset + 1];

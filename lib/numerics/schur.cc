@@ -1,9 +1,10 @@
-#include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "perpetua/numerics/dense.h"
+#include "perpetua/numerics/qr_iteration.h"
 
 namespace perpetua {
 namespace {
@@ -36,25 +37,6 @@ Vector Balance(Matrix& a) {
   return scales;
 }
 
-// Rounding can turn a double real eigenvalue into a complex pair. Makes the block at `i` triangular
-// where that changes it by no more than rounding does.
-void SplitNearlyRealPair(int i, Matrix& triangular, Matrix& basis) {
-  const Eigen::Matrix2d block = triangular.block<2, 2>(i, i);
-  const double half_difference = 0.5 * (block(0, 0) - block(1, 1));
-  const double discriminant = half_difference * half_difference + block(0, 1) * block(1, 0);
-  if (-discriminant > 1e-14 * block.squaredNorm()) return;
-  Eigen::JacobiRotation<double> rotation;
-  if (std::abs(block(0, 1)) > std::abs(block(1, 0))) {
-    rotation.makeGivens(block(0, 1), -half_difference);
-  } else {
-    rotation.makeGivens(half_difference, block(1, 0));
-  }
-  triangular.applyOnTheLeft(i, i + 1, rotation.adjoint());
-  triangular.applyOnTheRight(i, i + 1, rotation);
-  basis.applyOnTheRight(i, i + 1, rotation);
-  triangular(i + 1, i) = 0;
-}
-
 }  // namespace
 
 std::optional<SchurForm> BalancedSchur(Matrix a) {
@@ -64,13 +46,10 @@ std::optional<SchurForm> BalancedSchur(Matrix a) {
   const Vector scales = Balance(a);
   // A stride that is a power of 2 makes the iteration three times slower, so pad by a zero row.
   if (size % 64 == 0) a.conservativeResizeLike(Matrix::Zero(size + 1, size + 1));
-  const Eigen::RealSchur<Matrix> schur(a);
-  if (schur.info() != Eigen::Success) return std::nullopt;
-  SchurForm form{schur.matrixT().topLeftCorner(size, size),
-                 schur.matrixU().topLeftCorner(size, size), Matrix()};
-  for (int i = 0; i < size; ++i) {
-    if (form.BlockSize(i) == 2) SplitNearlyRealPair(i, form.triangular, form.basis);
-  }
+  SchurForm form{std::move(a), {}, {}};
+  if (!ReduceToSchur(form.triangular, form.basis)) return std::nullopt;
+  form.triangular.conservativeResize(size, size);
+  form.basis.conservativeResize(size, size);
   form.inverse_basis = form.basis.transpose();
   for (int i = 0; i < size; ++i) {
     form.basis.row(i) *= scales[i];

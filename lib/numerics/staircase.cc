@@ -3,20 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "perpetua/numerics/row_operation.h"
+
 namespace perpetua {
-namespace {
-
-// Written in pairs, which compilers turn into vector instructions at any level.
-void Subtract(double factor, const double* __restrict from, double* __restrict to, int size) {
-  int j = 0;
-  for (; j + 1 < size; j += 2) {
-    to[j] -= factor * from[j];
-    to[j + 1] -= factor * from[j + 1];
-  }
-  if (j < size) to[j] -= factor * from[j];
-}
-
-}  // namespace
 
 void Staircase::Start(int unknowns) {
   links_.assign(1, {.start = 0, .rows = 0, .left = 0, .right = unknowns});
@@ -61,7 +50,7 @@ void Staircase::Eliminate(const Link& link) {
     for (int i = k + 1; i < link.rows; ++i) {
       // Skipping what is negligible also keeps slow subnormal numbers out.
       if (std::abs(row(i)[k]) < 1e-280) continue;
-      Subtract(row(i)[k] / row(k)[k], row(k) + k + 1, row(i) + k + 1, width - k - 1);
+      SubtractMultiple(row(i)[k] / row(k)[k], row(k) + k + 1, row(i) + k + 1, width - k - 1);
     }
   }
 }

@@ -24,7 +24,7 @@ namespace perpetua {
 namespace {
 
 constexpr int kMaxIterations = 120;
-constexpr double kConverged = 3e-11;  // In depth.
+constexpr double kConverged = 5e-11;  // In depth.
 constexpr double kProbe = 1e-6;       // In depth.
 constexpr double kNarrowestRegion = 1e-10;
 constexpr double kNarrowestGap = 1e-7;
@@ -280,7 +280,7 @@ class BoundarySearch {
     if (power_ * length < 1e-6 || loses(0.9 * length)) return length;
     double inside = 0;
     double outside = 0.9 * length;
-    for (int i = 0; i < 40 && outside - inside > 0.01 * outside; ++i) {
+    for (int i = 0; i < 40 && outside - inside > 0.02 * outside; ++i) {
       const double middle = 0.5 * (inside + outside);
       (loses(middle) ? inside : outside) = middle;
     }
