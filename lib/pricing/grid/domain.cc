@@ -58,12 +58,11 @@ double Travel(const StandardForm& form, bool upward) {
   double travel = 0;
   for (int regime = 0; regime < form.regimes(); ++regime) {
     const Motion& motion = form.motion(regime);
-    const double half_variance =
-        motion.diffusion + motion.up.HalfVariance() + motion.down.HalfVariance();
+
     const double jump = (upward ? motion.up : motion.down).Reach(std::exp(-log_odds) / time);
-    travel =
-        std::max(travel, std::max(0.0, (upward ? motion.mean : -motion.mean) * time) +
-                             2 * std::sqrt(half_variance * time * log_odds) + jump * log_odds / 3);
+    travel = std::max(travel, std::max(0.0, (upward ? motion.mean : -motion.mean) * time) +
+                                  2 * std::sqrt(motion.HalfVariance() * time * log_odds) +
+                                  jump * log_odds / 3);
   }
   return std::clamp(travel, 1e-3, kFarthest);
 }

@@ -52,11 +52,22 @@ double KinkDrift(const StandardForm& form) {
   for (int regime = 0; regime < form.regimes(); ++regime) {
     const double path = std::abs(form.motion(regime).drift) * form.maturity();
     const double width = KinkWidth(form, regime);
-    // A fixed mesh copes with a kink that diffusion has rounded, unless it goes far.
-    const bool is_sharp = width < 0.01 || (width < 0.3 && path > 10 * width);
-    if (is_sharp && path < 1e4 && path / width > longest) {
+    // A fixed mesh copes with a kink that diffusion has rounded.
+    if (width < 0.01 && path < 1e4 && path / width > longest) {
       longest = path / width;
       drift = form.motion(regime).drift;
+    }
+  }
+  if (drift != 0) return drift;
+  // A rounded kink may still go so far that a fixed mesh would need too many steps to follow it.
+  longest = 12;
+  for (int regime = 0; regime < form.regimes(); ++regime) {
+    const Motion& motion = form.motion(regime);
+    const double path = std::abs(motion.mean) * form.maturity();
+    const double width = std::sqrt(2 * motion.HalfVariance() * form.maturity()) + 1e-3;
+    if (path < 1e4 && path / width > longest) {
+      longest = path / width;
+      drift = motion.mean;
     }
   }
   return drift;
@@ -240,7 +251,20 @@ int MeshDesign::Steps(const Spacing& spacing, double time_value) const {
   const double for_growth = 4 * -form_.LowestRate() * form_.maturity();
   const double tolerance = std::max(form_.problem().tolerance, 1e-7);
   const double for_accuracy = 0.6 * std::cbrt(std::min(time_value, 1.0) / tolerance);
-  const double steps = std::max({4.0, spacing.Cells() / 8, for_accuracy, for_growth});
+  // A front that goes many times its own width needs steps that are short beside that width.
+  double for_fronts = 0;
+  for (int regime = 0; regime < form_.regimes(); ++regime) {
+    const Motion& motion = form_.motion(regime);
+    const double time = form_.maturity();
+    const double path = motion.mean * time + strike_;
+    const double lasting = form_.Rate(regime, 0) - form_.Switching(regime, regime);
+    if (path > 0 && form_.MayExercise(regime, 0.5, form_.Rate(regime, 0))) continue;
+    const double widths = std::abs(path) / (std::sqrt(2 * motion.HalfVariance() * time) + 1e-4);
+    for_fronts = std::max(
+        for_fronts, std::min(8 * widths, 100.0) * std::exp(-std::max(lasting, 0.0) * time / 3));
+  }
+  for_fronts *= std::min(1.0, std::cbrt(1e-5 / tolerance));
+  const double steps = std::max({4.0, spacing.Cells() / 8, for_accuracy, for_growth, for_fronts});
   return static_cast<int>(std::min<double>(steps, kMaxSteps));
 }
 

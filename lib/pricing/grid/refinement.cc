@@ -65,6 +65,19 @@ double Extrapolate(const MeshValues& coarse, Interval trusted, MeshValues& fine)
   return largest;
 }
 
+// The width, and so roughly the height, of a boundary layer too thin for any level to see.
+double HiddenLayer(const StandardForm& form) {
+  double widest = 0;
+  for (int regime = 0; regime < form.regimes(); ++regime) {
+    const Motion& motion = form.motion(regime);
+    if (motion.diffusion == 0) continue;
+    const double layer = std::min(motion.diffusion / std::abs(motion.drift),
+                                  std::sqrt(motion.diffusion * form.maturity()));
+    if (layer < 1e-6) widest = std::max(widest, layer);
+  }
+  return widest;
+}
+
 double ValueAt(const StandardForm& form, const Profile& profile, double y) {
   return profile.Exercises(y) ? form.Payoff(y).value : profile.Waiting(y).value;
 }
@@ -195,7 +208,7 @@ void Refinement::Accept(const MeshSolution& solution) {
     if (finite_levels_ > 2)
       safety = std::max(safety, 0.7 * correction / change / (1 << (finite_levels_ - 3)));
     correction_ = correction;
-    const double unmeasured = solution.iteration_error + 1e-11;
+    const double unmeasured = solution.iteration_error + HiddenLayer(form_) + 1e-11;
     const bool is_bounded_by_one = !form_.IsTilted() && std::ranges::max(improved.values) <= 1;
     const double relative = (is_bounded_by_one ? 0 : unmeasured) + domain_.relative_error;
     error_ = {safety * error_.absolute + unmeasured, safety * error_.relative + relative,

@@ -17,6 +17,8 @@ namespace {
 // the error, may take more.
 constexpr double kWorkAllowed = 2e9;
 constexpr double kWorkToMeasure = 8e9;
+// Refitting cannot help where the time step is at fault.
+constexpr size_t kMaxSeries = 5;
 constexpr int kLevelsToMeasure = 3;
 // A value that is infinite on this level is taken to be so in truth.
 constexpr int kLevelOfInfinity = 3;
@@ -61,7 +63,8 @@ class Search {
       Refinement* next = MostPromising();
       if (next == nullptr) break;
       PERPETUA_RETURN_IF_ERROR(Refine(*next));
-      if (!IsSlow(*next) || 1.5 * next->work() > WorkLeft()) continue;
+      if (!IsSlow(*next) || 1.5 * next->work() > WorkLeft() || series_.size() >= kMaxSeries)
+        continue;
       Refinement& refit = series_.emplace_back(next->Refitted());
       while (refit.level() + 1 < kLevelsToMeasure && CanRefine(refit)) {
         PERPETUA_RETURN_IF_ERROR(Refine(refit));

@@ -68,8 +68,7 @@ absl::Status StandardForm::AddMotion(int regime, Context& context) {
   motion.spot_growth =
       Strip(regime).upper >= 1 ? Snapped(Exponent(regime, 1) - motion.ruin) : kInfinity;
   if (source.jumps) FitMean(regime);
-  const double pace = motion.diffusion + std::abs(motion.mean) + std::abs(motion.rate_offset) +
-                      motion.up.HalfVariance() + motion.down.HalfVariance();
+  const double pace = motion.HalfVariance() + std::abs(motion.mean) + std::abs(motion.rate_offset);
   if (!(pace < kHighestPace)) return TooExtremeError();
 
   std::vector<double>& kinks = rate_kinks_.emplace_back(source.discount.Kinks());

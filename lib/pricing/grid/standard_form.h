@@ -20,6 +20,7 @@ absl::Status TooExtremeError();
 //
 //   diffusion v'' + mean v' + integral of (v(y + j) - v - j v') nu(dj) + ruin (v(-infinity) - v).
 struct Motion {
+  double HalfVariance() const { return diffusion + up.HalfVariance() + down.HalfVariance(); }
   // Jumps per year. Large but finite for a law of infinite activity.
   double Intensity() const { return up.IntensityBeyond(0) + down.IntensityBeyond(0); }
 

@@ -13,7 +13,7 @@ BandMatrix Interleave(const StandardForm& form, std::span<const double> nodes, d
   for (int regime = 0; regime < regimes; ++regime) {
     const Motion& motion = form.motion(regime);
     Motion smooth;
-    smooth.diffusion = motion.diffusion + motion.up.HalfVariance() + motion.down.HalfVariance();
+    smooth.diffusion = motion.HalfVariance();
     smooth.mean = motion.mean;
     bands.push_back(
         Discretize(smooth, nodes, {.frame_drift = frame_drift, .kink = form.Kink()})->band);
