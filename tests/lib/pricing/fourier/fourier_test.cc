@@ -222,15 +222,32 @@ TEST(FourierTest, ToleranceControlsTheEffortAndTheEstimateHolds) {
   }
 }
 
-// Without drift the value is a staircase with a step at every sum of jump sizes.
-TEST(FourierTest, WarnsWhereTheToleranceIsOutOfReach) {
-  const Levy levy{.rate = 0.05,
-                  .jumps = Jumps{3, DiscreteReturns{{-0.1, 0.07, 0.13}, {0.5, 0.3, 0.2}}},
-                  .log_drift = 0};
-  const PriceResult result = Ok(Price({levy, {.strike = 100}, {100}}));
+// Without drift the value has a step at every sum of jump sizes. These sizes lie on a fine lattice,
+// where value iteration gives the exact price.
+TEST(FourierTest, WarnsWithATrueErrorWhereTheToleranceIsOutOfReach) {
+  constexpr double kSpacing = 1e-3;
+  constexpr int kStrikeNode = 1000;
+  constexpr int kNodes = 5000;
+  std::vector<double> payoffs(kNodes + 122);
+  for (int i = 0; i < kStrikeNode; ++i) payoffs[i] = -std::expm1((i - kStrikeNode) * kSpacing);
+  std::vector<double> values = payoffs;
+  for (int sweep = 0; sweep < 1000; ++sweep) {
+    for (int i = 105; i < kNodes; ++i) {
+      const double after = 0.5 * values[i - 105] + 0.3 * values[i + 68] + 0.2 * values[i + 122];
+      values[i] = std::max(payoffs[i], 3 / 3.05 * after);
+    }
+  }
+  const DiscreteReturns law{
+      {std::expm1(-105 * kSpacing), std::expm1(68 * kSpacing), std::expm1(122 * kSpacing)},
+      {0.5, 0.3, 0.2}};
+  PriceRequest request{
+      Levy{.rate = 0.05, .jumps = Jumps{3, law}, .log_drift = 0}, {.strike = 1}, {1}};
+  request.tolerance = 1e-9;
+  const PriceResult result = Ok(Price(request));
   ASSERT_EQ(result.warnings.size(), 1);
   EXPECT_EQ(result.warnings[0].code, WarningCode::kToleranceNotMet);
-  EXPECT_LT(result.error_estimate, 2);
+  EXPECT_NEAR(result.prices[0], values[kStrikeNode], result.error_estimate);
+  EXPECT_LT(result.error_estimate, 1e-5);
 }
 
 TEST(FourierTest, ANewContractReusesTheFactorizationAndKeepsItsBits) {
