@@ -49,6 +49,14 @@ TEST(Sweep, GivesEveryCombinationARightPriceOrARightRefusal) {
   EXPECT_GE(Coverage(records), std::min(0.99, 1 - 1.5 / static_cast<double>(records.size())));
 }
 
+TEST(Sweep, TabulatesWhatItLogged) {
+  const SweepRecord record{7, "grid", 0.1, 1e-5, 4e-6, 2e-6, 1e-4};
+  const std::string table = SweepTable(std::vector{SweepRecord::FromLine(record.ToLine())});
+  EXPECT_NE(table.find("| grid | 1 | 1 | 2e-06 | 2e-06 | 2e-06 | 100.0% | 0 | 1e-04 | 0 |"),
+            std::string::npos)
+      << table;
+}
+
 TEST(Bermudans, AcceptAPublishedPriceAndRejectAWrongOne) {
   const Levy merton{.rate = 0.05, .volatility = 0.15, .jumps = {{0.1, NormalJumps{-0.9, 0.45}}}};
   const PriceRequest request{merton, {.strike = 100, .maturity = 0.25}, {90, 100, 110}};

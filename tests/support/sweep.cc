@@ -110,10 +110,11 @@ std::string TableRow(const std::string& name, std::span<const SweepRecord> recor
   const auto faults = std::ranges::count_if(records, [](auto& r) { return !r.fault.empty(); });
   if (errors.empty())
     return absl::StrFormat("| %s | %d | | | | | | | | %d |\n", name, records.size(), faults);
-  return absl::StrFormat(
-      "| %s | %d | %d | %.0e | %.0e | %.0e | %.1f%% | %d | %.0e | %d |\n", name, records.size(),
-      Quantile(errors, 0.5), Quantile(errors, 0.99), Quantile(errors, 1), 100 * Coverage(records),
-      std::ranges::count(records, true, &SweepRecord::warned), Quantile(resolutions, 0.5), faults);
+  return absl::StrFormat("| %s | %d | %d | %.0e | %.0e | %.0e | %.1f%% | %d | %.0e | %d |\n", name,
+                         records.size(), errors.size(), Quantile(errors, 0.5),
+                         Quantile(errors, 0.99), Quantile(errors, 1), 100 * Coverage(records),
+                         std::ranges::count(records, true, &SweepRecord::warned),
+                         Quantile(resolutions, 0.5), faults);
 }
 
 }  // namespace
