@@ -1,38 +1,21 @@
 #include "server/scheduling/solver_pool.h"
 
 #include <pthread.h>
-#include <sched.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <algorithm>
-#include <cstdlib>
 #include <iterator>
 #include <utility>
 
 namespace perpetua::server {
 namespace {
 
-// Asks Linux to let a network thread that wakes take the core from this one at once. A refusal only
-// costs latency.
+// Lowers this thread's priority, so that a network thread that wakes gets the core at once instead
+// of at the next tick. Idle priority would do that too, but could starve the solves.
 void YieldToNetworkThreads() {
-  // The kernel's sched_attr, which the C library does not declare.
-  struct {
-    uint32_t size = sizeof(*this);
-    uint32_t policy = SCHED_BATCH;
-    uint64_t flags = 0;
-    int32_t nice = 0;
-    uint32_t priority = 0;
-    uint64_t slice_nanoseconds = 20'000'000;
-    uint64_t deadline = 0;
-    uint64_t period = 0;
-  } attributes;
-  attributes.nice = getpriority(PRIO_PROCESS, 0);
-  if (const char* e = getenv("XN")) attributes.nice += atoi(e);
-  if (const char* e = getenv("XP")) attributes.policy = atoi(e);
-  if (const char* e = getenv("XS")) attributes.slice_nanoseconds = atol(e);
-  syscall(SYS_sched_setattr, 0, &attributes, 0);
+  constexpr int kNiceness = 12;
+  setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, gettid()) + kNiceness);
 }
 
 void MoveJobsOf(const Caller& caller, std::list<Job>& from, std::list<Job>& to) {

@@ -50,6 +50,7 @@ TEST(Load, ManyThreadsWithATinyCacheGetTheBitsOfOne) {
 
   const Served crowded({"--threads=8", "--cache_mb=1"});
   std::vector<std::jthread> callers;
+  callers.reserve(8);
   for (int caller = 0; caller < 8; ++caller) {
     // Callers go in pairs, so that they also share solves.
     callers.emplace_back([&, first = caller / 2 * kModels / 4] {
@@ -102,6 +103,7 @@ TEST(Load, MemoryLevelsOffUnderEverNewModels) {
   const Served server({"--cache_mb=" + std::to_string(cache_mb)});
   std::atomic<uint64_t> rounds = 0;
   std::vector<std::jthread> callers;
+  callers.reserve(3);
   for (int i = 0; i < 3; ++i) {
     callers.emplace_back([&](const std::stop_token& stop) {
       while (!stop.stop_requested()) SendNewModels(server, rounds++);

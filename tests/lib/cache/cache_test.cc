@@ -124,6 +124,7 @@ TEST(Cache, ManyThreadsWithATinyCacheGetTheBitsOfOne) {
   }
   Cache cache(kBytes);
   std::vector<std::jthread> threads;
+  threads.reserve(8);
   for (int thread = 0; thread < 8; ++thread) {
     threads.emplace_back([&, random = Random(thread)]() mutable {
       for (int step = 0; step < 60; ++step) {
