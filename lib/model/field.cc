@@ -69,7 +69,7 @@ absl::Status Field::RequireAtMost(size_t entries, size_t limit) const {
 std::optional<std::string> FieldOf(const absl::Status& status) {
   const auto payload = status.GetPayload(kFieldPayload);
   if (!payload) return std::nullopt;
-  return std::string(*payload);
+  return static_cast<std::string>(*payload);
 }
 
 std::string NumberText(double number) {

@@ -13,6 +13,7 @@
 #include "perpetua/pricing/phase_type/kou.h"
 #include "perpetua/pricing/phase_type/policy.h"
 #include "perpetua/pricing/phase_type/region_search.h"
+#include "perpetua/pricing/phase_type/rounding.h"
 
 namespace perpetua {
 namespace {
@@ -33,7 +34,13 @@ RuleSolver::Options SolverOptions(const Problem& problem) {
 absl::StatusOr<SolutionPtr> Package(const Problem& problem, const Terrain& terrain, Policy policy,
                                     const FittedPolicy& fitted, Context& context) {
   const StoppedValue& value = fitted.value;
-  const double fit_tolerance = std::clamp(0.1 * problem.tolerance, 1e-12, 1e-7);
+  const bool is_exact = problem.process.HasConstantRates();
+  double value_error = 4 * value.Error(1);
+  if (is_exact && value_error > 0.25 * problem.tolerance) {
+    PERPETUA_ASSIGN_OR_RETURN(value_error, MeasureRounding(problem.process, terrain, policy,
+                                                           SolverOptions(problem), value, context));
+  }
+  const double fit_tolerance = std::clamp((is_exact ? 0.01 : 0.1) * problem.tolerance, 1e-12, 1e-7);
   std::vector<Curve> curves(policy.size());
   double fit_error = 0;
   for (int i = 0; i < std::ssize(policy); ++i) {
@@ -49,8 +56,7 @@ absl::StatusOr<SolutionPtr> Package(const Problem& problem, const Terrain& terra
           std::max(fit_error, segment.AppendTo(curves[i], i, value.unknowns(s), fit_tolerance));
     }
   }
-  const double error = 4 * value.Error(1) + fit_error + fitted.residual;
-  const bool is_exact = problem.process.HasConstantRates();
+  const double error = value_error + fit_error + fitted.residual;
   return MakeSolution({.method = is_exact ? Method::kWienerHopf : Method::kCollocation,
                        .regions = std::move(policy),
                        .absolute_error = error,

@@ -1,0 +1,65 @@
+#include "perpetua/pricing/phase_type/rounding.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+namespace perpetua {
+namespace {
+
+// Two roundings can agree by chance, so several are taken, with a margin.
+constexpr double kClockSpeeds[] = {1.37, 0.71};
+constexpr double kMargin = 5;
+
+Process Hastened(const Process& process, double speed) {
+  RegimeSwitching model;
+  for (int i = 0; i < process.size(); ++i) {
+    const Regime& regime = process[i];
+    Levy& levy = model.regimes.emplace_back(Levy{.rate = speed * regime.discount.At(0),
+                                                 .volatility = std::sqrt(speed) * regime.volatility,
+                                                 .jumps = regime.source.jumps,
+                                                 .log_drift = speed * regime.drift});
+    if (levy.jumps) levy.jumps->intensity *= speed;
+    for (int to = 0; to < process.size(); ++to)
+      model.generator.push_back(speed * process.Switching(i, to));
+  }
+  return Process(model);
+}
+
+double LargestDifference(const StoppedValue& first, const StoppedValue& second, int regimes) {
+  double largest = 0;
+  for (int s = 0; s < first.size(); ++s) {
+    for (const double x : GradedPoints(first.segment(s).domain(), 1e-4, 3, 30)) {
+      for (int i = 0; i < regimes; ++i) {
+        const double value = first.At(i, x, kUp).value;
+        const double difference = std::abs(value - second.At(i, x, kUp).value);
+        largest = std::max(largest, difference / std::max(1.0, std::abs(value)));
+      }
+    }
+  }
+  return largest;
+}
+
+}  // namespace
+
+absl::StatusOr<double> MeasureRounding(const Process& process, const Terrain& terrain,
+                                       const Policy& policy, const RuleSolver::Options& options,
+                                       const StoppedValue& value, Context& context) {
+  StoppingRule rule;
+  terrain.FillRule(policy, rule);
+  double largest = 1e-13;
+  for (const double speed : kClockSpeeds) {
+    // These trial models are not worth a place in the cache.
+    Context uncached{.stop = context.stop, .budget = context.budget, .missing_key = {}};
+    const Process hastened = Hastened(process, speed);
+    RuleSolver solver(hastened, terrain.MakeRewards(), options, uncached);
+    const absl::StatusOr<StoppedValue> other = solver.Solve(rule);
+    context.budget = uncached.budget;
+    if (!other.ok()) return other.status();
+    largest = std::max(largest, LargestDifference(value, *other, process.size()));
+  }
+  return kMargin * largest;
+}
+
+}  // namespace perpetua
