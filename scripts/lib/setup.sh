@@ -118,7 +118,7 @@ make_scratch() {
 
 clean_up() {
   local pid
-  for pid in $(builtin jobs -p | sort -rn); do
+  for pid in $(jobs -p); do
     kill "$pid" 2>/dev/null || true
     wait "$pid" 2>/dev/null || true
   done

@@ -1,5 +1,6 @@
 """The set-up scripts, and the check of dependencies."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -18,6 +19,12 @@ class SetupTest(ProgramTest):
         self.assertIn("ninja-build", named)
         self.assertNotIn("cmake", named)
         self.assertNotIn("libgmock-dev", named)
+
+    def test_the_demonstration_prices_and_stops_its_server(self):
+        output = subprocess.check_output([ROOT / "scripts/run"], text=True)
+        self.assertIn("12.32003287", output)
+        address = re.search(r"127\.0\.0\.1:\d+", output)[0]
+        self.assert_refused(f"health --server {address}", "is it running?")
 
 
 class LayersTest(ProgramTest):
