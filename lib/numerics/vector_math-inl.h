@@ -52,6 +52,7 @@ struct Batch {
 // As many as fit in the registers.
 inline constexpr size_t kBatchSize = 4;
 
+// NOLINTNEXTLINE(bugprone-macro-parentheses): `i` is the name that it declares.
 #define PERPETUA_FOR_BATCH(i, count) PERPETUA_UNROLL for (size_t i = 0; i < (count); ++i)
 
 // c[0] + c[1] x + c[2] x^2 + ... The even and odd powers are summed apart, which halves the

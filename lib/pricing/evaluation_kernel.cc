@@ -107,7 +107,7 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
     const Vec spot = Load(block.spots + i);
     const Vec strike = Load(block.strikes + (i & strike_mask));
     const Vec point = Load(block.points + i);
-    Mask inside = zero < zero;
+    Mask inside = Splat(1) < zero;
     Mask interior = inside;
     for (const Interval& region : rule.regions) {
       const Vec lower = Load(block.scales + (i & strike_mask)) * Splat(region.lower);
@@ -242,7 +242,7 @@ HWY_INLINE void PointsFrom(size_t first, size_t strike_mask, Block& block, Vec& 
 }  // namespace
 
 bool PositiveAndFinite(std::span<const double> numbers) {
-  Mask good = Splat(0) == Splat(0);
+  Mask good = Splat(0) < Splat(1);
   size_t i = 0;
   for (; i + kLanes <= numbers.size(); i += kLanes) {
     good = And(good, And(Load(&numbers[i]) > Splat(0), Load(&numbers[i]) < Splat(kInfinity)));

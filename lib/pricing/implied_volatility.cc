@@ -79,7 +79,8 @@ class Search {
   static absl::Status UnderRequest(const absl::Status& status) {
     const std::optional<std::string> path = FieldOf(status);
     if (!path || !absl::StartsWith(status.message(), *path + " ")) return status;
-    return Field("request")[*path].Error(std::string(status.message().substr(path->size() + 1)));
+    return Field("request")[*path].Error(
+        static_cast<std::string>(status.message()).substr(path->size() + 1));
   }
 
   void Widen(double price) {

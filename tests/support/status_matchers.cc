@@ -1,10 +1,12 @@
 #include "tests/support/status_matchers.h"
 
+#include "absl/strings/match.h"
+
 namespace perpetua {
 
 testing::AssertionResult IsError(const absl::Status& status, absl::StatusCode code,
                                  const std::string& words) {
-  if (status.code() == code && std::string(status.message()).find(words) != std::string::npos) {
+  if (status.code() == code && absl::StrContains(status.message(), words)) {
     return testing::AssertionSuccess();
   }
   return testing::AssertionFailure()
