@@ -70,12 +70,31 @@ class GridSolution final : public Solution {
   bool is_tilted_;
 };
 
+// Deep in the money a rate that vanishes with the spot leaves waiting and exercising tied to
+// rounding. The gaps that this opens in a region are closed again.
+std::vector<Interval> WithoutTies(const StandardForm& form, const Profile& profile) {
+  constexpr double kDeep = -20;
+  constexpr double kTie = 1e-12;
+  std::vector<Interval> regions;
+  for (const Interval region : profile.regions()) {
+    if (!regions.empty() && region.lower < kDeep) {
+      const double middle = 0.5 * (regions.back().upper + region.lower);
+      if (profile.Waiting(middle).value < form.Payoff(middle).value + kTie) {
+        regions.back().upper = region.upper;
+        continue;
+      }
+    }
+    regions.push_back(region);
+  }
+  return regions;
+}
+
 std::vector<Interval> RegionsInLogMoneyness(const StandardForm& form, const Profile& profile) {
   const auto convert = [&](double y) {
     return y == form.Kink() ? form.problem().payoff.Kink() : y / form.stretch();
   };
   std::vector<Interval> regions;
-  for (const Interval region : profile.regions()) {
+  for (const Interval region : WithoutTies(form, profile)) {
     const double first = convert(region.lower);
     const double second = convert(region.upper);
     regions.push_back({std::min(first, second), std::max(first, second)});

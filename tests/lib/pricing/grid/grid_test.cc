@@ -362,6 +362,16 @@ TEST(Grid, AnswersOrRefusesAbsurdParameters) {
   }
 }
 
+TEST(Grid, TiesDeepInTheMoneyDoNotPartTheRegion) {
+  const Levy levy{.rate = 0.05,
+                  .volatility = 0.2,
+                  .jumps = Jumps{0.1, DiscreteReturns{{-1}, {1}}},
+                  .discount = ArctanDiscount{0.05}};
+  const PriceResult result = Ok(Price({levy, {.strike = 100}, {100}}));
+  ASSERT_EQ(result.exercise_regions.size(), 1);
+  EXPECT_FALSE(result.exercise_regions[0].lower);
+}
+
 TEST(Grid, StopsWhenItsBudgetIsSpent) {
   Context context;
   context.budget = 1e5;
