@@ -12,6 +12,10 @@ add_library(test_support STATIC ${support_sources})
 target_include_directories(test_support PUBLIC ${PROJECT_SOURCE_DIR})
 target_link_libraries(test_support PUBLIC perpetua absl::strings Boost::headers Eigen3::Eigen
                                           GTest::gmock hwy::hwy ${GLPK_LIBRARY})
+if(PERPETUA_SANITIZER STREQUAL "address")
+  # Eigen allocates differently under the sanitizer, and the tests must match the library.
+  target_compile_definitions(test_support PUBLIC EIGEN_MALLOC_ALREADY_ALIGNED=0)
+endif()
 
 # Adds the test program for one source file: lib/model/a_test.cc becomes lib_model_a_test.
 # Further arguments are libraries to link.

@@ -42,11 +42,15 @@ std::vector<bool> FiniteAfterBankruptcy(const Process& process) {
   return FiniteRegimes(Process(still), LimitingRates(process, -1), {.at_low = 0});
 }
 
+Growth GrowthOf(const Payoff& payoff) {
+  if (payoff.type == OptionType::kPut) return {.at_low = 0};
+  return {.at_high = payoff.IsCapped() ? 0 : payoff.power};
+}
+
 std::vector<bool> FiniteForever(const Process& process, const Payoff& payoff) {
   const bool is_put = payoff.type == OptionType::kPut;
-  const Growth growth =
-      is_put ? Growth{.at_low = 0} : Growth{.at_high = payoff.IsCapped() ? 0 : payoff.power};
-  std::vector<bool> finite = FiniteRegimes(process, LimitingRates(process, payoff.Sign()), growth);
+  std::vector<bool> finite =
+      FiniteRegimes(process, LimitingRates(process, payoff.Sign()), GrowthOf(payoff));
   if (!process.HasConstantRates()) {
     // Where the payoff is 0, a negative rate must not outgrow the chance of coming back.
     const std::vector<bool> far =
@@ -114,6 +118,16 @@ absl::StatusOr<std::vector<int>> UnboundedRegimes(const Problem& problem, Contex
     if (!finite[i]) unbounded.push_back(i);
   }
   return unbounded;
+}
+
+bool IsFiniteAtLowestRates(const Problem& problem) {
+  std::vector<double> rates;
+  rates.reserve(problem.process.size());
+  for (const Regime& regime : problem.process.regimes())
+    rates.push_back(regime.discount.Range().lower);
+  if (std::ranges::min(rates) == -kInfinity) return false;
+  const std::vector<bool> finite = FiniteRegimes(problem.process, rates, GrowthOf(problem.payoff));
+  return std::find(finite.begin(), finite.end(), false) == finite.end();
 }
 
 }  // namespace perpetua

@@ -14,6 +14,10 @@ namespace perpetua {
 // alone, so a dip between them can still make the value infinite.
 absl::StatusOr<std::vector<int>> UnboundedRegimes(const Problem& problem, Context& context);
 
+// Whether the perpetual would be finite in every regime even at each regime's lowest discount rate.
+// It is then finite as it is.
+bool IsFiniteAtLowestRates(const Problem& problem);
+
 }  // namespace perpetua
 
 #endif  // PERPETUA_PRICING_FINITENESS_H_

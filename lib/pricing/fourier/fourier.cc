@@ -165,7 +165,7 @@ absl::StatusOr<SolutionPtr> SolveOneRegime(const Problem& problem, bool by_eleme
   const double error = solution->summary().absolute_error;
   if (boundaries.size() == 1 || error <= std::max(kPoorError, problem.tolerance)) return solution;
   // Sweeps converge slowly when jumps cross a thin region many times before landing in it.
-  const absl::StatusOr<SolutionPtr> other = SolveOnGrid(problem, context);
+  absl::StatusOr<SolutionPtr> other = SolveOnGrid(problem, context);
   if (absl::IsCancelled(other.status()) || absl::IsResourceExhausted(other.status())) return other;
   return other.ok() &&
                  (*other)->summary().absolute_error + (*other)->summary().relative_error < error

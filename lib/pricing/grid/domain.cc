@@ -33,7 +33,9 @@ Interval Core(const StandardForm& form) {
   for (int regime = 0; regime < form.regimes(); ++regime) {
     const DiscountFunction& discount = problem.process[regime].discount;
     if (!discount.Constant()) {
-      const Interval varying = discount.Varying(1e-4 * problem.tolerance);
+      // An error in the rate adds up over the discounted life, which a negative rate can make long.
+      const double share = form.IsPerpetual() && discount.Range().lower < 0 ? 1e-7 : 1e-4;
+      const Interval varying = discount.Varying(share * problem.tolerance);
       // Toward an infinite limit, go on until the rate is too high for anything to survive.
       const Interval high = discount.Varying(1e8);
       for (const double x : {varying.lower, varying.upper, high.lower, high.upper}) {

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "perpetua/cache/status_macros.h"
+#include "perpetua/pricing/finiteness.h"
 #include "perpetua/pricing/grid/mesh_design.h"
 #include "perpetua/pricing/methods.h"
 
@@ -131,7 +132,7 @@ absl::Status NoSolutionError(const StandardForm& form, const Refinement& refinem
     return absl::OutOfRangeError("the model varies on scales too far apart for a mesh to resolve");
   }
   if (form.IsPerpetual() && form.LowestRate() < 0) {
-    if (!form.HasConstantRates()) return UnboundedError();
+    if (!form.HasConstantRates() && !IsFiniteAtLowestRates(form.problem())) return UnboundedError();
     return absl::InternalError("the contract is too close to an unbounded one for the grid");
   }
   return TooExtremeError();

@@ -39,8 +39,8 @@ TEST(SensitivitiesTest, PerpetualPutMatchesTheFormulaUpToItsThreshold) {
     for (const double volatility : {0.02, 0.2, 2.0}) {
       const double a = 2 * rate / (volatility * volatility);
       const double b = 100 * a / (1 + a);
-      std::vector<double> spots;
-      for (int i = 0; i < 30; ++i) spots.push_back(b * (1 + 1e-7 * std::pow(1.8, i)));
+      std::vector<double> spots(30);
+      for (int i = 0; i < 30; ++i) spots[i] = b * (1 + 1e-7 * std::pow(1.8, i));
       const PriceResult result =
           Greeks(Levy{.rate = rate, .volatility = volatility}, {.strike = 100}, spots);
       for (size_t i = 0; i < spots.size(); ++i) {

@@ -216,6 +216,7 @@ TEST(Grid, IsEuropeanWhereEarlyExerciseNeverPays) {
     request.contract.maturity = std::max(*request.contract.maturity, 0.2);
     SCOPED_TRACE(ToJson(request));
     std::vector<double> expected;
+    expected.reserve(request.spots.size());
     for (const double spot : request.spots) {
       expected.push_back(European(levy, request.contract, spot));
     }
@@ -370,6 +371,18 @@ TEST(Grid, TiesDeepInTheMoneyDoNotPartTheRegion) {
   const PriceResult result = Ok(Price({levy, {.strike = 100}, {100}}));
   ASSERT_EQ(result.exercise_regions.size(), 1);
   EXPECT_FALSE(result.exercise_regions[0].lower);
+}
+
+TEST(Grid, FollowsASlowRateFarWhenTheContractIsNearlyUnbounded) {
+  // Bankruptcy barely outruns the negative rate at high spots.
+  const Levy levy{.rate = 0.0515,
+                  .jumps = Jumps{0.166, DiscreteReturns{{-0.124, -1}, {0.9934, 0.0066}}},
+                  .discount = PowerDiscount{1.876, -0.4386, -0.00104}};
+  PriceRequest request{levy, {.strike = 27805}, {27805}};
+  const PriceResult rough = Ok(Price(request));
+  request.tolerance = 1e-7;
+  const PriceResult fine = Ok(Price(request));
+  EXPECT_NEAR(rough.prices[0], fine.prices[0], rough.error_estimate + fine.error_estimate);
 }
 
 TEST(Grid, StopsWhenItsBudgetIsSpent) {
