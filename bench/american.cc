@@ -131,7 +131,7 @@ PERPETUA_STUDY(american_reference) {
 // Prints an SVG image.
 PERPETUA_STUDY(american_error_against_time) {
   const auto measure = [](const Contender& contender, const std::string& label) {
-    const PlotPoint point{1e6 * Seconds(contender.AsTask()), contender.Error() / 100, label};
+    PlotPoint point{1e6 * Seconds(contender.AsTask()), contender.Error() / 100, label};
     std::fprintf(stderr, "  %-10s %8.2f us, error %.1e\n", label.c_str(), point.x, point.y);
     return point;
   };
