@@ -46,7 +46,9 @@ double Median(std::vector<double> numbers) {
 class Slicer {
  public:
   explicit Slicer(const Task& task) : task_(task) {
-    while (Run() < kSliceSeconds / 2) calls_ *= 2;
+    // One slow call must not leave the slices so short that every call meets a cold processor
+    // cache.
+    while (std::min(Run(), Run()) < kSliceSeconds / 2) calls_ *= 2;
   }
 
   // Returns the slice's seconds per item.

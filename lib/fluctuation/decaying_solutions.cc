@@ -18,7 +18,7 @@ namespace {
 
 constexpr double kTolerance = 2e-10;
 // A solution that starts at a fine cell's upper end is up to exp(this) times larger at its lower.
-constexpr double kLayersPerCell = 5;
+constexpr double kLayersPerCell = 4.8;
 constexpr int kMaxFineCells = 200;
 constexpr int kMaxRounds = 12;
 constexpr std::array<int, 1> kActions = {kWaits};

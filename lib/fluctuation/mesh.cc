@@ -105,7 +105,7 @@ void Mesh::Divide(Interval domain, RegimeSet waiting, std::span<const double> le
   // Only the nearest level on each side matters: the panels of a farther one are wider.
   const auto grade = [&](double level, int away) {
     const double layer = ThinnestLayer(waiting, level, -away);
-    for (double distance = 4 * layer; distance < kFirstPanel; distance *= 2.5) {
+    for (double distance = 4 * layer; distance < kFirstPanel; distance *= 2.1) {
       const double x = level + away * distance;
       if (domain.lower < x && x < domain.upper) points.push_back(x);
     }

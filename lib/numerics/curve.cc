@@ -172,16 +172,17 @@ void Curve::AddPanel(Interval domain, std::span<const Jet, kPanelPoints> samples
 void Curve::AddCombination(std::span<const Curve> parts, std::span<const double> weights,
                            double shift) {
   for (const Piece& piece : parts[0].pieces_) {
-    Panel panel{};
+    const double* header = &parts[0].numbers_[piece.offset];
+    const double center = header[0] + shift;
+    BeginPiece({center - 1 / header[1], center + 1 / header[1]}, -1, 0);
+    numbers_.resize(numbers_.size() + std::tuple_size_v<Panel>);
+    double* panel = &numbers_[pieces_.back().offset];
+    panel[0] = center;
+    panel[1] = header[1];
     for (size_t k = 0; k < parts.size(); ++k) {
-      const double* numbers = parts[k].numbers_.data() + piece.offset;
-      SubtractMultiple(-weights[k], numbers + kHeaderSize, &panel[kHeaderSize], kPoints * kRowSize);
+      SubtractMultiple(-weights[k], &parts[k].numbers_[piece.offset + kHeaderSize],
+                       panel + kHeaderSize, kPoints * kRowSize);
     }
-    panel[0] = parts[0].numbers_[piece.offset] + shift;
-    panel[1] = parts[0].numbers_[piece.offset + 1];
-    const double half_width = 1 / panel[1];
-    BeginPiece({panel[0] - half_width, panel[0] + half_width}, -1, 0);
-    numbers_.insert(numbers_.end(), panel.begin(), panel.end());
   }
 }
 

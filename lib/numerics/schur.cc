@@ -48,8 +48,10 @@ std::optional<SchurForm> BalancedSchur(Matrix a) {
   if (size % 64 == 0) a.conservativeResizeLike(Matrix::Zero(size + 1, size + 1));
   SchurForm form{std::move(a), {}, {}};
   if (!ReduceToSchur(form.triangular, form.basis)) return std::nullopt;
-  form.triangular.conservativeResize(size, size);
-  form.basis.conservativeResize(size, size);
+  if (form.basis.rows() > size) {
+    form.triangular.conservativeResize(size, size);
+    form.basis.conservativeResize(size, size);
+  }
   form.inverse_basis = form.basis.transpose();
   for (int i = 0; i < size; ++i) {
     form.basis.row(i) *= scales[i];

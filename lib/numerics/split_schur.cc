@@ -161,6 +161,7 @@ std::optional<SplitSchur> SplitByCount(const Matrix& a, const Vector& row_sums,
   const int size = static_cast<int>(a.rows());
   if (size > kMaxSize || !a.allFinite()) return std::nullopt;
   if (size == 0) return SplitSchur{};
+  if (size == 1) return SplitSchur{{row_sums, Matrix::Ones(1, 1), Matrix::Ones(1, 1)}, counts_low};
   const Vector norms = a.cwiseAbs().rowwise().sum();
   const Ordering ordering = OrderByClass(a, norms);
   const std::vector<int>& order = ordering.states;

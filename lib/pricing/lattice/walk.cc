@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <memory>
 #include <numbers>
 #include <optional>
 
@@ -27,6 +28,8 @@ absl::Status OverflowError() {
 // nearest nodes that have not been eliminated.
 struct Link {
   uint32_t node;
+  uint32_t lower;  // Those nodes, once this one is eliminated.
+  uint32_t upper;
   double below;
   double above;
   double loss;  // 1 - below - above, kept apart because it may be far smaller than their rounding.
@@ -48,35 +51,29 @@ inline double Substitute(double& away, double& toward, double& loss, double back
   return pivot;
 }
 
-struct Eliminated {
-  uint32_t node;
-  uint32_t lower;
-  uint32_t upper;
-  double below;
-  double above;
-};
-
 // Sonin's state elimination. One never stops at a node where a single step gains on the payoff, so
 // its equation can be substituted into its neighbours'. When no such node is left, one stops at all
 // that remain. A stack makes this one pass, as in a convex hull.
-absl::StatusOr<std::vector<Eliminated>> Eliminate(const Walk& walk,
-                                                  std::span<const double> payoffs) {
+//
+// The stack grows from the front of `links`, which has room for each node, and the eliminated nodes
+// from the back. Those are returned, the last first.
+absl::StatusOr<std::span<const Link>> Eliminate(const Walk& walk, std::span<const double> payoffs,
+                                                std::span<Link> links) {
   const size_t size = payoffs.size();
-  std::vector<Eliminated> eliminated;
-  std::vector<Link> kept;
-  eliminated.reserve(size);
-  kept.reserve(size);
+  size_t kept = 0;
+  size_t first_eliminated = size;
   for (uint32_t node = 0; node < size; ++node) {
-    Link next{node, walk.down, walk.up, walk.loss};
-    while (kept.size() > 1) {
-      const Link& link = kept.back();
-      Link& previous = kept[kept.size() - 2];
+    Link next{node, 0, 0, walk.down, walk.up, walk.loss};
+    for (; kept > 1; --kept) {
+      const Link& link = links[kept - 1];
+      Link& previous = links[kept - 2];
       const double payoff = payoffs[link.node];
       const double gain = link.below * (payoffs[previous.node] - payoff) +
                           link.above * (payoffs[node] - payoff) - link.loss * payoff;
       if (!std::isfinite(gain)) return OverflowError();
       if (gain <= 0) break;
-      eliminated.emplace_back() = {link.node, previous.node, node, link.below, link.above};
+      links[--first_eliminated] = {link.node,  previous.node, node,
+                                   link.below, link.above,    link.loss};
       if (previous.node > 0 && Substitute(previous.below, previous.above, previous.loss, link.below,
                                           link.above, link.loss) <= 0) {
         return UnboundedError();
@@ -85,11 +82,10 @@ absl::StatusOr<std::vector<Eliminated>> Eliminate(const Walk& walk,
           Substitute(next.above, next.below, next.loss, link.above, link.below, link.loss) <= 0) {
         return UnboundedError();
       }
-      kept.pop_back();
     }
-    kept.emplace_back() = {node, next.below, next.above, next.loss};
+    links[kept++] = {node, 0, 0, next.below, next.above, next.loss};
   }
-  return eliminated;
+  return links.subspan(first_eliminated);
 }
 
 absl::StatusOr<NodeValues> Finite(NodeValues result) {
@@ -145,11 +141,13 @@ absl::StatusOr<NodeValues> StopWalk(const Walk& walk, std::span<const double> pa
   if (std::ranges::all_of(payoffs, [](double payoff) { return payoff == 0; })) return result;
   const double log_growth = walk.LogGrowth(payoffs.size());
   if (log_growth >= 0) return UnboundedError();
-  PERPETUA_ASSIGN_OR_RETURN(const std::vector<Eliminated> eliminated, Eliminate(walk, payoffs));
+  const auto links = std::make_unique_for_overwrite<Link[]>(payoffs.size());
+  PERPETUA_ASSIGN_OR_RETURN(const std::span<const Link> eliminated,
+                            Eliminate(walk, payoffs, {links.get(), payoffs.size()}));
   std::vector<double>& values = result.values;
-  for (auto row = eliminated.rbegin(); row != eliminated.rend(); ++row) {
-    const double waiting = row->below * values[row->lower] + row->above * values[row->upper];
-    values[row->node] = std::max(Flush(waiting), payoffs[row->node]);
+  for (const Link& row : eliminated) {
+    const double waiting = row.below * values[row.lower] + row.above * values[row.upper];
+    values[row.node] = std::max(Flush(waiting), payoffs[row.node]);
   }
   // Close to an infinite value, the pivots cancel.
   const auto size = static_cast<double>(payoffs.size());

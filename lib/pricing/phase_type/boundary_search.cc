@@ -94,6 +94,7 @@ class BoundarySearch {
 
   void ListEnds() {
     ends_.clear();
+    ends_.reserve(policy_.size());
     for (int i = 0; i < std::ssize(policy_); ++i) {
       for (int index = 0; index < std::ssize(policy_[i]); ++index) {
         if (terrain_.IsHidden(i, policy_[i][index])) continue;

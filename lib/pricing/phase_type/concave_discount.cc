@@ -19,7 +19,7 @@ using Cell = DecayingSolutions::Cell;
 constexpr double kLeastTolerance = 2e-9;
 constexpr int kMaxTiles = 4;
 // A state this small adds nothing to any value.
-constexpr double kNegligible = 1e-30;
+constexpr double kNegligible = 1e-20;
 
 // Concave and rising as a function of spot^power, and never negative.
 bool IsConcave(const Discount& discount, double power) {
