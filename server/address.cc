@@ -40,7 +40,11 @@ std::string Resolve(ListenAddress& address) {
   addrinfo hints{};
   hints.ai_socktype = SOCK_STREAM;
   addrinfo* first = nullptr;
-  const int code = getaddrinfo(name.c_str(), std::to_string(address.port).c_str(), &hints, &first);
+  const std::string port = std::to_string(address.port);
+  int code = getaddrinfo(name.c_str(), port.c_str(), &hints, &first);
+  // A minimal system may have no /etc/hosts.
+  if (code != 0 && name == "localhost")
+    code = getaddrinfo("127.0.0.1", port.c_str(), &hints, &first);
   if (code != 0) return gai_strerror(code);
   const std::unique_ptr<addrinfo, decltype(&freeaddrinfo)> owner(first, &freeaddrinfo);
 
