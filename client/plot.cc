@@ -6,6 +6,7 @@
 #include <iostream>
 #include <limits>
 
+#include "absl/strings/match.h"
 #include "client/chart.h"
 #include "client/commands.h"
 #include "client/describe.h"
@@ -137,10 +138,15 @@ absl::StatusOr<Chart> MakeChart(v1::PriceRequest request, Backend& backend) {
 }  // namespace
 
 absl::Status RunPlot(const Flags& flags, Backend& backend) {
+  const std::string path = flags.Get("output");
+  for (const char* ending : {".png", ".jpg", ".jpeg", ".gif", ".pdf"}) {
+    if (absl::EndsWithIgnoreCase(path, ending))
+      return Invalid("--output is ", path, "; a plot is an SVG file, so it must not end in ",
+                     ending);
+  }
   v1::PriceRequest request;
   PERPETUA_RETURN_IF_ERROR(ReadJsonFile(flags.Get("FILE"), request));
   PERPETUA_ASSIGN_OR_RETURN(const Chart chart, MakeChart(request, backend));
-  const std::string path = flags.Get("output");
   if (path.empty() || path == "-") {
     std::cout << DrawSvg(chart);
     return absl::OkStatus();

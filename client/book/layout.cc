@@ -32,11 +32,24 @@ constexpr OtherName kSynonyms[] = {{"tradeid", kId},
                                    {"expirationdate", kExpiry}};
 
 // Headings that may mean an optional column. To ignore one could price the wrong contract.
-constexpr OtherName kLookalikes[] = {{"dividend", kDividendYield}, {"dividends", kDividendYield},
-                                     {"div", kDividendYield},      {"yield", kDividendYield},
-                                     {"tenor", kMaturity},         {"timetomaturity", kMaturity},
-                                     {"timetoexpiry", kMaturity},  {"maturityyears", kMaturity},
-                                     {"maturitydate", kExpiry},    {"expires", kExpiry}};
+constexpr OtherName kLookalikes[] = {
+    {"div", kDividendYield}, {"divs", kDividendYield}, {"divrate", kDividendYield},
+    {"q", kDividendYield},   {"tenor", kMaturity},     {"term", kMaturity},
+    {"t", kMaturity},        {"tau", kMaturity},       {"ttm", kMaturity},
+    {"tte", kMaturity},      {"dte", kMaturity},       {"years", kMaturity},
+    {"months", kMaturity},   {"days", kMaturity},      {"exp", kExpiry},
+    {"expdate", kExpiry},    {"expdt", kExpiry},       {"enddate", kExpiry},
+    {"matdate", kExpiry},    {"caplevel", kCap},       {"payoutcap", kCap},
+    {"maxpayout", kCap},     {"exponent", kPower}};
+
+// The same for parts of headings, such as "Years to Maturity". The first that is found counts.
+constexpr OtherName kTelltales[] = {{"dividend", kDividendYield},
+                                    {"yield", kDividendYield},
+                                    {"yld", kDividendYield},
+                                    {"maturitydate", kExpiry},
+                                    {"matur", kMaturity},
+                                    {"toexp", kMaturity},
+                                    {"expir", kExpiry}};
 
 // A heading as "Dividend Yield (%)" has the key "dividendyield" and the unit "%".
 struct Heading {
@@ -99,6 +112,9 @@ std::optional<Column> Lookalike(const std::string& key, const Layout& layout) {
   };
   for (const OtherName& other : kLookalikes) {
     if (other.key == key && absent(other.column)) return other.column;
+  }
+  for (const OtherName& part : kTelltales) {
+    if (absl::StrContains(key, part.key) && absent(part.column)) return part.column;
   }
   // Shorter names are one letter from common words, as "power" is from "lower".
   for (const Column column : {kDividendYield, kMaturity, kExpiry}) {

@@ -60,4 +60,5 @@ class PlotTest(ProgramTest):
     def test_a_failure_leaves_no_file(self):
         self.assert_refused("plot - --output out.svg", "spots[0]", put_request(spots=[-1]))
         self.assertFalse((self.folder / "out.svg").exists())
+        self.assert_refused("plot - --output out.png", "an SVG file", put_request())
         self.assert_refused("plot - --output absent/out.svg", "cannot write", put_request())
