@@ -22,8 +22,9 @@ ABSL_FLAG(std::string, admin_listen, "",
 ABSL_FLAG(int, threads, perpetua::server::UsableCpus(),
           "Solver threads. The default follows the cores and the container's CPU limit.");
 ABSL_FLAG(int, cache_mb, 256, "The most memory for cached solutions, in MiB. 0 turns it off.");
-ABSL_FLAG(int, max_queue, 1024, "The most calls that may wait for a solver or be using one.");
-ABSL_FLAG(int, max_queue_mb, 256, "The most memory for their requests, in MiB.");
+ABSL_FLAG(int, max_queue, 1024,
+          "The most calls that may be waiting or running in each of the two lanes.");
+ABSL_FLAG(int, max_queue_mb, 256, "The most memory for their requests, in MiB, in each lane.");
 ABSL_FLAG(absl::Duration, max_work, absl::Seconds(100),
           "The most work for one request or item. It is counted in steps, not timed.");
 ABSL_FLAG(std::string, tls_cert, "", "A PEM file with the certificate chain. Turns on TLS.");

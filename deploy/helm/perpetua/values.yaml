@@ -18,7 +18,7 @@ disruptionBudget:
   maxUnavailable: 1
 
 # The server starts one solver thread for each core of the CPU limit. The memory limit must leave
-# room for cacheMb, queueMb and about 200 MiB more.
+# room for cacheMb, twice queueMb (cached and uncached calls queue apart) and about 200 MiB more.
 resources:
   requests: {cpu: "1", memory: 512Mi}
   limits: {cpu: "2", memory: 1Gi}
