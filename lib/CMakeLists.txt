@@ -21,7 +21,7 @@ target_compile_options(perpetua PRIVATE -fno-math-errno -fno-semantic-interposit
 target_include_directories(perpetua PUBLIC $<BUILD_INTERFACE:${include_dir}>
                                            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(perpetua
-  PUBLIC absl::status absl::statusor Threads::Threads
+  PUBLIC absl::inlined_vector absl::status absl::statusor Threads::Threads
   PRIVATE absl::flat_hash_map absl::hash absl::strings absl::cord absl::synchronization hwy::hwy
           $<BUILD_INTERFACE:Eigen3::Eigen> $<BUILD_INTERFACE:Boost::headers>)
 

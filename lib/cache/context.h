@@ -18,22 +18,27 @@ namespace perpetua {
 struct Context {
   static constexpr double kDefaultBudget = 1e11;
 
+  // Where solutions are looked up and stored. May be null.
+  Cache* cache = nullptr;
+
+  // Once a stop is requested, the call returns CANCELLED.
+  std::stop_token stop{};
+
+  // The work left. A call that needs more returns RESOURCE_EXHAUSTED.
+  double budget = kDefaultBudget;
+
+  // The members below are for the library and its server. They are not part of the interface, and
+  // may change in any release.
+
   // Charges `work` units. Returns CANCELLED once a stop is requested, and RESOURCE_EXHAUSTED once
   // the budget is spent. Solvers call it before each costly step. They never choose their effort
   // by the budget that is left, so a cached answer has the same bits as a fresh one.
   absl::Status Spend(double work);
 
-  // Where solutions are looked up and stored. May be null.
-  Cache* cache = nullptr;
-
-  std::stop_token stop;
-
-  double budget = kDefaultBudget;
-
   // If true, a call that needs a solve returns UNAVAILABLE at once and sets `missing_key`. A server
   // uses this to answer from the cache without queueing, and to run one solve for many callers.
   bool cached_only = false;
-  std::optional<std::string> missing_key;
+  std::optional<std::string> missing_key{};
 
   // The number of cacheable values that the call had to compute. A call with none was a cache hit.
   int misses = 0;

@@ -1,10 +1,13 @@
 #ifndef PERPETUA_CACHE_KEY_H_
 #define PERPETUA_CACHE_KEY_H_
 
+#include <cstring>
+#include <limits>
 #include <optional>
 #include <span>
-#include <string>
 #include <string_view>
+
+#include "absl/container/inlined_vector.h"
 
 namespace perpetua {
 
@@ -12,20 +15,19 @@ namespace perpetua {
 // value's type, so that two types never share a key.
 class Key {
  public:
-  explicit Key(std::string_view kind) {
-    bytes_.reserve(256);
-    bytes_.append(kind).push_back('\0');
+  // The name ends with at least one zero byte.
+  explicit Key(std::string_view kind) : words_(kind.size() / sizeof(double) + 1) {
+    std::memcpy(words_.data(), kind.data(), kind.size());
   }
 
   Key& Add(double number) {
-    number += 0.0;  // Turns -0 into 0.
-    bytes_.append(reinterpret_cast<const char*>(&number), sizeof number);
+    words_.push_back(number + 0.0);  // Turns -0 into 0.
     return *this;
   }
 
+  // No valid number is NaN.
   Key& Add(std::optional<double> number) {
-    bytes_.push_back(number ? '1' : '0');
-    return number ? Add(*number) : *this;
+    return Add(number.value_or(std::numeric_limits<double>::quiet_NaN()));
   }
 
   Key& Add(std::span<const double> numbers) {
@@ -34,10 +36,12 @@ class Key {
     return *this;
   }
 
-  const std::string& bytes() const { return bytes_; }
+  std::string_view bytes() const {
+    return {reinterpret_cast<const char*>(words_.data()), words_.size() * sizeof(double)};
+  }
 
  private:
-  std::string bytes_;
+  absl::InlinedVector<double, 24> words_;  // Room for one regime and a contract.
 };
 
 }  // namespace perpetua

@@ -7,8 +7,13 @@
 #include "absl/status/statusor.h"
 #include "perpetua/cache/context.h"
 #include "perpetua/cache/key.h"
+#include "perpetua/cache/value.h"
 
 namespace perpetua {
+
+// The parts of Memoize() that do not depend on the type.
+std::shared_ptr<const CacheValue> Recall(const Key& key, const Context& context);
+void Remember(const Key& key, std::shared_ptr<const CacheValue> value, const Context& context);
 
 // Returns the value under `key` from the context's cache, or computes and stores it. `compute`
 // returns absl::StatusOr<std::shared_ptr<const Value>>. Errors are not stored, but leave the key
@@ -16,21 +21,37 @@ namespace perpetua {
 template <typename Value, typename Compute>
 absl::StatusOr<std::shared_ptr<const Value>> Memoize(const Key& key, Context& context,
                                                      Compute&& compute) {
-  if (context.cache != nullptr) {
-    if (auto found = context.cache->Find(key.bytes())) {
-      return std::static_pointer_cast<const Value>(std::move(found));
-    }
+  if (auto found = Recall(key, context)) {
+    return std::static_pointer_cast<const Value>(std::move(found));
   }
   if (context.cached_only) {
-    context.missing_key = key.bytes();
+    context.missing_key.emplace(key.bytes());
     return absl::UnavailableError("not in the cache");
   }
   ++context.misses;
   absl::StatusOr<std::shared_ptr<const Value>> value = std::forward<Compute>(compute)();
-  if (!value.ok()) context.missing_key = key.bytes();
-  if (value.ok() && context.cache != nullptr) context.cache->Insert(key.bytes(), *value);
+  if (value.ok()) {
+    Remember(key, *value, context);
+  } else {
+    context.missing_key.emplace(key.bytes());
+  }
   return value;
 }
+
+// Keeps a context from using its cache while this lives: for trial models, which nobody will ask
+// for again.
+class CacheBypass {
+ public:
+  explicit CacheBypass(Context& context)
+      : context_(context), cache_(std::exchange(context.cache, nullptr)) {}
+  CacheBypass(const CacheBypass&) = delete;
+  CacheBypass& operator=(const CacheBypass&) = delete;
+  ~CacheBypass() { context_.cache = cache_; }
+
+ private:
+  Context& context_;
+  Cache* cache_;
+};
 
 }  // namespace perpetua
 

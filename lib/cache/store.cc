@@ -1,74 +1,49 @@
-#include "perpetua/cache/cache.h"
+#include "perpetua/cache/store.h"
 
-#include <list>
-#include <mutex>
-#include <string_view>
-#include <unordered_map>
-#include <utility>
+#include <iterator>
 
 namespace perpetua {
 namespace {
 
-// The list node, the map node and the allocator's headers.
-constexpr size_t kEntryOverheadBytes = 192;
-
-struct Entry {
-  std::string key;
-  std::shared_ptr<const CacheValue> value;
-  size_t bytes;
-};
+// The list's links, the index's slots and the allocator's headers.
+constexpr size_t kEntryOverheadBytes = 128;
 
 }  // namespace
 
-struct Cache::State {
-  size_t max_bytes = 0;
-  std::mutex mutex;
-  std::list<Entry> entries;  // The most recently used comes first.
-  std::unordered_map<std::string_view, std::list<Entry>::iterator> index;
-  CacheStats stats;
-};
-
-Cache::Cache(size_t max_bytes) : state_(std::make_unique<State>()) {
-  state_->max_bytes = max_bytes;
-}
-
-Cache::~Cache() = default;
-
-std::shared_ptr<const CacheValue> Cache::Find(const std::string& key) {
-  const std::lock_guard lock(state_->mutex);
-  const auto found = state_->index.find(key);
-  if (found == state_->index.end()) return nullptr;
-  ++state_->stats.hits;
-  state_->entries.splice(state_->entries.begin(), state_->entries, found->second);
+std::shared_ptr<const CacheValue> CacheStore::Find(const Key& key) {
+  const std::lock_guard lock(mutex_);
+  if (index_.empty()) return nullptr;
+  const auto found = index_.find(key.bytes());
+  if (found == index_.end()) return nullptr;
+  ++stats_.hits;
+  entries_.splice(entries_.begin(), entries_, found->second);
   return found->second->value;
 }
 
-void Cache::Insert(const std::string& key, std::shared_ptr<const CacheValue> value) {
-  const size_t bytes = value->Bytes() + key.size() + kEntryOverheadBytes;
-  std::list<Entry> added;
-  added.push_back({key, std::move(value), bytes});
-  std::list<Entry> evicted;  // Freed after the lock is released.
+void CacheStore::Insert(const Key& key, std::shared_ptr<const CacheValue> value) {
+  const size_t bytes = value->Bytes() + sizeof(Entry) + key.bytes().size() + kEntryOverheadBytes;
+  // Entries are made before the lock is taken, and freed after it is released.
+  std::list<Entry> spare;
+  spare.emplace_back(key, std::move(value), bytes);
 
-  const std::lock_guard lock(state_->mutex);
-  CacheStats& stats = state_->stats;
-  std::list<Entry>& entries = state_->entries;
-  ++stats.misses;
-  if (bytes > state_->max_bytes || state_->index.contains(key)) return;
-  entries.splice(entries.begin(), added);
-  state_->index.emplace(entries.front().key, entries.begin());
-  stats.bytes += bytes;
-  while (stats.bytes > state_->max_bytes) {
-    stats.bytes -= entries.back().bytes;
-    ++stats.evictions;
-    state_->index.erase(entries.back().key);
-    evicted.splice(evicted.begin(), entries, std::prev(entries.end()));
+  const std::lock_guard lock(mutex_);
+  ++stats_.misses;
+  if (bytes > max_bytes_ || !index_.emplace(spare.front().key.bytes(), spare.begin()).second)
+    return;
+  entries_.splice(entries_.begin(), spare);
+  stats_.bytes += bytes;
+  while (stats_.bytes > max_bytes_) {
+    stats_.bytes -= entries_.back().bytes;
+    ++stats_.evictions;
+    index_.erase(entries_.back().key.bytes());
+    spare.splice(spare.begin(), entries_, std::prev(entries_.end()));
   }
-  stats.entries = entries.size();
+  stats_.entries = entries_.size();
 }
 
-CacheStats Cache::Stats() const {
-  const std::lock_guard lock(state_->mutex);
-  return state_->stats;
+CacheStats CacheStore::Stats() {
+  const std::lock_guard lock(mutex_);
+  return stats_;
 }
 
 }  // namespace perpetua

@@ -21,7 +21,6 @@ constexpr double kTolerance = 2e-10;
 constexpr double kLayersPerCell = 4.8;
 constexpr int kMaxFineCells = 200;
 constexpr int kMaxRounds = 12;
-constexpr std::array<int, 1> kActions = {kWaits};
 
 // Adds a panel's series to `curve` in two halves, since a curve's panels have fewer terms.
 void AddHalves(const PanelSegment::JetSeries& series, Interval domain, Curve& curve) {
@@ -54,7 +53,7 @@ class Builder {
   Builder(const Process& process, double tile, Context& context)
       : embedding_(process),
         tile_{tile, tile + 1},
-        mesh_(embedding_, 0, tile_, 700),
+        mesh_(embedding_, 0, tile_, kInfinity),
         context_(context) {
     const bool creeps_down = embedding_.Creeps(0, kDown);
     const bool creeps_up = embedding_.Creeps(0, kUp);
@@ -79,8 +78,9 @@ class Builder {
         std::max(tile_.upper + 1, mesh_.Seams().empty() ? tile_.upper : mesh_.Seams().back());
     const std::array<double, 1> rates = {mesh_.RateAt(0, kInfinity)};
     PERPETUA_ASSIGN_OR_RETURN(const auto system, FactorFluidSystem(embedding_, 1, rates, context_));
-    tail_ = MakeModalSegment(DriveModes(embedding_, *system, rewards_, kActions, rates, kUp, 50),
-                             {.lower = last});
+    tail_ =
+        MakeModalSegment(DriveModes(embedding_, *system, rewards_, kOneRegimeWaits, rates, kUp, 50),
+                         {.lower = last});
     for (int round = 0; round < kMaxRounds; ++round) {
       PERPETUA_RETURN_IF_ERROR(LayPanels(last));
       SweepBack();
@@ -100,10 +100,6 @@ class Builder {
     Eigen::Matrix2d arriving = Eigen::Matrix2d::Identity();
   };
 
-  static Segment::Unknowns Column(const Matrix& matrix, int j) {
-    return {matrix.col(j).data(), matrix.rows()};
-  }
-
   absl::Status LayPanels(double last) {
     std::vector<double> ends = {tile_.lower};
     mesh_.Divide(tile_, 1, {}, ends);
@@ -117,8 +113,8 @@ class Builder {
       auto& panel = panels_[{ends[k - 1], ends[k]}];
       if (!panel) {
         PERPETUA_RETURN_IF_ERROR(context_.Spend(PanelWork(embedding_)));
-        panel = std::make_shared<const PanelSegment>(embedding_, rewards_, kActions, mesh_.Rates(),
-                                                     Interval{ends[k - 1], ends[k]});
+        panel = std::make_shared<const PanelSegment>(embedding_, rewards_, kOneRegimeWaits,
+                                                     mesh_.Rates(), Interval{ends[k - 1], ends[k]});
       }
       links_.push_back({panel});
     }
@@ -167,8 +163,8 @@ class Builder {
     result_->error = 0;
     for (const Link& link : links_) {
       const Matrix unknowns = link.unknowns.lazyProduct(link.arriving);
-      const double error = std::max(link.panel->Error(Column(unknowns, 0), 1),
-                                    link.panel->Error(Column(unknowns, 1), 1));
+      const double error = std::max(link.panel->Error(ColumnOf(unknowns, 0), 1),
+                                    link.panel->Error(ColumnOf(unknowns, 1), 1));
       result_->error = unknowns.allFinite() ? std::max(result_->error, error) : kInfinity;
       if (error > kTolerance && mesh_.Split(link.panel->domain(), 2)) refined = true;
     }
@@ -178,7 +174,7 @@ class Builder {
   void Collect() {
     for (const int j : {0, 1}) {
       std::optional<std::vector<Exponential>> terms =
-          ExponentialsOf(*tail_, 0, Column(tail_unknowns_, j));
+          ExponentialsOf(*tail_, 0, ColumnOf(tail_unknowns_, j));
       if (!terms || !(result_->error < 10 * kTolerance)) return;
       result_->tail[j] = *std::move(terms);
     }
@@ -191,7 +187,7 @@ class Builder {
       cell.to_next = link.to_next;
       Eigen::RowVector2d misfit;
       for (const int j : {0, 1}) {
-        const PanelSegment::JetSeries series = link.panel->SeriesOf(0, Column(link.unknowns, j));
+        const PanelSegment::JetSeries series = link.panel->SeriesOf(0, ColumnOf(link.unknowns, j));
         AddHalves(series, cell.domain, cell.curves[j]);
         misfit[j] =
             cell.curves[j].At(cell.domain.lower).value - series.col(0).dot(legendre::AtEnd(kDown));
@@ -210,7 +206,7 @@ class Builder {
   }
 
   Embedding embedding_;
-  Rewards rewards_{.basis = {{}}, .on_stopping = Matrix::Zero(1, 1)};
+  Rewards rewards_ = Rewards::None();
   Interval tile_;
   Mesh mesh_;
   Context& context_;

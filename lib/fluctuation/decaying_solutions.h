@@ -7,6 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "perpetua/cache/context.h"
+#include "perpetua/cache/value.h"
 #include "perpetua/model/process.h"
 #include "perpetua/numerics/curve.h"
 #include "perpetua/numerics/legendre.h"

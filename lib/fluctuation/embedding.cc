@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "perpetua/numerics/quadratic.h"
+
 namespace perpetua {
 namespace {
 
@@ -16,16 +18,19 @@ constexpr double kLargestStepRate = 1e80;
 
 }  // namespace
 
-Embedding::Embedding(const Process& process) : process_(process), event_rates_(process.size()) {
+Embedding::Embedding(const Process& process) : process_(process), motions_(process.size()) {
   for (int i = 0; i < process.size(); ++i) {
-    event_rates_[i] = -process.Switching(i, i);
+    motions_[i].event_rate = -process.Switching(i, i);
+    const bool diffuses = process[i].volatility > kLeastVolatility;
+    motions_[i].creeps_down = diffuses || -process[i].drift > kLeastDrift;
+    motions_[i].creeps_up = diffuses || process[i].drift > kLeastDrift;
     const JumpMeasure* jumps = process[i].jumps.get();
     if (jumps == nullptr) continue;
     for (const int direction : {kDown, kUp}) {
       const double intensity = direction == kUp ? jumps->UpIntensity() : jumps->DownIntensity();
       if (intensity == 0) continue;
-      const PhaseType& law = *jumps->AsPhaseType();
-      const PhaseTypeSide& given = direction == kUp ? law.up : law.down;
+      const PhaseSides& law = *jumps->AsPhaseType();
+      const PhaseSides::Side& given = direction == kUp ? law.up : law.down;
       const int size = static_cast<int>(given.initial.size());
       JumpSide side{i,
                     direction,
@@ -35,15 +40,14 @@ Embedding::Embedding(const Process& process) : process_(process), event_rates_(p
                     Vector()};
       side.exit_rates = -side.subgenerator.rowwise().sum();
       sides_.push_back(std::move(side));
-      event_rates_[i] += intensity;
+      motions_[i].event_rate += intensity;
       phases_ += size;
     }
   }
-}
-
-bool Embedding::Creeps(int regime, int direction) const {
-  return process_[regime].volatility > kLeastVolatility ||
-         direction * process_[regime].drift > kLeastDrift;
+  for (int i = 0; i < process.size(); ++i) {
+    motions_[i].usual_rate = process[i].discount.At(0);
+    motions_[i].usual_steps = FindSteps(i, motions_[i].usual_rate);
+  }
 }
 
 RegimeSet Embedding::Frozen(RegimeSet undiscounted) const {
@@ -60,20 +64,19 @@ RegimeSet Embedding::Frozen(RegimeSet undiscounted) const {
   return frozen;
 }
 
-// The steps are the reciprocal roots of volatility^2 z^2 / 2 + drift z = rate.
 Steps Embedding::StepsAt(int regime, double discount_rate) const {
-  const double events = event_rates_[regime];
-  const double rate =
-      std::clamp(std::max(discount_rate, 0.0) + events, kLeastStepRate, kLargestStepRate);
-  const double drift = process_[regime].drift;
+  const Motion& motion = motions_[regime];
+  return discount_rate == motion.usual_rate ? motion.usual_steps : FindSteps(regime, discount_rate);
+}
+
+// The steps are the reciprocal roots of volatility^2 z^2 / 2 + drift z = rate.
+Steps Embedding::FindSteps(int regime, double discount_rate) const {
+  const double rate = std::clamp(std::max(discount_rate, 0.0) + EventRate(regime), kLeastStepRate,
+                                 kLargestStepRate);
   const double volatility = process_[regime].volatility;
-  const double variance = volatility * volatility;
-  const double sum = std::abs(drift) + std::sqrt(drift * drift + 2 * variance * rate);
-  const auto step = [&](int direction) {
-    if (!Creeps(regime, direction)) return 0.0;
-    return direction * drift > 0 ? sum / (2 * rate) : variance / sum;
-  };
-  return {rate, step(kDown), step(kUp)};
+  const Quadratic exponent(volatility * volatility / 2, process_[regime].drift, rate);
+  return {rate, Creeps(regime, kDown) ? -1 / exponent.Lower() : 0,
+          Creeps(regime, kUp) ? 1 / exponent.Upper() : 0};
 }
 
 }  // namespace perpetua

@@ -68,23 +68,36 @@ class Embedding {
   int PhaseRow(int phase) const { return 2 * regimes() + phase; }
 
   // Whether the process can pass a level in that direction without a jump.
-  bool Creeps(int regime, int direction) const;
+  bool Creeps(int regime, int direction) const {
+    return direction == kUp ? motions_[regime].creeps_up : motions_[regime].creeps_down;
+  }
 
   // Those of `undiscounted` in which nothing moves and which lead only to one another. They have no
   // equation, and a path that enters them earns nothing.
   RegimeSet Frozen(RegimeSet undiscounted) const;
 
   // The rate of jumps and switches together.
-  double EventRate(int regime) const { return event_rates_[regime]; }
+  double EventRate(int regime) const { return motions_[regime].event_rate; }
 
   // The steps until the next event or discounting at `discount_rate`. Where their rate is near 0 or
   // below it, the time is cut shorter.
   Steps StepsAt(int regime, double discount_rate) const;
 
  private:
+  struct Motion {
+    double event_rate;
+    bool creeps_down;
+    bool creeps_up;
+    // A constant discount rate, and its steps, which a search asks for again and again.
+    double usual_rate;
+    Steps usual_steps;
+  };
+
+  Steps FindSteps(int regime, double discount_rate) const;
+
   const Process& process_;
   std::vector<JumpSide> sides_;
-  std::vector<double> event_rates_;
+  std::vector<Motion> motions_;
   int phases_ = 0;
 };
 

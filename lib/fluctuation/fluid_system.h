@@ -5,8 +5,8 @@
 #include <span>
 
 #include "absl/status/statusor.h"
-#include "perpetua/cache/cache.h"
 #include "perpetua/cache/context.h"
+#include "perpetua/cache/value.h"
 #include "perpetua/fluctuation/embedding.h"
 #include "perpetua/numerics/dense.h"
 #include "perpetua/numerics/split_schur.h"

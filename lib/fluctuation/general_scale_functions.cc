@@ -60,7 +60,7 @@ ModeMatrix WeakDerivative() {
 
 // Entry [m][n] is the integral of rate(x) P_m(x) P_n(x).
 ModeMatrix WeightedMass(Interval panel, const std::function<double(double)>& rate) {
-  const auto& rule = GaussRule<2 * kModes>::Get();
+  const auto& rule = LegendreRule<2 * kModes>::Get();
   ModeMatrix mass{};
   for (int j = 0; j < 2 * kModes; ++j) {
     const Modes basis = LegendreAt<kModes>(rule.nodes[j]);
@@ -219,14 +219,6 @@ void Append(double w, double z, double w_derivative, ScaleFunctions& functions) 
   functions.w_derivatives.push_back(w_derivative);
 }
 
-void AppendOrigin(const Regime& regime, double origin, ScaleFunctions& functions) {
-  if (regime.volatility > 0)
-    return Append(0, 1, 2 / (regime.volatility * regime.volatility), functions);
-  double leaving = regime.discount.At(origin);
-  if (regime.jumps) leaving += regime.jumps->DownIntensity() + regime.jumps->BankruptcyIntensity();
-  Append(1 / regime.drift, 1, leaving / (regime.drift * regime.drift), functions);
-}
-
 }  // namespace
 
 absl::StatusOr<ScaleFunctions> GeneralScaleFunctions(const Process& process, double origin,
@@ -250,14 +242,12 @@ absl::StatusOr<ScaleFunctions> GeneralScaleFunctions(const Process& process, dou
     // At a kink the derivative is the one on the right.
     const auto step = std::ranges::upper_bound(table->steps, points[i], {},
                                                [](const Step& s) { return s.domain.upper; });
-    if (points[i] == 0) {
-      AppendOrigin(regime, origin, functions);
-    } else if (step != table->steps.end()) {
+    if (step != table->steps.end()) {
       const Modes basis =
           LegendreAt<kModes>(2 * (points[i] - step->domain.lower) / step->domain.Width() - 1);
       Append(Dot(step->values[kW], basis), 1 + Dot(step->values[kZLessOne], basis),
              Dot(step->slopes[kW], basis), functions);
-    } else if (table->overflows) {
+    } else if (table->overflows || points[i] == 0) {
       Append(kInfinity, kInfinity, kInfinity, functions);
     } else if (table->is_flat) {
       Append(Dot(table->steps.back().values[kW], EndValues(1)), 1, 0, functions);

@@ -7,6 +7,7 @@
 #include <numeric>
 #include <optional>
 
+#include "perpetua/numerics/bisect.h"
 #include "perpetua/numerics/dense.h"
 
 namespace perpetua {
@@ -14,12 +15,6 @@ namespace {
 
 constexpr double kLargestExponent = 1e12;
 constexpr double kLargestRate = 1e8;
-
-// The rounding error in psi(z) - rate.
-double Rounding(const Regime& regime, double rate, double z) {
-  const double diffusion = regime.volatility * z;
-  return 2e-15 * (std::abs(regime.drift * z) + diffusion * diffusion + std::abs(rate));
-}
 
 // The Perron root of one communicating class, less its rounding error, as a function of z. It is
 // convex, and huge outside the strip.
@@ -39,7 +34,7 @@ class PerronRoot {
       if (!HasMoment(regime, z)) return kHuge;
       for (int j = 0; j < size; ++j) matrix(i, j) = process_.Switching(from, members_[j]);
       matrix(i, i) *= 1 + 4e-15;
-      matrix(i, i) += regime.Exponent(z) - rates_[from] - Rounding(regime, rates_[from], z);
+      matrix(i, i) += regime.Exponent(z) - rates_[from] - ExponentRounding(regime, rates_[from], z);
     }
     const double root = SpectralAbscissa(matrix);
     return root < kHuge ? root : kHuge;
@@ -55,15 +50,14 @@ class PerronRoot {
 template <typename Predicate>
 double LastWhere(Predicate holds, double inside, double outside) {
   if (holds(outside)) return outside;
-  for (int i = 0; i < 64; ++i) {
-    const double middle = std::sinh(0.5 * (std::asinh(inside) + std::asinh(outside)));
-    (holds(middle) ? inside : outside) = middle;
-  }
-  return inside;
+  const auto by_asinh = [&](double t) { return holds(std::sinh(t)); };
+  const Bracket start{std::asinh(inside), std::asinh(outside)};
+  const double last = Bisect(by_asinh, start, 64).inside;
+  return last == start.inside ? inside : std::sinh(last);
 }
 
-// The z at which the root is at most 0. `anchor` is tested exactly, as it often is an end.
-std::optional<Interval> Admissible(const PerronRoot& root, double anchor) {
+// `anchor` is tested exactly, as it often is an end.
+HarmlessExponents FindHarmless(const PerronRoot& root, double anchor) {
   const auto admits = [&](double z) { return root(z) <= 0; };
   double inside = anchor;
   if (!admits(anchor)) {
@@ -74,27 +68,10 @@ std::optional<Interval> Admissible(const PerronRoot& root, double anchor) {
                            std::asinh(LastWhere(finite, 0, -kLargestExponent)),
                            std::asinh(LastWhere(finite, 0, kLargestExponent)), 26, iterations)
                            .first);
-    if (!admits(inside)) return std::nullopt;
+    if (!admits(inside)) return {{inside, inside}, root(inside)};
   }
-  return Interval{std::min(inside, LastWhere(admits, inside, -kLargestExponent)),
-                  std::max(inside, LastWhere(admits, inside, kLargestExponent))};
-}
-
-// The communicating classes, each after all those that it reaches.
-std::vector<std::vector<int>> Classes(const std::vector<bool>& reaches, int size) {
-  std::vector<int> order(size);
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](int i) {
-    return std::count(reaches.begin() + i * size, reaches.begin() + (i + 1) * size, true);
-  });
-  std::vector<std::vector<int>> classes;
-  for (const int i : order) {
-    const auto own = std::ranges::find_if(classes, [&](const std::vector<int>& members) {
-      return reaches[i * size + members[0]] && reaches[members[0] * size + i];
-    });
-    (own == classes.end() ? classes.emplace_back() : *own).push_back(i);
-  }
-  return classes;
+  return {{std::min(inside, LastWhere(admits, inside, -kLargestExponent)),
+           std::max(inside, LastWhere(admits, inside, kLargestExponent))}};
 }
 
 }  // namespace
@@ -107,8 +84,21 @@ bool HasMoment(const Regime& regime, double z) {
          std::isfinite(regime.Exponent(z));
 }
 
+double ExponentRounding(const Regime& regime, double rate, double z) {
+  const double diffusion = regime.volatility * z;
+  return 2e-15 * (std::abs(regime.drift * z) + diffusion * diffusion + std::abs(rate));
+}
+
 bool IsMartingale(const Regime& regime, double rate, double z) {
-  return HasMoment(regime, z) && std::abs(regime.Exponent(z) - rate) <= Rounding(regime, rate, z);
+  return HasMoment(regime, z) &&
+         std::abs(regime.Exponent(z) - rate) <= ExponentRounding(regime, rate, z);
+}
+
+HarmlessExponents FindHarmlessExponents(const Process& process, std::span<const double> rates,
+                                        double likely) {
+  std::vector<int> all(process.size());
+  std::iota(all.begin(), all.end(), 0);
+  return FindHarmless(PerronRoot(process, all, rates), likely);
 }
 
 std::vector<bool> FiniteRegimes(const Process& process, std::span<const double> rates,
@@ -119,10 +109,10 @@ std::vector<bool> FiniteRegimes(const Process& process, std::span<const double> 
   bool is_supermartingale = true;
   for (int i = 0; i < size && is_supermartingale; ++i) {
     const Regime& regime = process[i];
-    is_supermartingale = anchor == 0
-                             ? rates[i] >= 0
-                             : HasMoment(regime, anchor) && regime.Exponent(anchor) - rates[i] <=
-                                                                Rounding(regime, rates[i], anchor);
+    is_supermartingale =
+        anchor == 0 ? rates[i] >= 0
+                    : HasMoment(regime, anchor) && regime.Exponent(anchor) - rates[i] <=
+                                                       ExponentRounding(regime, rates[i], anchor);
   }
   if (is_supermartingale) return finite;
 
@@ -131,18 +121,18 @@ std::vector<bool> FiniteRegimes(const Process& process, std::span<const double> 
   constexpr double kStrict = 1e-11;
   const std::vector<bool> reaches = process.Reachability();
   std::vector<std::optional<Growth>> values(size);
-  for (const std::vector<int>& members : Classes(reaches, size)) {
-    const std::optional<Interval> own = Admissible(PerronRoot(process, members, rates), anchor);
-    bool is_finite = own && growth.at_high <= own->upper && own->lower <= growth.at_low;
+  for (const std::vector<int>& members : process.CommunicatingClasses()) {
+    const auto [own, excess] = FindHarmless(PerronRoot(process, members, rates), anchor);
+    bool is_finite = excess == 0 && growth.at_high <= own.upper && own.lower <= growth.at_low;
     for (int next = 0; next < size && is_finite; ++next) {
       if (!reaches[members[0] * size + next] || reaches[next * size + members[0]]) continue;
-      is_finite = values[next] && values[next]->at_high < own->upper - kStrict &&
-                  own->lower + kStrict < values[next]->at_low;
+      is_finite = values[next] && values[next]->at_high < own.upper - kStrict &&
+                  own.lower + kStrict < values[next]->at_low;
     }
     for (const int member : members) {
       finite[member] = is_finite;
       if (!is_finite) continue;
-      values[member] = {std::max(growth.at_high, own->lower), std::min(growth.at_low, own->upper)};
+      values[member] = {std::max(growth.at_high, own.lower), std::min(growth.at_low, own.upper)};
     }
   }
   return finite;

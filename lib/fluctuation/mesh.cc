@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "perpetua/numerics/bisect.h"
+
 namespace perpetua {
 namespace {
 
@@ -11,6 +13,9 @@ constexpr double kNegligibleRate = 1e-15;
 constexpr double kOverwhelmingRatio = 1e13;
 constexpr double kNarrowestPanel = 1e-10;
 constexpr double kFirstPanel = 0.5;
+// The log of the largest spot. An insurer's surplus, or the root of a strike, can go much farther.
+constexpr double kUsualReach = 700;
+constexpr double kFarthest = 1e100;
 
 void SortUnique(std::vector<double>& points, size_t from = 0) {
   std::sort(points.begin() + from, points.end());
@@ -19,22 +24,19 @@ void SortUnique(std::vector<double>& points, size_t from = 0) {
 
 // The x farthest toward `direction` at which the size of a growing rate is still below `limit`.
 double Overwhelmed(const DiscountFunction& discount, double origin, double start, int direction,
-                   double limit, double reach) {
+                   double limit) {
   const auto holds = [&](double distance) {
     return std::abs(discount.At(origin + start + direction * distance)) < limit;
   };
-  double inside = 0;
-  double outside = reach;
-  while (outside - inside > 1e-3 * outside && outside > 1e-3) {
-    const double middle = 0.5 * (inside + outside);
-    (holds(middle) ? inside : outside) = middle;
-  }
-  return start + direction * outside;
+  Bracket bracket{0, kUsualReach};
+  while (bracket.outside < kFarthest && holds(bracket.outside))
+    bracket = {bracket.outside, 4 * bracket.outside};
+  return start + direction * Bisect(holds, bracket, 20, 1e-3).outside;
 }
 
 }  // namespace
 
-Mesh::Mesh(const Embedding& embedding, double origin, Interval focus, double reach)
+Mesh::Mesh(const Embedding& embedding, double origin, Interval focus, double ceiling)
     : embedding_(embedding), origin_(origin) {
   if (embedding.process().HasConstantRates()) return;
   varying_.assign(embedding.regimes(), {0, 0});
@@ -43,20 +45,22 @@ Mesh::Mesh(const Embedding& embedding, double origin, Interval focus, double rea
     if (discount.Constant()) continue;
     const Interval varying = discount.Varying(kNegligibleRate);
     const auto end = [&](double log_spot, double start, int direction) {
-      if (std::isfinite(log_spot)) {
-        return std::clamp(log_spot - origin, focus.lower - reach, focus.upper + reach);
-      }
+      if (std::isfinite(log_spot)) return std::clamp(log_spot - origin, -kFarthest, kFarthest);
       const double at_start = std::abs(discount.At(origin + start));
       const double limit =
           std::max(kOverwhelmingRatio * (1 + embedding.EventRate(i)), 10 * at_start);
-      return Overwhelmed(discount, origin, start, direction, limit, reach);
+      return Overwhelmed(discount, origin, start, direction, limit);
     };
-    varying_[i] = {end(varying.lower, focus.lower, kDown), end(varying.upper, focus.upper, kUp)};
+    varying_[i] = {std::min(end(varying.lower, focus.lower, kDown), ceiling),
+                   std::min(end(varying.upper, focus.upper, kUp), ceiling)};
     if (varying_[i].Width() <= 0) continue;
     seams_.insert(seams_.end(), {varying_[i].lower, varying_[i].upper});
     for (const double kink : discount.Kinks()) points_.push_back(kink - origin);
   }
   SortUnique(seams_);
+  double reach = kUsualReach;
+  for (const double seam : seams_)
+    reach = std::max({reach, focus.lower - seam, seam - focus.upper});
   for (double distance = 0; distance < reach; distance += std::max(kFirstPanel, 0.6 * distance)) {
     points_.insert(points_.end(), {focus.lower - distance, focus.upper + distance});
   }

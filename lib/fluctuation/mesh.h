@@ -14,9 +14,9 @@ namespace perpetua {
 // nothing outlives it.
 class Mesh {
  public:
-  // Panels start narrowest in `focus`, and cover it even where rates are that high. Nothing is
-  // resolved farther than `reach` from it.
-  Mesh(const Embedding& embedding, double origin, Interval focus, double reach);
+  // Panels start narrowest in `focus`, and cover it even where rates are that high. There are
+  // none above `ceiling`.
+  Mesh(const Embedding& embedding, double origin, Interval focus, double ceiling);
 
   // Whether the rate of one of `regimes` varies inside `domain`, which has no Seam() inside.
   bool Varies(RegimeSet regimes, Interval domain) const;

@@ -39,8 +39,9 @@ double Exp(double x) { return x < -600 ? 0 : std::exp(x); }
 class ModalSegment final : public Segment {
  public:
   ModalSegment(std::shared_ptr<const DrivenModes> modes, Interval domain)
-      : Segment(domain), modes_(std::move(modes)), known_(modes_->sources.size()) {
-    unknowns_ = modes_->unknowns;
+      : Segment(domain, modes->unknowns, static_cast<int>(modes->traces.rows())),
+        modes_(std::move(modes)),
+        known_(modes_->sources.size()) {
     for (const ModeBlock& block : modes_->blocks) {
       for (int mode = block.offset(); mode < block.offset() + block.size(); ++mode) {
         const int source = modes_->sources[mode];
@@ -48,8 +49,8 @@ class ModalSegment final : public Segment {
         known_[mode] = modes_->reward_scale * modes_->rewards->BasisAt(~source, Anchor(block));
       }
     }
-    if (std::isfinite(domain.lower)) lower_trace_ = TraceAt(domain.lower);
-    if (std::isfinite(domain.upper)) upper_trace_ = TraceAt(domain.upper);
+    if (std::isfinite(domain.lower)) AddTrace(domain.lower, MutableTrace(kDown));
+    if (std::isfinite(domain.upper)) AddTrace(domain.upper, MutableTrace(kUp));
   }
 
   Jet Value(int regime, double x, const Unknowns& unknowns) const override {
@@ -80,8 +81,8 @@ class ModalSegment final : public Segment {
     const double layer = std::min(ShortestScale(), domain_.Width());
     double error = 0;
     for (const int direction : {kDown, kUp}) {
-      const Matrix& trace = EndTrace(direction);
-      if (trace.size() == 0) continue;
+      if (std::isinf(direction == kUp ? domain_.upper : domain_.lower)) continue;
+      const Trace trace = EndTrace(direction);
       double size = std::max(floor, 1.0);
       double terms = 0;
       for (int i = 0; i < regimes; ++i) {
@@ -243,9 +244,9 @@ class ModalSegment final : public Segment {
     return reach;
   }
 
-  Matrix TraceAt(double x) const {
+  void AddTrace(double x, Eigen::Map<Matrix> trace) const {
     const Matrix& traces = modes_->traces;
-    Matrix trace = Matrix::Zero(traces.rows(), unknowns_ + 1);
+
     const auto add = [&](int mode, double factor, int column) {
       const int source = modes_->sources[mode];
       if (source < 0) factor *= known_[mode];
@@ -265,7 +266,6 @@ class ModalSegment final : public Segment {
         add(first + k / block.size(), advance(k), first + k % block.size());
       }
     }
-    return trace;
   }
 
   std::shared_ptr<const DrivenModes> modes_;
@@ -314,7 +314,8 @@ std::shared_ptr<const DrivenModes> DriveModes(const Embedding& embedding, const 
     if (is_derivative) triangular(i - 1, i) = 1;
     wanted[i] = !inputs.col(i - size).isZero(0) || (is_derivative && wanted[i - 1]);
   }
-  Modes modes = Decouple(triangular, wanted, std::min(1e-3 / system.longest_step, 1 / reach));
+  DecoupledModes modes =
+      Decouple(triangular, wanted, std::min(1e-3 / system.longest_step, 1 / reach));
 
   Matrix to_trace(embedding.TraceSize(), total);
   to_trace.leftCols(size) = system.to_trace;

@@ -16,12 +16,15 @@ constexpr double kSlopeWeight = 0.02;
 
 PanelSegment::PanelSegment(const Embedding& embedding, const Rewards& rewards,
                            std::span<const int> actions, const RateFunction& rate, Interval domain)
-    : Segment(domain),
-      series_(SolvePanel(embedding, rewards, actions, rate, domain)),
-      regimes_(embedding.regimes()) {
-  unknowns_ = static_cast<int>(series_.values.cols()) - 1;
-  lower_trace_ = std::move(series_.lower_trace);
-  upper_trace_ = std::move(series_.upper_trace);
+    : PanelSegment(SolvePanel(embedding, rewards, actions, rate, domain), actions, domain) {}
+
+PanelSegment::PanelSegment(PanelSeries series, std::span<const int> actions, Interval domain)
+    : Segment(domain, static_cast<int>(series.values.cols()) - 1,
+              static_cast<int>(series.lower_trace.rows())),
+      series_(std::move(series)),
+      regimes_(static_cast<int>(actions.size())) {
+  MutableTrace(kDown) = std::exchange(series_.lower_trace, {});
+  MutableTrace(kUp) = std::exchange(series_.upper_trace, {});
   for (int i = 0; i < regimes_; ++i) waiting_ |= actions[i] == kWaits ? Only(i) : 0;
 }
 

@@ -30,6 +30,8 @@ class PanelSegment final : public Segment {
                   double tolerance) const override;
 
  private:
+  PanelSegment(PanelSeries series, std::span<const int> actions, Interval domain);
+
   legendre::Series Resolve(const Matrix& table, int regime, const Unknowns& unknowns) const;
   legendre::Series PolynomialsAt(double x) const;
   Jet JetAt(const JetSeries& series, double x) const;

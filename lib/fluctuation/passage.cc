@@ -48,14 +48,10 @@ absl::StatusOr<Setting> MakeSetting(const Request& request) {
   if (!given.empty()) {
     PERPETUA_RETURN_IF_ERROR(RequireOnePerRegime(given, process.size(), Field("regime_weights")));
   }
-  const std::vector<bool> reaches = process.Reachability();
-  std::vector<int> regimes;
+  const std::vector<int> regimes = process.ReachableFrom(today);
   std::vector<double> weights;
-  for (int i = 0; i < process.size(); ++i) {
-    if (!reaches[today * process.size() + i]) continue;
-    regimes.push_back(i);
-    weights.push_back(given.empty() ? 1 : given[i]);
-  }
+  weights.reserve(regimes.size());
+  for (const int i : regimes) weights.push_back(given.empty() ? 1 : given[i]);
   const int position = static_cast<int>(std::ranges::find(regimes, today) - regimes.begin());
   return Setting{process.RestrictedTo(regimes), regimes, position, weights, request.exponent};
 }
@@ -150,20 +146,43 @@ struct Penalty {
   double factor = 1;
 };
 
+// The shortest and the longest of the lengths on which the shortfall's law varies.
+Interval ShortfallScales(const FirstPassageRequest& request, const Setting& setting,
+                         std::span<const double> levels) {
+  Interval scales{1, 1};
+  const auto include = [&](double length) {
+    if (length <= 0) return;
+    length = std::clamp(length, 1e-100, 1e100);
+    scales = {std::min(scales.lower, length), std::max(scales.upper, length)};
+  };
+  const int direction = request.upward ? kUp : kDown;
+  const Embedding embedding(setting.process);
+  include(request.min_shortfall);
+  for (int i = 0; i < embedding.regimes(); ++i) {
+    const Interval strip = setting.process[i].Strip();
+    include(direction / ((request.upward ? strip.upper : strip.lower) - setting.exponent));
+    if (embedding.regimes() > 1) include(embedding.StepsAt(i, 0).Toward(direction));
+    for (const double level : levels) include(level - levels[i]);
+  }
+  for (const JumpSide& side : embedding.sides()) {
+    if (side.direction == direction) include(-1 / side.subgenerator.diagonal().minCoeff());
+  }
+  return scales;
+}
+
 // Penalties that sum to shortfall^power. A power that is not whole is y^n y^-a, with a from 1 to 2,
 // and y^-a is the integral of t^(a - 1) exp(-t y) / Gamma(a). The trapezoid rule in log t gives
 // that to rounding.
-std::vector<Penalty> Penalties(double power, const Embedding& embedding) {
+std::vector<Penalty> Penalties(double power, Interval scales) {
   if (power == std::floor(power)) return {{static_cast<int>(power)}};
-  double typical = 1;
-  for (const JumpSide& side : embedding.sides())
-    typical = std::min(typical, side.subgenerator.diagonal().cwiseAbs().minCoeff());
   constexpr double kStep = 1.0 / 3;
   const int whole = static_cast<int>(power) + 2;
   const double a = whole - power;
   std::vector<Penalty> penalties;
-  for (double t = typical * std::exp(-28 / a); t < std::exp(8 + 24 / (power + 1));
-       t *= std::exp(kStep)) {
+  const double first = -std::log(scales.upper) - 28 / a;
+  const double last = -std::log(scales.lower) + 8 + 24 / (power + 1);
+  for (int k = 0; first + k * kStep < last; ++k) {
+    const double t = std::exp(first + k * kStep);
     penalties.push_back({whole, t, kStep * std::pow(t, a) / std::tgamma(a)});
   }
   return penalties;
@@ -261,7 +280,8 @@ absl::StatusOr<std::vector<double>> EvaluateFirstPassage(const FirstPassageReque
     }
     PERPETUA_RETURN_IF_ERROR(
         RequireFiniteTime(setting, Passage(request, setting, levels, origins[0], {}), context));
-    for (const Penalty& penalty : Penalties(request.shortfall_power, Embedding(setting.process))) {
+    for (const Penalty& penalty :
+         Penalties(request.shortfall_power, ShortfallScales(request, setting, levels))) {
       for (const double origin : origins) {
         PERPETUA_RETURN_IF_ERROR(
             AddExpectation(setting, Passage(request, setting, levels, origin, penalty),

@@ -1,6 +1,7 @@
 #ifndef PERPETUA_FLUCTUATION_REWARDS_H_
 #define PERPETUA_FLUCTUATION_REWARDS_H_
 
+#include <array>
 #include <cmath>
 #include <vector>
 
@@ -9,7 +10,7 @@
 
 namespace perpetua {
 
-// The function (x - center)^degree / degree! * exp(rate * (x - center)).
+// The function x^degree / degree! * exp(rate * x).
 struct BasisFunction {
   double rate = 0;
   int degree = 0;
@@ -17,9 +18,11 @@ struct BasisFunction {
 
 // What is paid, as combinations of a few functions whose derivatives stay in their span.
 struct Rewards {
+  // For the equation alone.
+  static Rewards None() { return {.basis = {{}}, .on_stopping = Matrix::Zero(1, 1)}; }
+
   // A function of degree above 0 is followed by the one of the next lower degree.
   std::vector<BasisFunction> basis;
-  double center = 0;
 
   // Each row is a reward that may be paid on stopping.
   Matrix on_stopping;
@@ -32,8 +35,8 @@ struct Rewards {
 
   double BasisAt(int index, double x) const {
     const BasisFunction& function = basis[index];
-    double value = function.rate == 0 ? 1 : std::exp(function.rate * (x - center));
-    for (int k = 1; k <= function.degree; ++k) value *= (x - center) / k;
+    double value = function.rate == 0 ? 1 : std::exp(function.rate * x);
+    for (int k = 1; k <= function.degree; ++k) value *= x / k;
     return value;
   }
 
@@ -57,6 +60,7 @@ using StoppingRule = std::vector<std::vector<Stop>>;
 
 // In place of a reward's row: the regime waits.
 inline constexpr int kWaits = -1;
+inline constexpr std::array<int, 1> kOneRegimeWaits = {kWaits};
 
 }  // namespace perpetua
 

@@ -32,7 +32,7 @@ RuleSolver::RuleSolver(const Process& process, Rewards rewards, const Options& o
       rewards_(std::move(rewards)),
       options_(options),
       context_(context),
-      mesh_(embedding_, options.origin, options.focus, options.reach),
+      mesh_(embedding_, options.origin, options.focus, options.ceiling),
       max_panels_(static_cast<int>(std::min(2e4, kPanelMemory / PanelBytes(embedding_)))),
       actions_(process.size()),
       rates_(process.size()) {
@@ -70,7 +70,7 @@ absl::Status RuleSolver::AddModal(Interval domain, Segments& segments) {
     }
     PERPETUA_RETURN_IF_ERROR(context_.Spend(1e3 + std::pow(system->size(), 3)));
     return DriveModes(embedding_, *system, rewards_, actions_, rates_, extent,
-                      options_.focus.Width() + std::min(options_.reach, 50.0));
+                      options_.focus.Width() + std::min(options_.ceiling, 50.0));
   };
   PERPETUA_ASSIGN_OR_RETURN(auto modes, Reuse(modes_, drive));
   segments.push_back(MakeModalSegment(std::move(modes), domain));
@@ -132,10 +132,12 @@ void RuleSolver::Match(const StoppingRule& rule, const Segment& left, const Segm
   const int before = left.unknowns();
   const int after = right.unknowns();
   staircase_.AddGroup(after, static_cast<int>(conditions.size()));
+  const Segment::Trace left_trace = left.EndTrace(kUp);
+  const Segment::Trace right_trace = right.EndTrace(kDown);
   for (int index = 0; const Condition& condition : conditions) {
     const std::span<double> equation = staircase_.Equation(index++);
-    const auto from_left = left.EndTrace(kUp).row(condition.row);
-    const auto from_right = right.EndTrace(kDown).row(condition.row);
+    const auto from_left = left_trace.row(condition.row);
+    const auto from_right = right_trace.row(condition.row);
     for (int j = 0; j < before; ++j) equation[j] = condition.left * from_left[j];
     for (int j = 0; j < after; ++j) equation[before + j] = condition.right * from_right[j];
     equation.back() = condition.left * from_left[before] + condition.right * from_right[after] +

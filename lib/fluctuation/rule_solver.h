@@ -24,9 +24,9 @@ namespace perpetua {
 class RuleSolver {
  public:
   struct Options {
-    double origin = 0;     // The log spot at x = 0.
-    Interval focus{0, 0};  // Where the rules' levels are expected.
-    double reach = 700;    // How far beyond it values are needed.
+    double origin = 0;           // The log spot at x = 0.
+    Interval focus{0, 0};        // Where the rules' levels are expected.
+    double ceiling = kInfinity;  // Rates are held constant above it, where rewards would overflow.
     // The error wanted of panels, as a fraction of the larger of `floor` and the value.
     double tolerance = 1e-11;
     double floor = 1e-3;

@@ -56,7 +56,7 @@ class ScaleMarcher {
     if (embedding_.process().HasConstantRates()) {
       PERPETUA_ASSIGN_OR_RETURN(const auto system,
                                 FactorFluidSystem(embedding_, 1, rates, context_));
-      modes_ = DriveModes(embedding_, *system, rewards_, kActions, rates, 0, 50);
+      modes_ = DriveModes(embedding_, *system, rewards_, kOneRegimeWaits, rates, 0, 50);
     }
     auto scale = std::make_shared<ScaleCurves>();
     double width = std::min({0.25, steps.up, steps.down > 0 ? steps.down : kInfinity});
@@ -77,7 +77,7 @@ class ScaleMarcher {
         continue;
       }
       for (const int j : {0, 1}) {
-        next.segment->AppendTo(scale->curves[j], 0, Column(next.unknowns, j), kPanelTolerance);
+        next.segment->AppendTo(scale->curves[j], 0, ColumnOf(next.unknowns, j), kPanelTolerance);
       }
       state_ = next.state;
       scale->end = domain.upper;
@@ -89,18 +89,12 @@ class ScaleMarcher {
   }
 
  private:
-  static constexpr std::array<int, 1> kActions = {kWaits};
-
   struct Step {
     std::shared_ptr<const Segment> segment;
     Matrix unknowns{};
     Matrix state{};
     double error = 0;
   };
-
-  static Segment::Unknowns Column(const Matrix& matrix, int j) {
-    return {matrix.col(j).data(), matrix.rows()};
-  }
 
   Matrix StateAt(const Segment& segment, int direction) const {
     Matrix trace(std::ssize(rows_), segment.unknowns());
@@ -115,21 +109,21 @@ class ScaleMarcher {
       return embedding_.process()[0].discount.At(origin_ + x);
     };
     Step step{modes_ ? MakeModalSegment(modes_, domain)
-                     : std::make_shared<const PanelSegment>(embedding_, rewards_, kActions, rate,
-                                                            domain)};
+                     : std::make_shared<const PanelSegment>(embedding_, rewards_, kOneRegimeWaits,
+                                                            rate, domain)};
     step.unknowns = SolveLinear(StateAt(*step.segment, kDown), state_);
     step.state = Multiply(StateAt(*step.segment, kUp), step.unknowns);
     if (!step.state.allFinite() || step.state.row(0).cwiseAbs().maxCoeff() > kLargestValue) {
       step.error = kLargestValue;
     }
     for (int j = 0; j < 2 && !modes_; ++j) {
-      step.error = std::max(step.error, step.segment->Error(Column(step.unknowns, j), 1e-300));
+      step.error = std::max(step.error, step.segment->Error(ColumnOf(step.unknowns, j), 1e-300));
     }
     return step;
   }
 
   Embedding embedding_;
-  Rewards rewards_{.basis = {{}}, .on_stopping = Matrix::Zero(1, 1)};
+  Rewards rewards_ = Rewards::None();
   double origin_;
   Context& context_;
   std::vector<int> rows_;  // The rows of the trace that make up the state.
@@ -155,16 +149,24 @@ absl::StatusOr<ScaleFunctions> PhaseTypeScaleFunctions(const Process& process, d
   std::vector<double> unused = zeros;
   scale->curves[1].Evaluate(points, {result.z, result.w_derivatives, unused});
   scale->curves[0].Evaluate(points, {result.w, result.w_derivatives, unused});
-  const Regime& regime = process[0];
   for (size_t k = 0; k < points.size(); ++k) {
     if (points[k] > scale->end) result.w[k] = kInfinity;
-    if (points[k] > 0) continue;
-    result.z[k] = 1;
-    result.w[k] = regime.volatility > 0 ? 0 : 1 / regime.drift;
-    if (regime.volatility > 0)
-      result.w_derivatives[k] = 2 / (regime.volatility * regime.volatility);
   }
   return result;
+}
+
+// The values at 0 are known exactly.
+void SetOrigin(const Regime& regime, double origin, size_t index, ScaleFunctions& functions) {
+  functions.z[index] = 1;
+  if (regime.volatility > 0) {
+    functions.w[index] = 0;
+    functions.w_derivatives[index] = 2 / (regime.volatility * regime.volatility);
+    return;
+  }
+  double leaving = regime.discount.At(origin);
+  if (regime.jumps) leaving += regime.jumps->DownIntensity() + regime.jumps->BankruptcyIntensity();
+  functions.w[index] = 1 / regime.drift;
+  functions.w_derivatives[index] = leaving / (regime.drift * regime.drift);
 }
 
 absl::Status RequireScaleFunctions(const Regime& regime, const Field& field) {
@@ -199,6 +201,9 @@ absl::StatusOr<ScaleFunctions> EvaluateScaleFunctions(const ScaleFunctionsReques
       process.HasOnlyPhaseTypeJumps() ? PhaseTypeScaleFunctions : GeneralScaleFunctions;
   PERPETUA_ASSIGN_OR_RETURN(ScaleFunctions result,
                             method(process, request.origin, request.points, context));
+  for (size_t k = 0; k < request.points.size(); ++k) {
+    if (request.points[k] == 0) SetOrigin(process[0], request.origin, k, result);
+  }
   for (const auto* column : {&result.w, &result.z, &result.w_derivatives}) {
     PERPETUA_RETURN_IF_ERROR(RequireInRange(*column, request.points, points));
   }

@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "absl/container/inlined_vector.h"
 #include "perpetua/numerics/curve.h"
 #include "perpetua/numerics/dense.h"
 #include "perpetua/numerics/interval.h"
@@ -16,6 +17,7 @@ namespace perpetua {
 class Segment {
  public:
   using Unknowns = Eigen::Map<const Vector>;
+  using Trace = Eigen::Map<const Matrix>;
 
   virtual ~Segment() = default;
 
@@ -24,12 +26,12 @@ class Segment {
 
   // The trace (see Embedding) at the finite end in `direction`: a column for each unknown, and a
   // last one for the part that depends on none.
-  const Matrix& EndTrace(int direction) const {
-    return direction > 0 ? upper_trace_ : lower_trace_;
+  Trace EndTrace(int direction) const {
+    return {traces_.data() + (direction > 0 ? traces_.size() / 2 : 0), trace_rows_, unknowns_ + 1};
   }
 
   double ResolveTrace(int direction, int row, const Unknowns& unknowns) const {
-    const Matrix& trace = EndTrace(direction);
+    const Trace trace = EndTrace(direction);
     double sum = trace(row, unknowns_);
     for (int j = 0; j < unknowns_; ++j) sum += trace(row, j) * unknowns[j];
     return sum;
@@ -57,13 +59,29 @@ class Segment {
                           double tolerance) const = 0;
 
  protected:
-  explicit Segment(Interval domain) : domain_(domain) {}
+  // Both traces start at 0.
+  Segment(Interval domain, int unknowns, int trace_rows)
+      : domain_(domain),
+        unknowns_(unknowns),
+        trace_rows_(trace_rows),
+        traces_(2 * trace_rows * (unknowns + 1)) {}
+
+  Eigen::Map<Matrix> MutableTrace(int direction) {
+    return {traces_.data() + (direction > 0 ? traces_.size() / 2 : 0), trace_rows_, unknowns_ + 1};
+  }
 
   Interval domain_;
-  int unknowns_ = 0;
-  Matrix lower_trace_;
-  Matrix upper_trace_;
+  int unknowns_;
+
+ private:
+  int trace_rows_;
+  absl::InlinedVector<double, 64> traces_;  // At the lower end, then at the upper.
 };
+
+// Column j of `matrix`, as a segment's unknowns.
+inline Segment::Unknowns ColumnOf(const Matrix& matrix, int j) {
+  return {matrix.col(j).data(), matrix.rows()};
+}
 
 // The points at `first`, `first * ratio` and so on from each finite end of `domain`, up to its
 // middle or to `reach`, in rising order. The ends are not among them.

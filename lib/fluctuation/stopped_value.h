@@ -4,6 +4,7 @@
 #include <memory>
 #include <vector>
 
+#include "absl/container/inlined_vector.h"
 #include "perpetua/fluctuation/segment.h"
 
 namespace perpetua {
@@ -36,7 +37,7 @@ class StoppedValue {
  private:
   std::vector<std::shared_ptr<const Segment>> segments_;
   std::vector<double> unknowns_;
-  std::vector<int> offsets_;
+  absl::InlinedVector<int, 6> offsets_;
 };
 
 }  // namespace perpetua

@@ -75,13 +75,9 @@ absl::StatusOr<double> MatchQuoteCached(double rate, const JumpLaw& law, const P
   AddToKey(Jumps{guess, law}, key);
   key.Add(rate).Add(quote.strike).Add(quote.spot).Add(quote.price);
   const auto search = [&]() -> absl::StatusOr<std::shared_ptr<const CachedIntensity>> {
-    Context trials = context;
-    trials.cache = nullptr;
-    const absl::StatusOr<double> intensity = MatchQuote(rate, law, quote, guess, trials);
-    context.budget = trials.budget;
-    PERPETUA_RETURN_IF_ERROR(intensity.status());
+    const CacheBypass bypass(context);
     auto found = std::make_shared<CachedIntensity>();
-    found->intensity = *intensity;
+    PERPETUA_ASSIGN_OR_RETURN(found->intensity, MatchQuote(rate, law, quote, guess, context));
     return found;
   };
   PERPETUA_ASSIGN_OR_RETURN(const auto found, Memoize<CachedIntensity>(key, context, search));

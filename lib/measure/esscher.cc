@@ -123,24 +123,6 @@ Perron FindPerron(const Matrix& matrix) {
   return perron;
 }
 
-// The sets of regimes that reach one another. A set comes after every set that it can reach.
-std::vector<std::vector<int>> CommunicatingClasses(const Process& process) {
-  const int n = process.size();
-  const std::vector<bool> reaches = process.Reachability();
-  std::vector<std::vector<int>> classes;
-  std::vector<int> reached(n);
-  for (int i = 0; i < n; ++i) {
-    std::vector<int> members;
-    for (int j = 0; j < n; ++j) {
-      reached[i] += reaches[i * n + j] ? 1 : 0;
-      if (reaches[i * n + j] && reaches[j * n + i]) members.push_back(j);
-    }
-    if (members.front() == i) classes.push_back(std::move(members));
-  }
-  std::ranges::stable_sort(classes, {}, [&](const auto& members) { return reached[members[0]]; });
-  return classes;
-}
-
 // The Perron vector h of the generator plus diag(psi_i(tilt_i)). A reducible chain may have no
 // positive one. A class that grows at least as fast as those that it leads to then keeps its own:
 // any positive h gives an equivalent martingale measure.
@@ -153,7 +135,7 @@ Vector RegimeWeights(const Process& process, std::span<const double> tilts) {
   }
   Vector weights = Vector::Zero(n);
   Vector roots = Vector::Constant(n, -kInfinity);
-  for (const std::vector<int>& members : CommunicatingClasses(process)) {
+  for (const std::vector<int>& members : process.CommunicatingClasses()) {
     Matrix block = matrix(members, members);
     Perron perron = FindPerron(block);
     double later_root = -kInfinity;

@@ -29,7 +29,8 @@ struct TableDiscount {
   std::vector<double> rates;
 };
 
-// The discount rate as a function of the spot.
+// The discount rate as a function of the spot. Later releases may add kinds at the end, so a
+// visitor needs a default case.
 using Discount = std::variant<ConstantDiscount, PowerDiscount, ArctanDiscount, TableDiscount>;
 
 }  // namespace perpetua

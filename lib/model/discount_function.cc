@@ -80,26 +80,6 @@ double DiscountFunction::At(double x) const {
   return std::get<ConstantDiscount>(discount_).rate;
 }
 
-double DiscountFunction::SlopeAt(double x) const {
-  if (const auto* power = std::get_if<PowerDiscount>(&discount_)) {
-    return power->coefficient * power->exponent * std::exp(power->exponent * x);
-  }
-  if (const auto* arctan = std::get_if<ArctanDiscount>(&discount_)) {
-    return arctan->coefficient / (2 * std::cosh(x));
-  }
-  if (const auto* table = std::get_if<TableDiscount>(&discount_)) {
-    const double spot = std::exp(x);
-    const double slope = TableSlope(*table, PointAbove(*table, spot));
-    return slope == 0 ? 0 : slope * spot;
-  }
-  return 0;
-}
-
-std::optional<double> DiscountFunction::Constant() const {
-  const auto* constant = std::get_if<ConstantDiscount>(&discount_);
-  return constant != nullptr ? std::optional(constant->rate) : std::nullopt;
-}
-
 std::vector<double> DiscountFunction::Kinks() const {
   std::vector<double> kinks;
   if (const auto* table = std::get_if<TableDiscount>(&discount_)) {

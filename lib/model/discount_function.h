@@ -20,11 +20,11 @@ class DiscountFunction {
   // At an infinite x this is the limit, which may be infinite.
   double At(double x) const;
 
-  // The derivative by x. At a kink it is the one on the right.
-  double SlopeAt(double x) const;
-
   // The rate, if it is the same at every spot. A flat table is constant.
-  std::optional<double> Constant() const;
+  std::optional<double> Constant() const {
+    const auto* constant = std::get_if<ConstantDiscount>(&discount_);
+    return constant != nullptr ? std::optional(constant->rate) : std::nullopt;
+  }
 
   // The log spots at which the slope jumps, in rising order.
   std::vector<double> Kinks() const;

@@ -34,22 +34,6 @@ absl::Status Field::Error(double value, std::string_view rule) const {
   return Error("is " + NumberText(value) + "; it must " + std::string(rule));
 }
 
-absl::Status Field::RequireFinite(double value) const {
-  return std::isfinite(value) ? absl::OkStatus() : Error(value, "be a finite number");
-}
-
-absl::Status Field::RequirePositive(double value) const {
-  return value <= 0 ? Error(value, "be positive") : RequireFinite(value);
-}
-
-absl::Status Field::RequireNonNegative(double value) const {
-  return value < 0 ? Error(value, "be 0 or more") : RequireFinite(value);
-}
-
-absl::Status Field::RequireProbability(double value) const {
-  return value >= 0 && value <= 1 ? absl::OkStatus() : Error(value, "be from 0 to 1");
-}
-
 absl::Status Field::RequireDistribution(std::span<const double> probabilities) const {
   double sum = 0;
   for (size_t i = 0; i < probabilities.size(); ++i) {

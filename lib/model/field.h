@@ -1,13 +1,14 @@
 #ifndef PERPETUA_MODEL_FIELD_H_
 #define PERPETUA_MODEL_FIELD_H_
 
+#include <cmath>
 #include <cstddef>
-#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 
 #include "absl/status/status.h"
+#include "perpetua/model/errors.h"
 
 namespace perpetua {
 
@@ -27,13 +28,21 @@ class Field {
   // INVALID_ARGUMENT: "<path> <complaint>".
   absl::Status Error(std::string_view complaint) const;
   // INVALID_ARGUMENT: "<path> is <value>; it must <rule>".
-  absl::Status Error(double value, std::string_view rule) const;
+  [[gnu::cold]] absl::Status Error(double value, std::string_view rule) const;
 
   // Each returns OK or the error. All refuse NaN and infinity.
-  absl::Status RequireFinite(double value) const;
-  absl::Status RequirePositive(double value) const;
-  absl::Status RequireNonNegative(double value) const;
-  absl::Status RequireProbability(double value) const;
+  absl::Status RequireFinite(double value) const {
+    return std::isfinite(value) ? absl::OkStatus() : Error(value, "be a finite number");
+  }
+  absl::Status RequirePositive(double value) const {
+    return value <= 0 ? Error(value, "be positive") : RequireFinite(value);
+  }
+  absl::Status RequireNonNegative(double value) const {
+    return value < 0 ? Error(value, "be 0 or more") : RequireFinite(value);
+  }
+  absl::Status RequireProbability(double value) const {
+    return value >= 0 && value <= 1 ? absl::OkStatus() : Error(value, "be from 0 to 1");
+  }
   // Probabilities that sum to 1, within the rounding of numbers written to nine digits.
   absl::Status RequireDistribution(std::span<const double> probabilities) const;
   absl::Status RequireAtMost(size_t entries, size_t limit) const;
@@ -46,9 +55,6 @@ class Field {
   std::string_view name_;
   size_t index_ = 0;
 };
-
-// The path of the field that an error from Field names.
-std::optional<std::string> FieldOf(const absl::Status& status);
 
 // The shortest text that reads back as `number`.
 std::string NumberText(double number);

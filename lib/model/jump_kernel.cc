@@ -9,7 +9,7 @@ namespace perpetua {
 namespace {
 
 constexpr int kNodes = 2 * kModes;
-using Rule = GaussRule<kNodes>;
+using Rule = LegendreRule<kNodes>;
 using DensityFunction = std::function<double(double)>;
 
 constexpr double kNegligibleShare = 1e-18;
@@ -91,7 +91,7 @@ std::vector<Atom> Compress(const std::vector<Atom>& atoms, Interval sizes) {
 // Entry [k][j] is P_k of `panel` at the j-th Gauss node of `part`, which is measured from the
 // panel's lower end.
 ModeMatrix BasisOnPart(Interval panel, Interval part) {
-  const Modes& nodes = GaussRule<kModes>::Get().nodes;
+  const Modes& nodes = LegendreRule<kModes>::Get().nodes;
   const double scale = part.Width() / panel.Width();
   const double shift = (part.lower + part.upper) / panel.Width() - 1;
   ModeMatrix basis;
@@ -114,7 +114,7 @@ void AddAtomCoupling(const Atom& atom, Interval from, Interval to, ModeMatrix& s
   if (!(part.Width() > 0)) return;
   const ModeMatrix starts = BasisOnPart(from, part);
   const ModeMatrix ends = BasisOnPart(to, {part.lower - offset, part.upper - offset});
-  const Modes& weights = GaussRule<kModes>::Get().weights;
+  const Modes& weights = LegendreRule<kModes>::Get().weights;
   ModeMatrix weighted;
   for (int j = 0; j < kModes; ++j) {
     for (int n = 0; n < kModes; ++n) weighted[j][n] = weights[j] * ends[n][j];
@@ -206,7 +206,7 @@ std::optional<ModeMatrix> JumpKernel::CoupleSmoothly(Interval from, Interval to)
   for (; piece != pieces_.end() && piece->lower < sizes.upper; ++piece) {
     if (piece->Width() < 0.7 * sizes.Width()) return std::nullopt;
   }
-  const auto& rule = GaussRule<kModes>::Get();
+  const auto& rule = LegendreRule<kModes>::Get();
   ModeMatrix samples;
   ModeMatrix transposed;
   for (int i = 0; i < kModes; ++i) {

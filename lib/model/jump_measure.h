@@ -27,10 +27,25 @@ struct Bell {
   double width = 0;
 };
 
+// A view of a phase-type law. A side with intensity 0 is empty. Phases keep the caller's numbering,
+// so some may be unreachable. `initial` sums to 1 and no row sums to more than 0.
+struct PhaseSides {
+  struct Side {
+    std::span<const double> initial;
+    std::span<const double> subgenerator;
+  };
+
+  Side up;
+  Side down;
+};
+
 // The Levy measure of the jumps in log spot: what solvers know about a jump law. Immutable. The
 // measure is Density(y) dy plus Atoms(). Bankruptcy, a jump to minus infinity, is in neither.
 class JumpMeasure {
  public:
+  JumpMeasure() = default;
+  JumpMeasure(const JumpMeasure&) = delete;
+  JumpMeasure& operator=(const JumpMeasure&) = delete;
   virtual ~JumpMeasure() = default;
 
   // The real z between which Exponent(z) is finite. It contains 0. An end itself may be a pole.
@@ -63,9 +78,8 @@ class JumpMeasure {
   virtual double ActivityIndex() const { return -1; }
   bool HasFiniteVariation() const { return ActivityIndex() < 1; }
 
-  // The law in phase-type form, or null. A side with intensity 0 is empty. Phases keep the caller's
-  // numbering, so some may be unreachable. `initial` sums to 1 and no row sums to more than 0.
-  virtual const PhaseType* AsPhaseType() const { return nullptr; }
+  // The law in phase-type form, or null.
+  virtual const PhaseSides* AsPhaseType() const { return nullptr; }
 };
 
 // `field` is the path of `jumps`. `needs_finite_mean` is whether E[exp(jump)] must be finite, as

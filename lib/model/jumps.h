@@ -77,7 +77,8 @@ using JumpLaw =
                  TruncatedExponentialReturns, Cgmy, VarianceGamma, NormalInverseGaussian>;
 
 struct Jumps {
-  // Jumps per year. Laws of infinite activity (the last three) take none: leave it 0.
+  // Jumps per year. Laws of infinite activity (Cgmy, VarianceGamma and NormalInverseGaussian) take
+  // none: leave it 0.
   double intensity = 0;
   JumpLaw law;
 };

@@ -38,6 +38,7 @@ struct Lattice {
   double max_spot = 0;
 };
 
+// Later releases may add kinds at the end, so a visitor needs a default case.
 using Model = std::variant<Levy, RegimeSwitching, Lattice>;
 
 }  // namespace perpetua

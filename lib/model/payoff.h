@@ -26,6 +26,7 @@ struct Payoff {
   // +1 for a call and -1 for a put: the direction in which the payoff rises.
   double Sign() const { return type == OptionType::kCall ? 1 : -1; }
   bool IsCapped() const { return cap < kInfinity; }
+  bool Grows() const { return type == OptionType::kCall && !IsCapped(); }  // Without bound.
 
   // Where the cap begins to bind. Infinite, on the side where the payoff rises, without a cap.
   double Kink() const { return IsCapped() ? std::log1p(Sign() * cap) / power : Sign() * kInfinity; }

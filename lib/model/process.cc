@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <string>
+#include <utility>
 
 namespace perpetua {
 
@@ -26,7 +27,7 @@ Process::Process(const Model& model) : generator_(1, 0.0) {
   for (const Levy& levy : levies) regimes_.emplace_back(levy);
   const auto* switching = std::get_if<RegimeSwitching>(&model);
   if (switching == nullptr) return;
-  generator_ = switching->generator;
+  generator_.assign(switching->generator.begin(), switching->generator.end());
   for (int from = 0; from < size(); ++from) {
     double leaving = 0;
     for (int to = 0; to < size(); ++to) leaving += to == from ? 0 : Switching(from, to);
@@ -47,6 +48,32 @@ std::vector<bool> Process::Reachability() const {
     }
   }
   return reaches;
+}
+
+std::vector<int> Process::ReachableFrom(int regime) const {
+  const std::vector<bool> reaches = Reachability();
+  std::vector<int> reached;
+  for (int to = 0; to < size(); ++to) {
+    if (reaches[regime * size() + to]) reached.push_back(to);
+  }
+  return reached;
+}
+
+std::vector<std::vector<int>> Process::CommunicatingClasses() const {
+  const int n = size();
+  const std::vector<bool> reaches = Reachability();
+  std::vector<std::vector<int>> classes;
+  std::vector<int> reached(n);
+  for (int i = 0; i < n; ++i) {
+    std::vector<int> members;
+    for (int j = 0; j < n; ++j) {
+      reached[i] += reaches[i * n + j] ? 1 : 0;
+      if (reaches[i * n + j] && reaches[j * n + i]) members.push_back(j);
+    }
+    if (members.front() == i) classes.push_back(std::move(members));
+  }
+  std::ranges::stable_sort(classes, {}, [&](const auto& members) { return reached[members[0]]; });
+  return classes;
 }
 
 Process Process::RestrictedTo(std::span<const int> regimes) const {

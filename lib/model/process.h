@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "absl/container/inlined_vector.h"
 #include "perpetua/cache/key.h"
 #include "perpetua/model/discount_function.h"
 #include "perpetua/model/jump_measure.h"
@@ -46,6 +47,12 @@ class Process {
   // Whether the chain can get from one regime to the other, row-major. Each regime reaches itself.
   std::vector<bool> Reachability() const;
 
+  // The regimes that one leads to, itself included, in rising order.
+  std::vector<int> ReachableFrom(int regime) const;
+
+  // The sets of regimes that reach one another. A set comes after every set that it can reach.
+  std::vector<std::vector<int>> CommunicatingClasses() const;
+
   // The process on `regimes` alone, which the chain must be unable to leave.
   Process RestrictedTo(std::span<const int> regimes) const;
 
@@ -62,8 +69,8 @@ class Process {
  private:
   Process() = default;
 
-  std::vector<Regime> regimes_;
-  std::vector<double> generator_;
+  absl::InlinedVector<Regime, 1> regimes_;
+  absl::InlinedVector<double, 4> generator_;
 };
 
 // The regimes of a model: one for a Levy, and none for a lattice.

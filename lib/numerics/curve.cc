@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <numbers>
+#include <vector>
 
 #include "perpetua/numerics/curve_layout.h"
 #include "perpetua/numerics/row_operation.h"
@@ -140,11 +141,13 @@ void Curve::BeginPiece(Interval domain, int real_terms, int complex_terms) {
 
 void Curve::AddExponentials(Interval domain, std::span<const Exponential> terms) {
   BeginPiece(domain, 0, 0);
-  if (numbers_.empty()) numbers_.reserve(terms.size() * CurveLayout::kComplexTermSize);
+  if (numbers_.empty()) numbers_.reserve(terms.size() * CurveLayout::kRealTermSize);
   // Terms without weight are left out, since their exponentials may overflow.
   for (const Exponential& term : terms) {
     if (!IsReal(term) || term.weight.real() == 0) continue;
-    numbers_.insert(numbers_.end(), {term.anchor, term.rate.real(), term.weight.real()});
+    for (const double number : {term.anchor, term.rate.real(), term.weight.real()}) {
+      numbers_.push_back(number);
+    }
     ++pieces_.back().real_terms;
   }
   for (const Exponential& term : terms) {

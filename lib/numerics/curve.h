@@ -5,8 +5,8 @@
 #include <cstddef>
 #include <functional>
 #include <span>
-#include <vector>
 
+#include "absl/container/inlined_vector.h"
 #include "perpetua/numerics/interval.h"
 #include "perpetua/numerics/jet.h"
 
@@ -71,8 +71,9 @@ class Curve {
 
   void BeginPiece(Interval domain, int real_terms, int complex_terms);
 
-  std::vector<Piece> pieces_;
-  std::vector<double> numbers_;
+  // A few exponentials, the commonest curve, need no allocation.
+  absl::InlinedVector<Piece, 1> pieces_;
+  absl::InlinedVector<double, 6> numbers_;
   double end_ = -kInfinity;  // Of the last piece's domain.
 };
 

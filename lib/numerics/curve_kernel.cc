@@ -42,38 +42,54 @@ HWY_INLINE void Put(Vec value, Vec first, Vec second, Outputs out) {
 }
 
 struct RealTerm {
-  Vec anchor;
-  Vec rate;
-  Vec binary_rate;  // rate / log(2).
-  Vec weight;
+  double anchor;
+  double rate;
+  double binary_rate;  // rate / log(2).
+  double weight;
 };
 
-template <bool kAdd, size_t kCount>
-HWY_INLINE void PutRealBatch(const RealTerm& term, const double* points, Outputs out) {
-  const auto& [anchor, rate, binary_rate, weight] = term;
-  Batch<kCount> batch;
-  PERPETUA_FOR_BATCH(i, kCount) batch[i] = binary_rate * (Load(points + i * kLanes) - anchor);
+// Adds or stores `kTerms` real terms at `kCount` vectors of points.
+template <bool kAdd, size_t kTerms, size_t kCount>
+HWY_INLINE void PutRealBatch(const RealTerm* terms, const double* points, Outputs out) {
+  Batch<kTerms * kCount> batch;
+  PERPETUA_FOR_BATCH(i, kTerms * kCount) {
+    const RealTerm& term = terms[i % kTerms];
+    batch[i] = Splat(term.binary_rate) * (Load(points + i / kTerms * kLanes) - Splat(term.anchor));
+  }
   batch = Exp2(batch);
   PERPETUA_FOR_BATCH(i, kCount) {
     const Outputs to = out.From(i * kLanes);
-    const Vec value = weight * batch[i];
-    const Vec first = value * rate;
-    Store(kAdd ? MulAdd(weight, batch[i], Load(to.values)) : value, to.values);
-    Store(kAdd ? MulAdd(value, rate, Load(to.firsts)) : first, to.firsts);
-    Store(kAdd ? MulAdd(first, rate, Load(to.seconds)) : first * rate, to.seconds);
+    Vec values = kAdd ? Load(to.values) : Splat(0);
+    Vec firsts = kAdd ? Load(to.firsts) : Splat(0);
+    Vec seconds = kAdd ? Load(to.seconds) : Splat(0);
+    PERPETUA_FOR_BATCH(k, kTerms) {
+      const Vec weight = Splat(terms[k].weight);
+      const Vec rate = Splat(terms[k].rate);
+      const Vec value = weight * batch[i * kTerms + k];
+      const Vec first = value * rate;
+      const bool adds = kAdd || k > 0;
+      values = adds ? MulAdd(weight, batch[i * kTerms + k], values) : value;
+      firsts = adds ? MulAdd(value, rate, firsts) : first;
+      seconds = adds ? MulAdd(first, rate, seconds) : first * rate;
+    }
+    Put<false>(values, firsts, seconds, to);
   }
 }
 
-template <bool kAdd>
-HWY_INLINE void PutRealTerm(const double* numbers, const double* points, size_t count,
-                            Outputs out) {
-  const RealTerm term{Splat(numbers[0]), Splat(numbers[1]), Splat(numbers[1] * std::numbers::log2e),
-                      Splat(numbers[2])};
-  size_t i = 0;
-  for (; i + kBatchSize * kLanes <= count; i += kBatchSize * kLanes) {
-    PutRealBatch<kAdd, kBatchSize>(term, points + i, out.From(i));
+template <bool kAdd, size_t kTerms>
+HWY_INLINE void PutRealTerms(const double* numbers, const double* points, size_t count,
+                             Outputs out) {
+  RealTerm terms[kTerms];
+  for (RealTerm& term : terms) {
+    term = {numbers[0], numbers[1], numbers[1] * std::numbers::log2e, numbers[2]};
+    numbers += CurveLayout::kRealTermSize;
   }
-  for (; i < count; i += kLanes) PutRealBatch<kAdd, 1>(term, points + i, out.From(i));
+  constexpr size_t kCount = kBatchSize / kTerms;
+  size_t i = 0;
+  for (; i + kCount * kLanes <= count; i += kCount * kLanes) {
+    PutRealBatch<kAdd, kTerms, kCount>(terms, points + i, out.From(i));
+  }
+  for (; i < count; i += kLanes) PutRealBatch<kAdd, kTerms, 1>(terms, points + i, out.From(i));
 }
 
 HWY_INLINE void AddComplexTerm(const double* term, const double* points, size_t count,
@@ -96,14 +112,20 @@ HWY_INLINE void AddComplexTerm(const double* term, const double* points, size_t 
 // `count` is a multiple of kLanes.
 HWY_NOINLINE void EvaluateExponentials(const Piece& piece, const double* term, const double* points,
                                        size_t count, Outputs out) {
+  // Terms go in pairs, which saves half of the loads and stores.
+  int done = 2 - piece.real_terms % 2;
   if (piece.real_terms == 0) {
     for (size_t i = 0; i < count; i += kLanes)
       Put<false>(Splat(0), Splat(0), Splat(0), out.From(i));
+  } else if (done == 1) {
+    PutRealTerms<false, 1>(term, points, count, out);
+  } else {
+    PutRealTerms<false, 2>(term, points, count, out);
   }
-  for (int k = 0; k < piece.real_terms; ++k, term += CurveLayout::kRealTermSize) {
-    k == 0 ? PutRealTerm<false>(term, points, count, out)
-           : PutRealTerm<true>(term, points, count, out);
+  for (; done < piece.real_terms; done += 2) {
+    PutRealTerms<true, 2>(term + done * CurveLayout::kRealTermSize, points, count, out);
   }
+  term += piece.real_terms * CurveLayout::kRealTermSize;
   for (int k = 0; k < piece.complex_terms; ++k, term += CurveLayout::kComplexTermSize) {
     AddComplexTerm(term, points, count, out);
   }

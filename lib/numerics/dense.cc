@@ -47,14 +47,7 @@ Matrix SolveLinear(const Matrix& a, const Matrix& b) {
 
 Matrix Multiply(const Matrix& a, const Matrix& b) {
   if (a.size() * b.cols() > kSmallProduct) return a * b;
-  Matrix product = Matrix::Zero(a.rows(), b.cols());
-  for (int j = 0; j < b.cols(); ++j) {
-    for (int k = 0; k < b.rows(); ++k) {
-      SubtractMultiple(-b(k, j), a.col(k).data(), product.col(j).data(),
-                       static_cast<int>(a.rows()));
-    }
-  }
-  return product;
+  return a.lazyProduct(b);
 }
 
 }  // namespace perpetua

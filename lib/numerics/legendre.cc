@@ -1,37 +1,22 @@
 #include "perpetua/numerics/legendre.h"
 
-#include <boost/math/special_functions/legendre.hpp>
 #include <cmath>
-#include <vector>
+
+#include "perpetua/numerics/legendre_polynomials.h"
 
 namespace perpetua::legendre {
 namespace {
 
-struct Recurrence {
-  Recurrence() {
-    for (int k = 0; k < kTerms; ++k) {
-      norms[k] = std::sqrt(2.0 * k + 1);
-      ratios[k] = k / (k + 1.0);
-    }
-  }
-
-  Series norms;
-  Series ratios;
-};
-
-const Recurrence& TheRecurrence() {
-  static const Recurrence recurrence;
-  return recurrence;
+// What the plain polynomials are multiplied by.
+const Series& Norms() {
+  static const Series norms = Series::LinSpaced(1, 2 * kTerms - 1).cwiseSqrt();
+  return norms;
 }
 
 struct Quadrature {
   Quadrature() {
-    const std::vector<double> zeros = boost::math::legendre_p_zeros<double>(kTerms);
-    for (int i = 0; i < kTerms / 2; ++i) {
-      nodes[kTerms / 2 + i] = 0.5 * (1 + zeros[i]);
-      nodes[kTerms / 2 - 1 - i] = 0.5 * (1 - zeros[i]);
-    }
     for (int i = 0; i < kTerms; ++i) {
+      nodes[i] = 0.5 * (1 + LegendreRule<kTerms>::Get().nodes[i]);
       const Series polynomials = At(nodes[i]);
       to_values.row(i) = polynomials;
       to_series.col(i) = polynomials / polynomials.squaredNorm();
@@ -70,16 +55,7 @@ Eigen::MatrixXd Apply(const Operator& a, const Eigen::Ref<const Eigen::MatrixXd>
   return product;
 }
 
-Series At(double t) {
-  const Recurrence& recurrence = TheRecurrence();
-  Series p;
-  p[0] = 1;
-  p[1] = 2 * t - 1;
-  for (int k = 1; k + 1 < kTerms; ++k) {
-    p[k + 1] = (1 + recurrence.ratios[k]) * p[1] * p[k] - recurrence.ratios[k] * p[k - 1];
-  }
-  return p.cwiseProduct(recurrence.norms);
-}
+Series At(double t) { return Series(LegendreAt<kTerms>(2 * t - 1).data()).cwiseProduct(Norms()); }
 
 const Series& AtEnd(int side) {
   static const Series ends[] = {At(0), At(1)};
@@ -96,20 +72,14 @@ Operator MultiplyBy(const Series& values) {
 }
 
 Series Derivative(const Series& series) {
-  const Series& norms = TheRecurrence().norms;
-  Series derivative = Series::Zero();
-  double sums[2] = {0, 0};
-  for (int k = kTerms - 1; k > 0; --k) {
-    sums[k % 2] += norms[k] * series[k];
-    derivative[k - 1] = 2 * norms[k - 1] * sums[k % 2];
-  }
-  return derivative;
+  const Series plain = series.cwiseProduct(Norms());
+  return Series(LegendreDerivative<kTerms>(plain.data(), 1).data()).cwiseQuotient(Norms());
 }
 
 double IntegralDiagonal(int k) { return k == 0 || k == kTerms - 1 ? 0.5 / (2 * k + 1) : 0; }
 
 double IntegralCoupling(int k) {
-  const Series& norms = TheRecurrence().norms;
+  const Series& norms = Norms();
   return 0.5 / (norms[k] * norms[k - 1]);
 }
 

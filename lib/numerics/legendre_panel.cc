@@ -1,35 +1,14 @@
 #include "perpetua/numerics/legendre_panel.h"
 
 #include <algorithm>
-#include <boost/math/quadrature/gauss.hpp>
 #include <cmath>
 #include <numeric>
 #include <utility>
 
 namespace perpetua {
 
-template <int kSize>
-const GaussRule<kSize>& GaussRule<kSize>::Get() {
-  static const GaussRule kRule = [] {
-    using Half = boost::math::quadrature::gauss<long double, kSize>;
-    GaussRule rule;
-    for (int j = 0; j < kSize; ++j) {
-      const int index = j < kSize / 2 ? kSize / 2 - 1 - j : j - kSize / 2;
-      rule.nodes[j] = static_cast<double>((j < kSize / 2 ? -1 : 1) * Half::abscissa()[index]);
-      rule.weights[j] = static_cast<double>(Half::weights()[index]);
-      const auto values = LegendreAt<kSize>(rule.nodes[j]);
-      for (int k = 0; k < kSize; ++k) rule.legendre[k][j] = values[k];
-    }
-    return rule;
-  }();
-  return kRule;
-}
-
-template struct GaussRule<kModes>;
-template struct GaussRule<2 * kModes>;
-
 LegendrePanel LegendrePanel::Fit(Interval domain, const std::function<double(double)>& function) {
-  const auto& rule = GaussRule<kModes>::Get();
+  const auto& rule = LegendreRule<kModes>::Get();
   // Taking out the middle value makes a constant exact.
   const double level = function(PointOf(domain, 0));
   Modes weighted;
@@ -48,14 +27,7 @@ Jet LegendrePanel::At(double point) const {
 }
 
 LegendrePanel LegendrePanel::Derivative() const {
-  LegendrePanel derivative{domain};
-  const double scale = 1 / domain.Width();
-  std::array<double, 2> sums{};
-  for (int k = kModes - 2; k >= 0; --k) {
-    sums[k % 2] += modes[k + 1];
-    derivative.modes[k] = (4 * k + 2) * scale * sums[k % 2];
-  }
-  return derivative;
+  return {domain, LegendreDerivative<kModes>(modes.data(), domain.Width())};
 }
 
 Modes EndValues(double side) {

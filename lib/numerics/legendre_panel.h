@@ -6,6 +6,7 @@
 
 #include "perpetua/numerics/interval.h"
 #include "perpetua/numerics/jet.h"
+#include "perpetua/numerics/legendre_polynomials.h"
 
 // Polynomials on an interval, as sums of the Legendre polynomials P_0 to P_11 of that interval, and
 // the small matrices that act on them.
@@ -15,27 +16,6 @@ namespace perpetua {
 inline constexpr int kModes = 12;
 using Modes = std::array<double, kModes>;
 using ModeMatrix = std::array<Modes, kModes>;  // By rows.
-
-// Gauss's rule on (-1, 1), with the Legendre polynomials at its nodes.
-template <int kSize>
-struct GaussRule {
-  static const GaussRule& Get();  // For kModes and twice that.
-
-  std::array<double, kSize> nodes;
-  std::array<double, kSize> weights;
-  std::array<std::array<double, kSize>, kSize> legendre;  // [degree][node]
-};
-
-// P_0(t) and on, for kSize degrees.
-template <int kSize>
-std::array<double, kSize> LegendreAt(double t) {
-  std::array<double, kSize> values{1, t};
-#pragma GCC unroll 32
-  for (int k = 2; k < kSize; ++k) {
-    values[k] = (2 - 1.0 / k) * t * values[k - 1] - (1 - 1.0 / k) * values[k - 2];
-  }
-  return values;
-}
 
 // The point of `domain` that t in [-1, 1] stands for.
 inline double PointOf(Interval domain, double t) {

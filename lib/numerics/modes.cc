@@ -55,7 +55,7 @@ class Decoupler {
     }
   }
 
-  Modes Run() {
+  DecoupledModes Run() {
     for (bool settled = false; !settled;) {
       settled = true;
       for (int j = 0; j < std::ssize(units_); ++j) {
@@ -138,9 +138,9 @@ class Decoupler {
     std::ranges::replace(cluster_of_, dropped, kept);
   }
 
-  Modes Collect() const {
+  DecoupledModes Collect() const {
     const int size = static_cast<int>(t_.rows());
-    Modes modes;
+    DecoupledModes modes;
     std::vector<int>& positions = modes.positions;
     positions.reserve(size);
     modes.blocks.reserve(units_.size());
@@ -180,7 +180,7 @@ class Decoupler {
 
 }  // namespace
 
-Modes Decouple(const Matrix& triangular, const std::vector<bool>& wanted, double min_gap) {
+DecoupledModes Decouple(const Matrix& triangular, const std::vector<bool>& wanted, double min_gap) {
   return Decoupler(triangular, wanted, min_gap).Run();
 }
 

@@ -9,7 +9,7 @@
 namespace perpetua {
 
 // An invariant subspace of a matrix T, decoupled: T basis = basis diag(blocks).
-struct Modes {
+struct DecoupledModes {
   Matrix basis;
   std::vector<ModeBlock> blocks;
   // For each mode, the position on T's diagonal that it comes from. Its column of `basis` is 1
@@ -20,7 +20,7 @@ struct Modes {
 // The modes at the `wanted` positions of `triangular`, a real Schur form. After Bavely and Stewart
 // (1979), eigenvalues are parted only where the measured growth of the basis shows that to be
 // safe. Coupled eigenvalues less than `min_gap` apart stay together too.
-Modes Decouple(const Matrix& triangular, const std::vector<bool>& wanted, double min_gap);
+DecoupledModes Decouple(const Matrix& triangular, const std::vector<bool>& wanted, double min_gap);
 
 }  // namespace perpetua
 

@@ -1,5 +1,5 @@
-#ifndef PERPETUA_MODEL_JUMPS_STANDARD_NORMAL_H_
-#define PERPETUA_MODEL_JUMPS_STANDARD_NORMAL_H_
+#ifndef PERPETUA_NUMERICS_STANDARD_NORMAL_H_
+#define PERPETUA_NUMERICS_STANDARD_NORMAL_H_
 
 #include <cmath>
 #include <numbers>
@@ -15,4 +15,4 @@ inline double StandardNormalTail(double x) { return 0.5 * std::erfc(x / std::num
 
 }  // namespace perpetua
 
-#endif  // PERPETUA_MODEL_JUMPS_STANDARD_NORMAL_H_
+#endif  // PERPETUA_NUMERICS_STANDARD_NORMAL_H_

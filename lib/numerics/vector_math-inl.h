@@ -214,8 +214,7 @@ HWY_INLINE Batch<kCount> Log(Batch<kCount> x) {
   }
   PERPETUA_FOR_BATCH(i, kCount) k[i] = ReduceForLog(x[i]) - k[i];
   PERPETUA_FOR_BATCH(i, kCount) {
-    x[i] = MulAdd(k[i], Splat(kLog2High),
-                  MulAdd(x[i], Polynomial(x[i] * x[i], kLogSeries), k[i] * Splat(kLog2Low)));
+    x[i] = MulAdd(k[i], Splat(std::numbers::ln2), x[i] * Polynomial(x[i] * x[i], kLogSeries));
   }
   return x;
 }

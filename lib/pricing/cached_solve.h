@@ -8,6 +8,7 @@
 #include "absl/status/statusor.h"
 #include "perpetua/cache/context.h"
 #include "perpetua/cache/key.h"
+#include "perpetua/cache/value.h"
 #include "perpetua/pricing/price.h"
 #include "perpetua/pricing/problem.h"
 #include "perpetua/pricing/solution.h"
@@ -38,21 +39,6 @@ Key ProblemKey(std::string_view kind, const PriceRequest& request, double strike
 // Solve(), extended to a maturity of 0.
 absl::StatusOr<SolutionPtr> SolveAnyMaturity(const Problem& problem, Method method,
                                              Context& context);
-
-// Keeps a context from using its cache while this lives: for trial models, which nobody will ask
-// for again.
-class CacheBypass {
- public:
-  explicit CacheBypass(Context& context)
-      : context_(context), cache_(std::exchange(context.cache, nullptr)) {}
-  CacheBypass(const CacheBypass&) = delete;
-  CacheBypass& operator=(const CacheBypass&) = delete;
-  ~CacheBypass() { context_.cache = cache_; }
-
- private:
-  Context& context_;
-  Cache* cache_;
-};
 
 // The solution from the context's cache, or a new one.
 absl::StatusOr<std::shared_ptr<const Solved>> SolveCached(const PriceRequest& request,

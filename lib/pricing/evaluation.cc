@@ -12,7 +12,7 @@
 #include "perpetua/model/payoff.h"
 #include "perpetua/pricing/cached_solve.h"
 #include "perpetua/pricing/evaluation_kernel.h"
-#include "perpetua/pricing/methods.h"
+#include "perpetua/pricing/refusals.h"
 
 namespace perpetua {
 namespace {
@@ -118,7 +118,13 @@ absl::Status AppendBlocks(const Solution& solution, const PriceRule& rule, const
     for (double* column : {block.values, block.firsts, block.seconds}) {
       std::fill(column + size, column + PadToLanes(size), column[size - 1]);
     }
-    ComputePrices(rule, block, quality);
+    PriceRule own_rule = rule;
+    if (const std::optional<double> error =
+            solution.LocalError(entries.regime, {block.points, size}, {block.values, size})) {
+      own_rule.absolute_error = *error;
+      own_rule.relative_error = 0;
+    }
+    ComputePrices(own_rule, block, quality);
     if (!quality.finite) return NotFiniteError(block);
     result.prices.insert(result.prices.end(), block.values, block.values + size);
     result.deltas.insert(result.deltas.end(), block.firsts, block.firsts + size);
@@ -152,14 +158,17 @@ absl::Status AppendOwnPrices(const PriceRequest& request, const Solution& soluti
   const Contract& contract = request.contract;
   const std::span<const Interval> regions = solution.Regions(entries.regime);
   Intervals ends(regions.begin(), regions.end());
-  const bool is_measured = solution.Exact() != nullptr;
+
+  // A spot within rounding of a threshold may be taken for the wrong side, where a high power has a
+  // very different payoff.
+  const double blur = std::min(1.0, contract.power * std::numeric_limits<double>::epsilon());
   const PriceRule rule{contract.type,
                        contract.power,
                        contract.cap.value_or(kInfinity),
                        {ends.data(), ends.size()},
                        IsConvex(request),
-                       is_measured ? 0 : summary.absolute_error,
-                       is_measured ? 0 : summary.relative_error,
+                       summary.absolute_error + blur,
+                       summary.relative_error,
                        tolerance};
   const auto set_ends = [&](auto convert) {
     for (size_t i = 0; i < ends.size(); ++i) {

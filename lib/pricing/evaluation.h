@@ -6,7 +6,6 @@
 
 #include "absl/status/status.h"
 #include "perpetua/cache/context.h"
-#include "perpetua/numerics/interval.h"
 #include "perpetua/pricing/price.h"
 #include "perpetua/pricing/solution.h"
 

@@ -53,29 +53,59 @@ class PerSpot {
   Vec inverse_;
 };
 
-// spot^power. It is the standard library's where the payoff may be the price, so that no price
-// falls below the payoff as a user computes it. Elsewhere it is close enough to show that.
-// `kink` is the log of spot^power / strike at which the cap binds.
-HWY_INLINE Vec Power(const PriceRule& rule, double kink, Vec spot, Vec strike, Vec point,
-                     Vec waiting, Mask inside) {
-  if (rule.power == 2) return spot * spot;
-  const double sign = rule.type == OptionType::kCall ? 1 : -1;
-  const Vec exponent = Splat(rule.power) * point;
-  const Mask worthless = Splat(sign) * exponent < Splat(-kLogMargin);
-  const Mask flat = Or(worthless, Splat(sign) * exponent > Splat(sign * kink + kLogMargin));
-  // Where the payoff is flat, any number on the same side will do.
-  Vec rough = IfThenElse(exponent > Splat(0), Splat(kInfinity), Splat(0));
-  Mask exact = AndNot(flat, inside);
-  if (const Mask open = Not(Or(flat, inside)); Any(open)) {
-    rough = IfThenElse(open, strike * Exp(exponent), rough);
-    const Vec margin = Splat(1e-12 * (1 + rule.power)) * (rough + strike);
-    exact = Or(exact, AndNot(waiting > MulAdd(Splat(sign), rough - strike, margin), open));
+// The entries that are in an exercise region, and those of them that are not on its edge.
+struct Exercise {
+  HWY_INLINE Exercise(const PriceRule& rule, Vec spot, Vec scale)
+      : inside(Splat(1) < Splat(0)), interior(inside) {
+    for (const Interval& region : rule.regions) {
+      const Vec lower = scale * Splat(region.lower);
+      const Vec upper = scale * Splat(region.upper);
+      inside = Or(inside, And(lower <= spot, spot <= upper));
+      interior = Or(interior, And(lower < spot, spot < upper));
+    }
   }
-  if (!Any(exact)) return rough;
-  double powers[kLanes];
-  Store(IfThenElse(exact, spot, Splat(1)), powers);
-  for (double& number : powers) number = number == 1 ? 1 : std::pow(number, rule.power);
-  return IfThenElse(exact, Load(powers), rough);
+
+  Mask inside;
+  Mask interior;
+};
+
+// Sets the powers. Each is the standard library's where the payoff may be the price, so that no
+// price falls below the payoff as a user computes it. Elsewhere it is close enough to show that.
+HWY_INLINE void SetPowers(const PriceRule rule, Block& block) {
+  const double* spots = block.spots;
+  const size_t size = block.size;
+  const size_t strike_mask = block.strike_mask;
+  if (rule.power == 2) {
+    for (size_t i = 0; i < size; i += kLanes)
+      Store(Load(spots + i) * Load(spots + i), block.powers + i);
+    return;
+  }
+  const double sign = rule.type == OptionType::kCall ? 1 : -1;
+  // The log of spot^power / strike at which the cap binds. Entries with a cap share one strike.
+  const double kink = Payoff::Of({rule.type, {}, 1, rule.cap}, block.strikes[0]).Kink();
+  // The calls come afterward, in a loop of their own, where they overlap.
+  constexpr double kToBeCalled = -1;
+  for (size_t i = 0; i < size; i += kLanes) {
+    const Vec strike = Load(block.strikes + (i & strike_mask));
+    const Mask inside =
+        Exercise(rule, Load(spots + i), Load(block.scales + (i & strike_mask))).inside;
+    const Vec exponent = Splat(rule.power) * Load(block.points + i);
+    const Mask worthless = Splat(sign) * exponent < Splat(-kLogMargin);
+    const Mask flat = Or(worthless, Splat(sign) * exponent > Splat(sign * kink + kLogMargin));
+    // Where the payoff is flat, any number on the same side will do.
+    Vec rough = IfThenElse(exponent > Splat(0), Splat(kInfinity), Splat(0));
+    Mask exact = AndNot(flat, inside);
+    if (const Mask open = Not(Or(flat, inside)); Any(open)) {
+      rough = IfThenElse(open, strike * Exp(exponent), rough);
+      const Vec margin = Splat(1e-12 * (1 + rule.power)) * (rough + strike);
+      const Vec waiting = strike * Load(block.values + i);
+      exact = Or(exact, AndNot(waiting > MulAdd(Splat(sign), rough - strike, margin), open));
+    }
+    Store(IfThenElse(exact, Splat(kToBeCalled), rough), block.powers + i);
+  }
+  for (size_t i = 0; i < (size + kLanes - 1) / kLanes * kLanes; ++i) {
+    if (block.powers[i] == kToBeCalled) block.powers[i] = std::pow(spots[i], rule.power);
+  }
 }
 
 HWY_INLINE void StoreFlags(Mask mask, uint8_t* flags) {
@@ -99,22 +129,14 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
   Vec poison = zero;  // Turns to NaN when any result is not finite.
   const size_t size = block.size;
   const size_t strike_mask = block.strike_mask;
-  // Entries with a cap share one strike.
-  const double kink =
-      kUnitPower ? 0 : Payoff::Of({rule.type, {}, 1, rule.cap}, block.strikes[0]).Kink();
+  const double* spots = block.spots;
+  if (!kUnitPower) SetPowers(rule, block);
   std::memset(block.exercise_now, 0, size);
   for (size_t i = 0; i < size; i += kLanes) {
-    const Vec spot = Load(block.spots + i);
+    const Vec spot = Load(spots + i);
     const Vec strike = Load(block.strikes + (i & strike_mask));
     const Vec point = Load(block.points + i);
-    Mask inside = Splat(1) < zero;
-    Mask interior = inside;
-    for (const Interval& region : rule.regions) {
-      const Vec lower = Load(block.scales + (i & strike_mask)) * Splat(region.lower);
-      const Vec upper = Load(block.scales + (i & strike_mask)) * Splat(region.upper);
-      inside = Or(inside, And(lower <= spot, spot <= upper));
-      interior = Or(interior, And(lower < spot, spot < upper));
-    }
+    const auto [inside, interior] = Exercise(rule, spot, Load(block.scales + (i & strike_mask)));
 
     const PerSpot per_spot(spot, Load(block.inverse_spots + i));
     const Vec first = Load(block.firsts + i);
@@ -123,8 +145,7 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
     Quote quote{strike * Load(block.values + i), per_spot(slope),
                 IfThenElse(gamma <= least_gamma, least_gamma, gamma)};
 
-    const Vec power =
-        kUnitPower ? spot : Power(rule, kink, spot, strike, point, quote.price, inside);
+    const Vec power = kUnitPower ? spot : Load(block.powers + i);
     const Vec gain = sign * (power - strike);
     const Vec payoff = Min(Max(gain, zero), cap);
     quote.price = IfThenElse(quote.price <= payoff, payoff, quote.price);
@@ -178,11 +199,12 @@ HWY_INLINE bool IsPlainWaiting(const PriceRule& rule, const Block& block) {
 }
 
 // PricesFor on such a block, with the same bits in a third of the operations.
+template <bool kMayPay>
 HWY_INLINE void PlainWaitingPrices(const PriceRule& rule, Block& block, PriceQuality& quality) {
   const Vec zero = Splat(0);
   const Vec strike = Splat(block.strikes[0]);
   const Vec flip = Splat(rule.type == OptionType::kCall ? 0.0 : -0.0);
-  const Vec cap = Splat(rule.power == 1 ? rule.cap : 0);
+  const Vec cap = Splat(rule.cap);
   const Vec least_gamma = Splat(rule.convex ? 0 : -kInfinity);
   Vec largest_price = zero;
   Vec largest_slope = zero;
@@ -196,10 +218,11 @@ HWY_INLINE void PlainWaitingPrices(const PriceRule& rule, Block& block, PriceQua
     const Vec delta = slope * inverse;
     const Vec gamma =
         Max(strike * (Load(block.seconds + i) - first) * inverse * inverse, least_gamma);
-    const Vec payoff = Min(Max(Xor(Load(spots + i) - strike, flip), zero), cap);
+    const Vec payoff = kMayPay ? Min(Max(Xor(Load(spots + i) - strike, flip), zero), cap) : zero;
     const Vec price = Max(strike * Load(block.values + i), payoff);
-    const Vec raw = Load(block.values + i) + Load(block.seconds + i);  // Max may hide a NaN.
-    poison = Or(poison, MulAdd(delta, zero, MulAdd(gamma, zero, raw - raw)));
+    // The inputs count too, since Max may hide a NaN.
+    const Vec sum = (Load(block.values + i) + Load(block.seconds + i)) + (delta + gamma);
+    poison = Or(poison, sum - sum);
     largest_price = Max(largest_price, price);
     largest_slope = Max(largest_slope, Abs(slope));
     Store(price, block.values + i);
@@ -223,34 +246,41 @@ HWY_INLINE void PlainWaitingPrices(const PriceRule& rule, Block& block, PriceQua
 }
 
 template <size_t kCount>
-HWY_INLINE void PointsFrom(size_t first, size_t strike_mask, Block& block, Vec& lowest,
-                           Vec& highest) {
-  Batch<kCount> batch;
-  PERPETUA_FOR_BATCH(i, kCount) batch[i] = Load(block.spots + first + i * kLanes);
+HWY_INLINE void PointsFrom(const double* spots, size_t first, size_t strike_mask, Block& block,
+                           Vec& lowest, Vec& highest) {
+  Batch<kCount> given;
+  PERPETUA_FOR_BATCH(i, kCount) given[i] = Load(spots + first + i * kLanes);
+  Vec low = given[0];
   PERPETUA_FOR_BATCH(i, kCount) {
-    lowest = Min(lowest, batch[i]);
-    highest = Max(highest, batch[i]);
+    low = Min(low, given[i]);
+    highest = Max(highest, given[i]);
   }
-  batch = Log(batch);
+  lowest = Min(lowest, low);
+  const Batch<kCount> logs = Log(given);
   PERPETUA_FOR_BATCH(i, kCount) {
     const size_t at = first + i * kLanes;
-    Store(batch[i] - Load(block.origins + (at & strike_mask)), block.points + at);
-    Store(Splat(1) / Load(block.spots + at), block.inverse_spots + at);
+    Store(logs[i] - Load(block.origins + (at & strike_mask)), block.points + at);
+    Store(Splat(1) / Load(spots + at), block.inverse_spots + at);
   }
 }
 
 }  // namespace
 
 bool PositiveAndFinite(std::span<const double> numbers) {
-  Mask good = Splat(0) < Splat(1);
+  // Two masks, since each step waits for the one before it.
+  Mask positive = Splat(0) < Splat(1);
+  Mask finite = positive;
   size_t i = 0;
-  for (; i + kLanes <= numbers.size(); i += kLanes) {
-    good = And(good, And(Load(&numbers[i]) > Splat(0), Load(&numbers[i]) < Splat(kInfinity)));
+  for (; i + 2 * kLanes <= numbers.size(); i += 2 * kLanes) {
+    const Vec first = Load(&numbers[i]);
+    const Vec second = Load(&numbers[i + kLanes]);
+    positive = And(positive, And(first > Splat(0), second > Splat(0)));
+    finite = And(finite, Max(first, second) < Splat(kInfinity));
   }
   for (; i < numbers.size(); ++i) {
     if (!(numbers[i] > 0 && numbers[i] < kInfinity)) return false;
   }
-  return All(good);
+  return All(And(positive, finite));
 }
 
 void Origins(double power, size_t count, Block& block) {
@@ -260,20 +290,27 @@ void Origins(double power, size_t count, Block& block) {
 }
 
 void Points(Block& block) {
+  const double* spots = block.spots;
   const size_t size = block.size;
   const size_t strike_mask = block.strike_mask;
   Vec lowest = Splat(kInfinity);
   Vec highest = Splat(0);
   size_t i = 0;
   for (; i + kBatchSize * kLanes <= size; i += kBatchSize * kLanes) {
-    PointsFrom<kBatchSize>(i, strike_mask, block, lowest, highest);
+    PointsFrom<kBatchSize>(spots, i, strike_mask, block, lowest, highest);
   }
-  for (; i < size; i += kLanes) PointsFrom<1>(i, strike_mask, block, lowest, highest);
+  for (; i < size; i += kLanes) PointsFrom<1>(spots, i, strike_mask, block, lowest, highest);
   block.spot_range = {GetLane(MinOfLanes(Tag(), lowest)), GetLane(MaxOfLanes(Tag(), highest))};
 }
 
 void Prices(const PriceRule& rule, Block& block, PriceQuality& quality) {
-  if (IsPlainWaiting(rule, block)) return PlainWaitingPrices(rule, block, quality);
+  if (IsPlainWaiting(rule, block)) {
+    const bool may_pay = rule.power == 1 && (rule.type == OptionType::kPut
+                                                 ? block.spot_range.lower < block.strikes[0]
+                                                 : block.spot_range.upper > block.strikes[0]);
+    return may_pay ? PlainWaitingPrices<true>(rule, block, quality)
+                   : PlainWaitingPrices<false>(rule, block, quality);
+  }
   rule.power == 1 ? PricesFor<true>(rule, block, quality) : PricesFor<false>(rule, block, quality);
 }
 

@@ -20,7 +20,7 @@ struct alignas(64) Block {
   // The padding keeps the columns from falling on the same cache sets.
   using Column = double[kCapacity + kMaxLanes];
 
-  const double* spots;  // In the request itself where that needs no padding.
+  // The columns come first, so that no vector straddles two cache lines.
   Column padded_spots;
   Column inverse_spots;
   // These three are read at an entry's index & strike_mask, so one strike needs only one vector.
@@ -28,11 +28,13 @@ struct alignas(64) Block {
   Column origins;  // log(strike) / power.
   Column scales;   // What the ends of the exercise regions are multiplied by.
   Column points;   // Log moneyness.
+  Column powers;   // spot^power, unless the power is 1.
   // First the waiting value and its derivatives by log moneyness, then the price, delta and gamma.
   Column values;
   Column firsts;
   Column seconds;
   uint8_t exercise_now[kCapacity + kMaxLanes];
+  const double* spots;  // In the request itself where that needs no padding.
   size_t size;
   size_t strike_mask;
   Interval spot_range;

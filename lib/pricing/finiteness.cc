@@ -17,7 +17,7 @@ bool CanMove(const Regime& regime, double side) {
 
 // Whether any time at all in this regime is worth infinity.
 bool ExplodesAtOnce(const Regime& regime, const Payoff& payoff) {
-  if (payoff.type == OptionType::kCall && !payoff.IsCapped() && !HasMoment(regime, payoff.power)) {
+  if (payoff.Grows() && !HasMoment(regime, payoff.power)) {
     return true;
   }
   // A rate that falls like a power of the spot outgrows the tails of a diffusion or of jumps.
@@ -99,8 +99,7 @@ absl::Status MarkWells(const Problem& problem, std::vector<bool>& finite, Contex
 
 absl::StatusOr<std::vector<int>> UnboundedRegimes(const Problem& problem, Context& context) {
   const Process& process = problem.process;
-  const bool is_bounded = problem.payoff.type == OptionType::kPut || problem.payoff.IsCapped();
-  if (is_bounded && !HasNegativeRate(process)) return std::vector<int>();
+  if (!problem.payoff.Grows() && !HasNegativeRate(process)) return std::vector<int>();
   const int size = process.size();
   std::vector<bool> finite =
       problem.maturity ? std::vector<bool>(size, true) : FiniteForever(process, problem.payoff);

@@ -17,10 +17,12 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "perpetua/cache/memoize.h"
 #include "perpetua/cache/status_macros.h"
 #include "perpetua/model/field.h"
 #include "perpetua/pricing/cached_solve.h"
 #include "perpetua/pricing/evaluation.h"
+#include "perpetua/pricing/refusals.h"
 #include "perpetua/pricing/request.h"
 
 namespace perpetua {
@@ -34,6 +36,7 @@ struct Trial {
   double price;
   double error = 0;
   bool exercised = false;
+  std::vector<Warning> warnings{};
 };
 
 class Search {
@@ -45,9 +48,9 @@ class Search {
         target_(target),
         context_(context) {}
 
-  absl::StatusOr<double> Run() {
+  absl::StatusOr<ImpliedVolatility> Run() {
     const Trial still = Try(0);
-    absl::StatusOr<double> answer = Matches(still) ? AtZero(still) : Scan(still);
+    absl::StatusOr<ImpliedVolatility> answer = Matches(still) ? AtZero(still) : Scan(still);
     if (!failure_.ok()) return failure_;
     return answer;
   }
@@ -61,8 +64,7 @@ class Search {
     for (size_t i = 0; i < regimes.size(); ++i) regimes[i].volatility = shares_[i] * volatility;
     const absl::StatusOr<PriceResult> result = Price(request_, context_);
     if (!result.ok()) {
-      const bool is_unbounded = FieldOf(result.status()) == "contract";
-      if (is_unbounded || absl::IsOutOfRange(result.status())) {
+      if (IsUnbounded(result.status()) || absl::IsOutOfRange(result.status())) {
         met_unbounded_ = true;
         return {volatility, kInfinity};
       }
@@ -73,7 +75,7 @@ class Search {
     // An approximation's distance from the truth does not blur its own price.
     const double error =
         request_.method == Method::kPowerLaw ? 1e-14 * result->prices[0] : result->error_estimate;
-    return {volatility, result->prices[0], error, result->exercise_now[0] != 0};
+    return {volatility, result->prices[0], error, result->exercise_now[0] != 0, result->warnings};
   }
 
   static absl::Status UnderRequest(const absl::Status& status) {
@@ -96,13 +98,12 @@ class Search {
   }
 
   // The target is the price without volatility: 0 is the answer unless a small one gives it too.
-  absl::StatusOr<double> AtZero(const Trial& still) {
-    if (!still.exercised && !Matches(Try(1e-3))) return 0.0;
-    if (still.exercised && !Matches(Try(1e-6))) return 0.0;
-    return RefuseRange();
+  absl::StatusOr<ImpliedVolatility> AtZero(const Trial& still) {
+    if (Matches(Try(still.exercised ? 1e-6 : 1e-3))) return RefuseRange();
+    return ImpliedVolatility{0, still.warnings};
   }
 
-  absl::StatusOr<double> Scan(Trial last) {
+  absl::StatusOr<ImpliedVolatility> Scan(Trial last) {
     const bool rises = RisesWithVolatility();
     std::optional<Trial> before_last;
     for (double volatility = rises ? 0.25 : 0.01;; volatility *= rises ? 3 : 1.4) {
@@ -173,10 +174,10 @@ class Search {
   }
 
   // A price that has reached its limit is the same for every higher volatility.
-  absl::StatusOr<double> Accept(const Trial& root) {
+  absl::StatusOr<ImpliedVolatility> Accept(const Trial& root) {
     const Trial higher = Excess(root) == 0 ? Try(1.01 * root.volatility) : Trial{0, kInfinity};
     if (Excess(higher) == 0) return RefuseRange();
-    return root.volatility;
+    return ImpliedVolatility{root.volatility, root.warnings};
   }
 
   absl::Status RefuseRange() {
@@ -231,8 +232,8 @@ absl::StatusOr<std::vector<double>> VolatilityShares(const Model& model, int reg
 
 }  // namespace
 
-absl::StatusOr<double> ImplyVolatility(const PriceRequest& request, double price,
-                                       Context& context) {
+absl::StatusOr<ImpliedVolatility> ImplyVolatility(const PriceRequest& request, double price,
+                                                  Context& context) {
   const Field field("request");
   PERPETUA_ASSIGN_OR_RETURN(const int regime, ValidateRequest(request, field));
   PERPETUA_RETURN_IF_ERROR(RequireOneEntry(request, field));

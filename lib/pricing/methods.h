@@ -13,7 +13,9 @@ namespace perpetua {
 //
 // A method gets a positive maturity or none. A perpetual problem has passed the test in
 // finiteness.h, which is exact for constant rates. With a discount function the method may still
-// find that the value is infinite, and then returns UnboundedError().
+// find that the value is infinite, and then returns UnboundedError(). A method that cannot settle
+// its problem returns null, and Solve() then turns to the grid.
+using Solver = absl::StatusOr<SolutionPtr> (*)(const Problem& problem, Context& context);
 
 // Perpetual, with phase-type jumps or none.
 absl::StatusOr<SolutionPtr> SolvePhaseType(const Problem& problem, Context& context);
@@ -21,17 +23,20 @@ absl::StatusOr<SolutionPtr> SolvePhaseType(const Problem& problem, Context& cont
 // Perpetual, one regime, a constant rate, and any jumps.
 absl::StatusOr<SolutionPtr> SolveByFourier(const Problem& problem, Context& context);
 
-// Aase's formula. Refuses a problem that it does not cover, naming the request's `method`.
-absl::StatusOr<SolutionPtr> SolveByPowerLaw(const Problem& problem, Context& context);
+// Perpetual, one regime, and a constant rate so negative that any lower one would make the value
+// infinite. Null for every other problem.
+SolutionPtr SolveAtDoubleRoot(const Problem& problem);
 
-// A maturity, one regime, a constant rate, no jumps and no cap. Any power and any volatility.
+// Aase's formula. Refuses a problem that it does not cover, naming the request's `method`.
+// `exact_solver` gives the value from which its error is measured.
+absl::StatusOr<SolutionPtr> SolveByPowerLaw(const Problem& problem, Solver exact_solver,
+                                            Context& context);
+
+// A maturity, one regime, a constant rate and no jumps. A cap only without volatility.
 absl::StatusOr<SolutionPtr> SolveByIntegralEquation(const Problem& problem, Context& context);
 
-// Any problem.
+// Any problem. Never null.
 absl::StatusOr<SolutionPtr> SolveOnGrid(const Problem& problem, Context& context);
-
-// The error for a contract that is worth infinity.
-absl::Status UnboundedError();
 
 }  // namespace perpetua
 

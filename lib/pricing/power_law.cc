@@ -2,17 +2,14 @@
 // strike is worth (1 - b) (spot / b)^-exponent. It takes that power law for the value after a jump
 // too, which is wrong for a jump that lands below the threshold.
 
-#include <algorithm>
 #include <cmath>
 #include <memory>
 #include <utility>
-#include <vector>
 
 #include "perpetua/cache/status_macros.h"
 #include "perpetua/model/field.h"
 #include "perpetua/model/power_law_exponent.h"
 #include "perpetua/pricing/methods.h"
-#include "perpetua/pricing/solve.h"
 
 namespace perpetua {
 namespace {
@@ -33,35 +30,6 @@ absl::Status RequireCovered(const Problem& problem) {
   if (*problem.process[0].discount.Constant() < 0)
     return Refusal("which needs a rate of 0 or more");
   return absl::OkStatus();
-}
-
-double ValueAt(const Solution& solution, const Payoff& payoff, double x) {
-  for (const Interval region : solution.summary().regions[0]) {
-    if (region.Contains(x)) return payoff.At(x).value;
-  }
-  Jet jet;
-  solution.EvaluateWaiting(0, {&x, 1}, {{&jet.value, 1}, {&jet.first, 1}, {&jet.second, 1}});
-  return jet.value;
-}
-
-// The largest distance between the power law `term` and the exact value, over all spots.
-double Distance(const Exponential& term, const Solution& exact, const Payoff& payoff) {
-  const auto distance_at = [&](double x) {
-    const double ours = x <= term.anchor
-                            ? payoff.At(x).value
-                            : term.weight.real() * std::exp(term.rate.real() * (x - term.anchor));
-    return std::abs(ours - ValueAt(exact, payoff, x));
-  };
-  std::vector<double> thresholds{term.anchor};
-  for (const Interval region : exact.summary().regions[0]) thresholds.push_back(region.upper);
-  double largest = 0;
-  for (const double threshold : thresholds) {
-    for (int k = -400; k <= 100; ++k) {
-      largest = std::max(largest, distance_at(threshold - std::exp(0.03 * k) / term.rate.real()));
-    }
-  }
-  // The margin covers a peak between two samples.
-  return 1.02 * largest + exact.summary().absolute_error + exact.summary().relative_error;
 }
 
 class PowerLawSolution final : public Solution {
@@ -90,7 +58,8 @@ class PowerLawSolution final : public Solution {
 
 }  // namespace
 
-absl::StatusOr<SolutionPtr> SolveByPowerLaw(const Problem& problem, Context& context) {
+absl::StatusOr<SolutionPtr> SolveByPowerLaw(const Problem& problem, Solver exact_solver,
+                                            Context& context) {
   PERPETUA_RETURN_IF_ERROR(RequireCovered(problem));
   const Regime& regime = problem.process[0];
   const std::optional<double> exponent = PowerLawExponent(regime);
@@ -103,8 +72,8 @@ absl::StatusOr<SolutionPtr> SolveByPowerLaw(const Problem& problem, Context& con
   SolutionSummary summary{Method::kPowerLaw, {{{-kInfinity, term.anchor}}}, 1e-13};
   SolutionPtr exact;
   if (regime.jumps && regime.jumps->DownIntensity() > 0) {
-    PERPETUA_ASSIGN_OR_RETURN(exact, Solve(problem, Method::kUnspecified, context));
-    summary.absolute_error = Distance(term, *exact, problem.payoff);
+    PERPETUA_ASSIGN_OR_RETURN(exact, exact_solver(problem, context));
+
     summary.warnings.push_back(
         {WarningCode::kApproximation,
          "the power law is only an approximation when jumps can go down; error_estimate is its "

@@ -13,6 +13,7 @@
 
 namespace perpetua {
 
+// Later releases may add values to these two lists, so a switch needs a default case.
 enum class Method {
   kUnspecified,       // In a request: the best method for the problem.
   kPowerLaw,          // Aase's formula. The only method that a request can ask for.

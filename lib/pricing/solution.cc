@@ -1,11 +1,14 @@
 #include "perpetua/pricing/solution.h"
 
+#include <array>
+
 namespace perpetua {
 namespace {
 
+template <typename Curves>
 class CurveSolution final : public Solution {
  public:
-  CurveSolution(SolutionSummary summary, std::vector<Curve> curves)
+  CurveSolution(SolutionSummary&& summary, Curves&& curves)
       : Solution(std::move(summary)), curves_(std::move(curves)) {}
 
   void EvaluateWaiting(int regime, std::span<const double> points, JetColumns out) const override {
@@ -19,7 +22,7 @@ class CurveSolution final : public Solution {
   }
 
  private:
-  std::vector<Curve> curves_;
+  Curves curves_;
 };
 
 }  // namespace
@@ -27,14 +30,19 @@ class CurveSolution final : public Solution {
 size_t Solution::SummaryBytes() const {
   size_t bytes = 0;
   for (const auto& regions : summary_.regions) {
-    bytes += sizeof(std::vector<Interval>) + regions.capacity() * sizeof(Interval);
+    bytes += sizeof regions + regions.capacity() * sizeof(Interval);
   }
   for (const Warning& warning : summary_.warnings) bytes += sizeof warning + warning.message.size();
   return bytes;
 }
 
-SolutionPtr MakeSolution(SolutionSummary summary, std::vector<Curve> curves) {
-  return std::make_shared<CurveSolution>(std::move(summary), std::move(curves));
+SolutionPtr MakeSolution(SolutionSummary&& summary, std::vector<Curve> curves) {
+  return std::make_shared<CurveSolution<std::vector<Curve>>>(std::move(summary), std::move(curves));
+}
+
+SolutionPtr MakeSolution(SolutionSummary&& summary, Curve&& curve) {
+  using One = std::array<Curve, 1>;
+  return std::make_shared<CurveSolution<One>>(std::move(summary), One{std::move(curve)});
 }
 
 }  // namespace perpetua

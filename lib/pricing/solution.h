@@ -2,11 +2,13 @@
 #define PERPETUA_PRICING_SOLUTION_H_
 
 #include <memory>
+#include <optional>
 #include <span>
 #include <utility>
 #include <vector>
 
-#include "perpetua/cache/cache.h"
+#include "absl/container/inlined_vector.h"
+#include "perpetua/cache/value.h"
 #include "perpetua/numerics/curve.h"
 #include "perpetua/numerics/interval.h"
 #include "perpetua/numerics/jet.h"
@@ -14,11 +16,13 @@
 
 namespace perpetua {
 
+// Closed intervals of log moneyness in which to exercise, rising.
+using RegionList = absl::InlinedVector<Interval, 1>;
+
 // What a solve found, apart from the value function.
 struct SolutionSummary {
   Method method = Method::kUnspecified;
-  // For each regime, the closed intervals of log moneyness in which to exercise today, rising.
-  std::vector<std::vector<Interval>> regions{};
+  absl::InlinedVector<RegionList, 2> regions{};  // Today's, for each regime.
   // The value's error is estimated as absolute_error + relative_error * value. A response warns
   // when that exceeds the tolerance, so a method adds no warning of that kind.
   double absolute_error = 0;
@@ -32,7 +36,7 @@ struct SolutionSummary {
 // The immutable answer to a Problem. It holds at every log moneyness and in every regime.
 class Solution : public CacheValue {
  public:
-  explicit Solution(SolutionSummary summary) : summary_(std::move(summary)) {}
+  explicit Solution(SolutionSummary&& summary) : summary_(std::move(summary)) {}
 
   const SolutionSummary& summary() const { return summary_; }
 
@@ -47,8 +51,15 @@ class Solution : public CacheValue {
   virtual void EvaluateWaiting(int regime, std::span<const double> points,
                                JetColumns out) const = 0;
 
-  // The solution that this one approximates, if it has one at hand. A response then gives the
-  // distance from it, at the request's own spots, in place of the summary's error.
+  // The largest error at these points, whose waiting values are given, if it is known better than
+  // from the summary.
+  virtual std::optional<double> LocalError(int /*regime*/, std::span<const double> /*points*/,
+                                           std::span<const double> /*values*/) const {
+    return std::nullopt;
+  }
+
+  // The solution that this one approximates, if it has one at hand. A response then adds the
+  // distance from it, at the request's own spots, to the summary's error.
   virtual const Solution* Exact() const { return nullptr; }
 
   // What one point costs, in the units of Context::Spend.
@@ -64,7 +75,8 @@ class Solution : public CacheValue {
 using SolutionPtr = std::shared_ptr<const Solution>;
 
 // A solution that stores one curve per regime.
-SolutionPtr MakeSolution(SolutionSummary summary, std::vector<Curve> curves);
+SolutionPtr MakeSolution(SolutionSummary&& summary, std::vector<Curve> curves);
+SolutionPtr MakeSolution(SolutionSummary&& summary, Curve&& curve);
 
 }  // namespace perpetua
 

@@ -1,92 +1,84 @@
 #include "perpetua/pricing/solve.h"
 
 #include <algorithm>
-#include <memory>
+#include <cmath>
 #include <utility>
 #include <vector>
 
 #include "perpetua/cache/status_macros.h"
-#include "perpetua/model/field.h"
 #include "perpetua/pricing/finiteness.h"
 #include "perpetua/pricing/methods.h"
+#include "perpetua/pricing/partial_solution.h"
 
 namespace perpetua {
 namespace {
 
+// A family of problems, with its method and that method's default tolerance.
+struct Family {
+  Solver solver;
+  double tolerance;
+};
+
 // The one place that chooses a method.
-absl::StatusOr<SolutionPtr> SolveFinite(const Problem& problem, Context& context) {
-  const Process& process = problem.process;
-  const bool is_levy = process.size() == 1 && process.HasConstantRates();
-  if (problem.maturity) {
-    const bool is_black_scholes = is_levy && !process.HasJumps() && !problem.payoff.IsCapped();
-    return is_black_scholes ? SolveByIntegralEquation(problem, context)
-                            : SolveOnGrid(problem, context);
+Family FamilyOf(const Process& process, bool has_maturity, bool is_capped) {
+  const bool has_constant_rates = process.HasConstantRates();
+  const bool is_levy = process.size() == 1 && has_constant_rates;
+  if (has_maturity && is_levy && !process.HasJumps()) {
+    return {is_capped && process[0].volatility > 0 ? SolveOnGrid : SolveByIntegralEquation, 1e-7};
   }
-  if (process.HasOnlyPhaseTypeJumps()) return SolvePhaseType(problem, context);
-  return is_levy ? SolveByFourier(problem, context) : SolveOnGrid(problem, context);
+  if (!has_maturity && process.HasOnlyPhaseTypeJumps()) {
+    return {SolvePhaseType, has_constant_rates ? 1e-9 : 1e-8};
+  }
+  if (!has_maturity && is_levy) return {SolveByFourier, 1e-7};
+  return {SolveOnGrid, 1e-5};
 }
 
-// A solution for some of a model's regimes, under the model's own numbering.
-class PartialSolution final : public Solution {
- public:
-  PartialSolution(SolutionPtr part, std::vector<int> solved, std::vector<int> unbounded)
-      : Solution(Renumbered(part->summary(), solved, std::move(unbounded))),
-        part_(std::move(part)),
-        solved_(std::move(solved)) {}
+double ErrorOf(const Solution& solution) {
+  return solution.summary().absolute_error + solution.summary().relative_error;
+}
 
-  void EvaluateWaiting(int regime, std::span<const double> points, JetColumns out) const override {
-    part_->EvaluateWaiting(std::ranges::find(solved_, regime) - solved_.begin(), points, out);
+// The Fourier method converges slowly when jumps cross a thin region many times before they land
+// in it.
+bool MayLoseToGrid(const Solution& solution, double tolerance) {
+  return solution.summary().method == Method::kFourier &&
+         std::isfinite(solution.Regions(0).front().Width()) &&
+         solution.summary().absolute_error > std::max(1e-4, tolerance);
+}
+
+absl::StatusOr<SolutionPtr> SolveFinite(const Problem& problem, Context& context) {
+  if (SolutionPtr solution = SolveAtDoubleRoot(problem)) return solution;
+  const Family family =
+      FamilyOf(problem.process, problem.maturity.has_value(), problem.payoff.IsCapped());
+  absl::StatusOr<SolutionPtr> own = family.solver(problem, context);
+  if (!own.ok() || (*own != nullptr && !MayLoseToGrid(**own, problem.tolerance))) return own;
+  absl::StatusOr<SolutionPtr> on_grid = SolveOnGrid(problem, context);
+  if (*own == nullptr || absl::IsCancelled(on_grid.status()) ||
+      absl::IsResourceExhausted(on_grid.status())) {
+    return on_grid;
   }
+  return on_grid.ok() && ErrorOf(**on_grid) < ErrorOf(**own) ? on_grid : own;
+}
 
-  size_t Bytes() const override { return sizeof(*this) + SummaryBytes() + part_->Bytes(); }
-
- private:
-  static SolutionSummary Renumbered(const SolutionSummary& part, const std::vector<int>& solved,
-                                    std::vector<int> unbounded) {
-    SolutionSummary whole = part;
-    whole.regions.assign(solved.size() + unbounded.size(), {});
-    for (size_t i = 0; i < solved.size(); ++i) whole.regions[solved[i]] = part.regions[i];
-    for (const int regime : part.unbounded_regimes) unbounded.push_back(solved[regime]);
-    std::ranges::sort(unbounded);
-    whole.unbounded_regimes = std::move(unbounded);
-    return whole;
+absl::StatusOr<SolutionPtr> SolveExactly(const Problem& problem, Context& context) {
+  PERPETUA_ASSIGN_OR_RETURN(const std::vector<int> unbounded, UnboundedRegimes(problem, context));
+  if (unbounded.empty()) return SolveFinite(problem, context);
+  std::vector<int> finite;
+  for (int i = 0; i < problem.process.size(); ++i) {
+    if (!std::ranges::binary_search(unbounded, i)) finite.push_back(i);
   }
-
-  SolutionPtr part_;
-  std::vector<int> solved_;
-};
+  return SolveInRegimes(problem, std::move(finite), SolveFinite, context);
+}
 
 }  // namespace
 
-absl::Status UnboundedError() {
-  return Field("contract")
-      .Error(
-          "has an unbounded value under this model: the discounted payoff grows without limit on "
-          "average, as it can with a negative rate, discount or dividend_yield, or a high power");
-}
-
 double DefaultTolerance(const Process& process, bool has_maturity) {
-  const bool is_levy = process.size() == 1 && process.HasConstantRates();
-  if (has_maturity) return is_levy && !process.HasJumps() ? 1e-7 : 1e-5;
-  if (process.HasOnlyPhaseTypeJumps()) return process.HasConstantRates() ? 1e-9 : 1e-8;
-  return is_levy ? 1e-7 : 1e-5;
+  return FamilyOf(process, has_maturity, false).tolerance;
 }
 
 absl::StatusOr<SolutionPtr> Solve(const Problem& problem, Method requested, Context& context) {
   PERPETUA_RETURN_IF_ERROR(problem.process.RequireInRange());
-  if (requested == Method::kPowerLaw) return SolveByPowerLaw(problem, context);
-  PERPETUA_ASSIGN_OR_RETURN(std::vector<int> unbounded, UnboundedRegimes(problem, context));
-  if (unbounded.empty()) return SolveFinite(problem, context);
-  std::vector<int> solved;
-  for (int i = 0; i < problem.process.size(); ++i) {
-    if (!std::ranges::binary_search(unbounded, i)) solved.push_back(i);
-  }
-  if (solved.empty()) return UnboundedError();
-  Problem restricted = problem;
-  restricted.process = problem.process.RestrictedTo(solved);
-  PERPETUA_ASSIGN_OR_RETURN(SolutionPtr part, SolveFinite(restricted, context));
-  return std::make_shared<PartialSolution>(std::move(part), std::move(solved),
-                                           std::move(unbounded));
+  if (requested == Method::kPowerLaw) return SolveByPowerLaw(problem, SolveExactly, context);
+  return SolveExactly(problem, context);
 }
 
 }  // namespace perpetua

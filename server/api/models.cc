@@ -2,6 +2,8 @@
 
 #include <variant>
 
+#include "perpetua/model/jump_measure.h"
+
 namespace perpetua::api {
 namespace {
 
@@ -47,13 +49,9 @@ NormalInverseGaussian ReadInverseGaussian(const v1::NormalInverseGaussian& law, 
           PERPETUA_REQUIRED(reader, law, field, delta)};
 }
 
-bool TakesIntensity(const v1::Jumps& jumps) {
-  return !jumps.has_cgmy() && !jumps.has_variance_gamma() && !jumps.has_normal_inverse_gaussian();
-}
-
 Jumps ReadJumps(const v1::Jumps& jumps, const Field& field, Reader& reader) {
   Jumps result{jumps.intensity(), ReadJumpLaw(jumps, field, reader)};
-  if (TakesIntensity(jumps)) {
+  if (TakesIntensity(result.law)) {
     reader.Require(jumps.has_intensity(), field, "intensity");
   } else if (jumps.has_intensity()) {
     reader.Refuse(field["intensity"],
@@ -199,7 +197,7 @@ void WriteLevy(const Levy& levy, Writer& writer, v1::Levy& out) {
   if (levy.jumps) {
     v1::Jumps& jumps = *out.mutable_jumps();
     std::visit([&](const auto& law) { Write(law, writer, jumps); }, levy.jumps->law);
-    if (TakesIntensity(jumps)) jumps.set_intensity(writer.Number(levy.jumps->intensity));
+    if (TakesIntensity(levy.jumps->law)) jumps.set_intensity(writer.Number(levy.jumps->intensity));
   }
   if (levy.discount) {
     std::visit([&](const auto& kind) { Write(kind, writer, *out.mutable_discount()); },

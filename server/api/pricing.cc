@@ -61,6 +61,15 @@ PriceRequest ReadRequest(const v1::PriceRequest& request, const Field& field, Re
           .sensitivities = request.sensitivities()};
 }
 
+template <typename Response>
+void WriteWarnings(const std::vector<Warning>& warnings, Response& response) {
+  for (const Warning& warning : warnings) {
+    v1::Warning& out = *response.add_warnings();
+    out.set_code(ToMessage(warning.code));
+    out.set_message(warning.message);
+  }
+}
+
 absl::Status WriteResult(const PriceResult& result, v1::PriceResponse& response) {
   Writer writer;
   writer.Numbers(result.prices, response.mutable_prices());
@@ -79,11 +88,7 @@ absl::Status WriteResult(const PriceResult& result, v1::PriceResponse& response)
   response.set_method(static_cast<v1::Method>(result.method));
   response.set_error_estimate(writer.Number(result.error_estimate));
   response.set_cache_hit(result.cache_hit);
-  for (const Warning& warning : result.warnings) {
-    v1::Warning& out = *response.add_warnings();
-    out.set_code(ToMessage(warning.code));
-    out.set_message(warning.message);
-  }
+  WriteWarnings(result.warnings, response);
   return writer.status();
 }
 
@@ -106,10 +111,11 @@ absl::Status ImplyVolatility(const v1::ImplyVolatilityRequest& request, Context&
       ReadRequest(request.request(), Field("request"), reader, Volatility::kSought);
   const double price = PERPETUA_REQUIRED(reader, request, Field(), price);
   PERPETUA_RETURN_IF_ERROR(reader.status());
-  PERPETUA_ASSIGN_OR_RETURN(const double volatility,
+  PERPETUA_ASSIGN_OR_RETURN(const ImpliedVolatility implied,
                             perpetua::ImplyVolatility(input, price, context));
   Writer writer;
-  response.set_volatility(writer.Number(volatility));
+  response.set_volatility(writer.Number(implied.volatility));
+  WriteWarnings(implied.warnings, response);
   return writer.status();
 }
 

@@ -49,6 +49,22 @@ TEST(Sweep, GivesEveryCombinationARightPriceOrARightRefusal) {
   EXPECT_GE(Coverage(records), std::min(0.99, 1 - 1.5 / static_cast<double>(records.size())));
 }
 
+// Each stands for a kind of case that is hard for the grid or for its check.
+TEST(Sweep, GetsTheHardCasesRight) {
+  constexpr int kCliffInANegativeRate = 2056;
+  constexpr int kCallOnAVanishingRate = 2354;
+  constexpr int kThinLayerAtAThreshold = 2216;
+  constexpr int kBoundaryThatHops = 856;
+  constexpr int kSpotBesideTheKink = 2018;
+  constexpr int kStepsThatPassOverTheSlope = 3648;
+  for (const int seed : {kCliffInANegativeRate, kCallOnAVanishingRate, kThinLayerAtAThreshold,
+                         kBoundaryThatHops, kSpotBesideTheKink, kStepsThatPassOverTheSlope}) {
+    const SweepRecord record = RunSweepCase(seed, Context::kDefaultBudget);
+    EXPECT_EQ(record.fault, "") << seed;
+    EXPECT_NE(record.outcome, "refused") << seed;
+  }
+}
+
 TEST(Sweep, TabulatesWhatItLogged) {
   const SweepRecord record{7, "grid", 0.1, 1e-5, 4e-6, 2e-6, 1e-4};
   const std::string table = SweepTable(std::vector{SweepRecord::FromLine(record.ToLine())});
@@ -69,5 +85,4 @@ TEST(Bermudans, AcceptAPublishedPriceAndRejectAWrongOne) {
 }
 
 }  // namespace
-
 }  // namespace perpetua

@@ -17,8 +17,9 @@ namespace {
 
 using Row = std::vector<double>;
 
-// The chance of a path that wraps around the periodic grid.
+// The chance to allow of a path that wraps around the periodic grid, and how far to go for that.
 constexpr double kLeak = 2e-5;
+constexpr double kLongestReach = 500;
 
 // exp(generator * time), by squaring a step so short that it is linear.
 Row Transitions(const Dynamics& dynamics, double time) {
@@ -62,9 +63,17 @@ class Bermudans {
     }
   }
 
-  // The prices in strikes, on every `stride`th point. Each step moves the spot, discounts, and
-  // switches, in turn. A last point, off the grid, holds the value after bankruptcy.
-  Row Prices(int dates, int stride) const {
+  // The chance that a path wraps around. The heaviest tails outrun any grid.
+  double Leak() const {
+    return std::max({kLeak, ChanceBeyond(-1, kLongestReach), ChanceBeyond(1, kLongestReach)});
+  }
+
+  double Payoff(double spot) const { return reward_.At(std::log(spot)).value; }
+
+  // The value of waiting until the first date, in strikes, on every `stride`th point. Each step
+  // moves the spot, discounts, and switches, in turn. A last point, off the grid, holds the value
+  // after bankruptcy.
+  Row Waiting(int dates, int stride) const {
     const int size = points_ / stride;
     const int regimes = dynamics_.size();
     const double step = maturity_ / dates;
@@ -118,18 +127,30 @@ class Bermudans {
     return -std::expm1(-tilt_ * std::max(0.0, x - reward_.at_the_money));
   }
 
-  // How far a path gets on one side, by Chernoff's bound under the tilt.
-  double Reach(double side) const {
-    double reach = 500;
-    for (int k = -16; k <= 24; ++k) {
-      const double z = std::exp2(k / 2.0);
-      double growth = 0;
-      for (const RegimeDynamics& regime : dynamics_.regimes) {
-        growth = std::max(growth, regime.Exponent(tilt_ + side * z) - regime.Exponent(tilt_));
-      }
-      reach = std::min(reach, (maturity_ * growth - std::log(kLeak)) / z);
+  // The logarithm of the largest mean of exp(z side X), under the tilt.
+  double LogMoment(double side, double z) const {
+    double growth = 0;
+    for (const RegimeDynamics& regime : dynamics_.regimes) {
+      growth = std::max(growth, regime.Exponent(tilt_ + side * z) - regime.Exponent(tilt_));
     }
-    return reach;
+    return maturity_ * growth;
+  }
+
+  // The least of Chernoff's bounds, over the exponent z.
+  template <typename Bound>
+  static double Least(double at_most, Bound bound) {
+    for (int k = -16; k <= 24; ++k) at_most = std::min(at_most, bound(std::exp2(k / 2.0)));
+    return at_most;
+  }
+
+  // How far a path gets on one side.
+  double Reach(double side) const {
+    return Least(kLongestReach,
+                 [&](double z) { return (LogMoment(side, z) - std::log(kLeak)) / z; });
+  }
+
+  double ChanceBeyond(double side, double distance) const {
+    return Least(1, [&](double z) { return std::exp(LogMoment(side, z) - z * distance); });
   }
 
   Row AtSpots(const Row& waiting, int size) const {
@@ -141,8 +162,7 @@ class Bermudans {
       const double t = place - j;
       const double tilted = waiting[j] * (1 - t * t) + waiting[j + 1] * t * (t + 1) / 2 +
                             waiting[j - 1] * t * (t - 1) / 2;
-      prices.push_back(std::max(tilted, TiltedPayoff(x)) *
-                       std::exp(tilt_ * (x - reward_.at_the_money)));
+      prices.push_back(tilted * std::exp(tilt_ * (x - reward_.at_the_money)));
     }
     return prices;
   }
@@ -160,19 +180,34 @@ class Bermudans {
 Complaint Compare(const PriceRequest& request, const PriceResult& result, int points, int dates,
                   double& resolution) {
   const Bermudans bermudans(request, points);
-  const Row fine = bermudans.Prices(dates, 1);
-  const Row fewer_dates = bermudans.Prices(dates / 2, 1);
-  const Row fewer_points = bermudans.Prices(dates / 2, 2);
-  // A cap slows the convergence to 1 / sqrt(dates), which leaves 1.4 times the last change.
-  resolution = 0;
+  Row fine = bermudans.Waiting(dates, 1);
+  Row fewer_dates = bermudans.Waiting(dates / 2, 1);
+  Row fewer_points = bermudans.Waiting(dates / 2, 2);
+  Row fewest_dates = bermudans.Waiting(dates / 4, 1);
+  // Beside a cap, waiting may lose with these dates and win with more, so its change counts there.
   for (size_t i = 0; i < fine.size(); ++i) {
-    const double change =
-        2 * std::abs(fine[i] - fewer_dates[i]) + 2 * std::abs(fewer_dates[i] - fewer_points[i]);
-    resolution = std::max(resolution, change / std::max(1.0, fine[i]) + 4 * kLeak);
+    const double payoff = bermudans.Payoff(request.spots[i]);
+    if (fine[i] + (request.contract.cap ? 3 * std::abs(fine[i] - fewer_dates[i]) : 0) > payoff)
+      continue;
+    for (Row* row : {&fine, &fewer_dates, &fewer_points, &fewest_dates})
+      (*row)[i] = std::max((*row)[i], payoff);
   }
+  const auto distance = [&](const Row& a, const Row& b) {
+    double largest = 0;
+    for (size_t i = 0; i < a.size(); ++i)
+      largest = std::max(largest, std::abs(a[i] - b[i]) / std::max(1.0, fine[i]));
+    return largest;
+  };
+  // A cap slows the convergence to 1 / sqrt(dates), which leaves 1.4 times the last change. It is
+  // slower still while one step can pass over the whole slope of the payoff.
+  const double change = distance(fine, fewer_dates);
+  const double ratio = std::min(0.9, change / (distance(fewer_dates, fewest_dates) + 1e-300));
+  resolution = std::max(2.0, ratio / (1 - ratio)) * change +
+               2 * distance(fewer_dates, fewer_points) + 4 * bermudans.Leak();
   const double strike = *request.contract.strike;
   for (size_t i = 0; i < fine.size(); ++i) {
-    const double expected = strike * (2 * fine[i] - fewer_dates[i]);
+    const double expected =
+        strike * std::max(2 * fine[i] - fewer_dates[i], bermudans.Payoff(request.spots[i]));
     const double allowed = resolution * std::max(strike, expected) + result.error_estimate;
     if (std::abs(result.prices[i] - expected) <= allowed) continue;
     return absl::StrFormat("at spot %.12g the price is %.9g, but Bermudans give %.9g within %.2g",

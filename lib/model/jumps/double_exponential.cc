@@ -1,3 +1,4 @@
+#include <array>
 #include <cmath>
 
 #include "perpetua/cache/status_macros.h"
@@ -13,8 +14,8 @@ class DoubleExponentialMeasure final : public JumpMeasure {
       : law_(law),
         up_(intensity * law.up_probability),
         down_(intensity * (1 - law.up_probability)),
-        phase_type_{law.up_probability, OnePhase(up_, law.up_rate),
-                    OnePhase(down_, law.down_rate)} {}
+        subgenerators_{-law.up_rate, -law.down_rate},
+        sides_{OnePhase(up_, subgenerators_[0]), OnePhase(down_, subgenerators_[1])} {}
 
   Interval Strip() const override {
     return {down_ > 0 ? -law_.down_rate : -kInfinity, up_ > 0 ? law_.up_rate : kInfinity};
@@ -32,11 +33,13 @@ class DoubleExponentialMeasure final : public JumpMeasure {
 
   double UpIntensity() const override { return up_; }
   double DownIntensity() const override { return down_; }
-  const PhaseType* AsPhaseType() const override { return &phase_type_; }
+  const PhaseSides* AsPhaseType() const override { return &sides_; }
 
  private:
-  static PhaseTypeSide OnePhase(double intensity, double rate) {
-    return intensity > 0 ? PhaseTypeSide{{1.0}, {-rate}} : PhaseTypeSide{};
+  static PhaseSides::Side OnePhase(double intensity, const double& subgenerator) {
+    static constexpr double kCertain = 1;
+    if (intensity == 0) return {};
+    return {{&kCertain, 1}, {&subgenerator, 1}};
   }
 
   template <typename Number>
@@ -50,7 +53,8 @@ class DoubleExponentialMeasure final : public JumpMeasure {
   DoubleExponential law_;
   double up_;
   double down_;
-  PhaseType phase_type_;
+  std::array<double, 2> subgenerators_;
+  PhaseSides sides_;
 };
 
 absl::Status Validate(const DoubleExponential& law, const Field& field, bool needs_finite_mean) {

@@ -5,10 +5,14 @@
 #include <numeric>
 #include <utility>
 
+#include "perpetua/numerics/bisect.h"
 #include "perpetua/numerics/interval.h"
 
 namespace perpetua {
 namespace {
+
+// After more steps than 2 to this power, rounding has left no digit of a density.
+constexpr int kMaxPowers = 56;
 
 std::vector<int> ReachablePhases(const PhaseTypeSide& side) {
   const int n = static_cast<int>(side.initial.size());
@@ -68,6 +72,7 @@ PhaseChain::PhaseChain(const PhaseTypeSide& side) : phases_(ReachablePhases(side
     const std::span<const double> row(&side.subgenerator[from * n], n);
     initial_.push_back(side.initial[from]);
     exits_.push_back(ExitRate(row));
+    pace_ = std::max(pace_, -row[from]);
     for (const int to : phases_) subgenerator_.push_back(row[to]);
   }
 }
@@ -87,12 +92,7 @@ double PhaseChain::DecayRate() const {
   for (int i = 0; i < size(); ++i) high = std::min(high, -subgenerator_[i * size() + i]);
   // A chain without cycles decays at the rate of its slowest phase.
   if (HasMoment(std::nextafter(high, 0))) return high;
-  double low = 0;
-  for (int step = 0; step < 200 && high - low > 4e-16 * high; ++step) {
-    const double middle = 0.5 * (low + high);
-    (HasMoment(middle) ? low : high) = middle;
-  }
-  return low;
+  return Bisect([this](double z) { return HasMoment(z); }, {0, high}, 200, 4e-16).inside;
 }
 
 template <typename Number>
@@ -120,48 +120,53 @@ Complex PhaseChain::Exponent(Complex z) const {
   return z.imag() == 0 ? at(z.real()) : at(z);
 }
 
-std::vector<double> PhaseChain::Advance(std::vector<double> row, double time, double pace) const {
+std::vector<double> PhaseChain::Advance(std::vector<double> row, double steps) const {
   // Uniformization: a Poisson mixture of powers of 1 + T / pace, all of whose terms are positive.
-  const double mean = pace * time;
+  // A far phase is first reached by a late term.
   std::vector<double> sum(size());
   std::vector<double> change(size());
-  double weight = std::exp(-mean);
-  for (int k = 0; k <= mean + size() || weight > 1e-20; ++k) {
+  double weight = std::exp(-steps);
+  for (int k = 0; weight > (k <= size() ? 1e-100 : 1e-20); ++k) {
     std::ranges::fill(change, 0.0);
     AddProduct(row.data(), subgenerator_, size(), change.data());
     for (int i = 0; i < size(); ++i) {
       sum[i] += weight * row[i];
-      row[i] = std::max(0.0, row[i] + change[i] / pace);
+      row[i] = std::max(0.0, row[i] + change[i] / pace_);
     }
-    weight *= mean / (k + 1);
+    weight *= steps / (k + 1);
   }
   return sum;
 }
 
-double PhaseChain::Density(double y) const {
-  constexpr double kLongestAdvance = 500;  // In mean steps; exp(-steps) must not underflow.
-  const int n = size();
-  double pace = 0;
-  for (int i = 0; i < n; ++i) pace = std::max(pace, -subgenerator_[i * n + i]);
-  if (n == 0 || !std::isfinite(pace * y)) return 0;
-  std::vector<double> row(n);
-  if (pace * y <= kLongestAdvance) {
-    row = Advance(initial_, y, pace);
-  } else {
-    const int squarings = std::ilogb(pace * y) - 2;
+const std::vector<std::vector<double>>& PhaseChain::Powers() const {
+  std::call_once(powers_found_, [this] {
+    const int n = size();
     std::vector<double> power;
     for (int i = 0; i < n; ++i) {
       std::vector<double> unit(n);
       unit[i] = 1;
-      unit = Advance(std::move(unit), std::ldexp(y, -squarings), pace);
+      unit = Advance(std::move(unit), 1);
       power.insert(power.end(), unit.begin(), unit.end());
     }
-    for (int k = 0; k < squarings; ++k) {
+    while (std::ssize(powers_) < kMaxPowers && std::ranges::max(power) > 0) {
       std::vector<double> square(n * n);
       for (int i = 0; i < n; ++i) AddProduct(&power[i * n], power, n, &square[i * n]);
-      power = std::move(square);
+      powers_.push_back(std::exchange(power, std::move(square)));
     }
-    AddProduct(initial_.data(), power, n, row.data());
+  });
+  return powers_;
+}
+
+double PhaseChain::Density(double y) const {
+  if (size() == 0 || !std::isfinite(pace_ * y)) return 0;
+  double whole = 0;
+  std::vector<double> row = Advance(initial_, std::modf(pace_ * y, &whole));
+  for (size_t k = 0; whole > 0; ++k, whole = std::floor(whole / 2)) {
+    if (k == Powers().size()) return 0;
+    if (std::fmod(whole, 2) == 0) continue;
+    std::vector<double> next(size());
+    AddProduct(row.data(), Powers()[k], size(), next.data());
+    row = std::move(next);
   }
   return std::inner_product(row.begin(), row.end(), exits_.begin(), 0.0);
 }

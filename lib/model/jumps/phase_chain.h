@@ -1,6 +1,7 @@
 #ifndef PERPETUA_MODEL_JUMPS_PHASE_CHAIN_H_
 #define PERPETUA_MODEL_JUMPS_PHASE_CHAIN_H_
 
+#include <mutex>
 #include <span>
 #include <vector>
 
@@ -44,13 +45,20 @@ class PhaseChain {
   template <typename Number>
   std::vector<Number> Resolve(Number z, std::vector<Number> right) const;
 
-  // row exp(T time), where `pace` is at least every phase's rate.
-  std::vector<double> Advance(std::vector<double> row, double time, double pace) const;
+  // row exp(T steps / pace), for a few steps.
+  std::vector<double> Advance(std::vector<double> row, double steps) const;
+
+  // exp(T 2^k / pace) for k = 0, 1, and so on, for as long as that is not 0.
+  const std::vector<std::vector<double>>& Powers() const;
 
   std::vector<int> phases_;  // The caller's number for each phase kept.
   std::vector<double> initial_;
   std::vector<double> subgenerator_;
   std::vector<double> exits_;
+  double pace_ = 0;  // The fastest phase's rate.
+  // Found on first use, since only densities need them.
+  mutable std::once_flag powers_found_;
+  mutable std::vector<std::vector<double>> powers_;
 };
 
 }  // namespace perpetua

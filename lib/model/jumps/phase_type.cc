@@ -40,6 +40,8 @@ class PhaseTypeMeasure final : public JumpMeasure {
       : up_(intensity * law.up_probability),
         down_(intensity * (1 - law.up_probability)),
         law_{law.up_probability, Normalized(law.up, up_), Normalized(law.down, down_)},
+        sides_{{law_.up.initial, law_.up.subgenerator},
+               {law_.down.initial, law_.down.subgenerator}},
         up_chain_(law_.up),
         down_chain_(law_.down) {}
 
@@ -60,12 +62,13 @@ class PhaseTypeMeasure final : public JumpMeasure {
 
   double UpIntensity() const override { return up_; }
   double DownIntensity() const override { return down_; }
-  const PhaseType* AsPhaseType() const override { return &law_; }
+  const PhaseSides* AsPhaseType() const override { return &sides_; }
 
  private:
   double up_;
   double down_;
   PhaseType law_;
+  PhaseSides sides_;
   PhaseChain up_chain_;
   PhaseChain down_chain_;
   // Found on first use, as it may take fifty eliminations.

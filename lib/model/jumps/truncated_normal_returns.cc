@@ -3,8 +3,8 @@
 
 #include "perpetua/cache/status_macros.h"
 #include "perpetua/model/jumps/laws.h"
-#include "perpetua/model/jumps/standard_normal.h"
 #include "perpetua/numerics/complex_functions.h"
+#include "perpetua/numerics/standard_normal.h"
 
 namespace perpetua {
 namespace {

@@ -16,6 +16,7 @@
 
 #include "perpetua/cache/memoize.h"
 #include "perpetua/cache/status_macros.h"
+#include "perpetua/numerics/quadratic.h"
 
 namespace perpetua::fourier {
 namespace {
@@ -31,11 +32,8 @@ class BellFactor final : public CacheValue {
       : process_(process), center_(center), step_(2 * pi / period) {
     const double leaving =
         process.rate + process.jumps->UpIntensity() + process.jumps->DownIntensity();
-    const double spread =
-        std::sqrt(process.drift * process.drift + 4 * process.diffusion * leaving);
-    const double half_sum = -0.5 * (process.drift + std::copysign(spread, process.drift));
-    const auto [lower, upper] = std::minmax({half_sum / process.diffusion, -leaving / half_sum});
-    roots_ = {lower, upper};
+    const Quadratic without_jumps(process.diffusion, process.drift, leaving);
+    roots_ = {without_jumps.Lower(), without_jumps.Upper()};
     const double negligible = std::exp(-2 * digits);
     for (int k = 0; k <= kMaxNodes; ++k) {
       const Complex ratio = Ratio(Node(k + 0.5));

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "perpetua/cache/cache.h"
+#include "perpetua/cache/value.h"
 #include "perpetua/numerics/complex_functions.h"
 #include "perpetua/pricing/fourier/oriented_process.h"
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "perpetua/numerics/quadratic.h"
+
 namespace perpetua::fourier {
 namespace {
 
@@ -28,11 +30,9 @@ struct Falls {
 }  // namespace
 
 double LayerWidth(const OrientedProcess& process, double intensity) {
-  // One over the negative root of diffusion z^2 + drift z = leaving.
   const double leaving = std::abs(process.rate) + intensity;
-  const double spread = std::hypot(process.drift, 2 * std::sqrt(process.diffusion * leaving));
-  const double width = process.drift > 0 ? 2 * process.diffusion / (spread + process.drift)
-                                         : (spread - process.drift) / (2 * leaving);
+  const double radical = std::hypot(process.drift, 2 * std::sqrt(process.diffusion * leaving));
+  const double width = -1 / Quadratic(process.diffusion, process.drift, leaving, radical).Lower();
   return width > 0 ? width : kInfinity;
 }
 

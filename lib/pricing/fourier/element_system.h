@@ -7,6 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "perpetua/cache/context.h"
+#include "perpetua/cache/value.h"
 #include "perpetua/model/jump_kernel.h"
 #include "perpetua/numerics/legendre_panel.h"
 #include "perpetua/pricing/fourier/oriented_process.h"

@@ -10,6 +10,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -17,13 +18,12 @@
 #include "perpetua/pricing/fourier/bell_line.h"
 #include "perpetua/pricing/fourier/free_boundary.h"
 #include "perpetua/pricing/methods.h"
+#include "perpetua/pricing/refusals.h"
 
 namespace perpetua {
 namespace fourier {
 namespace {
 
-// With a larger error than this, the general method is tried as well.
-constexpr double kPoorError = 1e-4;
 constexpr double kFlatRoot = 1e-20;
 
 // The log moneyness from which y is in `region`.
@@ -37,9 +37,9 @@ SolutionPtr OneTerm(double weight, double rate, double threshold, double directi
   if (threshold > -kInfinity)
     summary.regions[0] = {InMoneyness({-kInfinity, threshold}, direction)};
   const Exponential term{weight, direction * rate};
-  std::vector<Curve> curves(1);
-  curves[0].AddExponentials({}, {&term, 1});
-  return MakeSolution(std::move(summary), std::move(curves));
+  Curve curve;
+  curve.AddExponentials({}, {&term, 1});
+  return MakeSolution(std::move(summary), std::move(curve));
 }
 
 // The most that the contract can pay.
@@ -66,11 +66,6 @@ SolutionPtr SolveAtOnce(const OrientedProcess& process, const Payoff& payoff,
   return is_limit ? OneTerm(growth == 0 ? most : 1, growth, reward.kink, direction) : nullptr;
 }
 
-absl::Status TooExtreme() {
-  return absl::InternalError(
-      "the model's or the contract's scales are too extreme for double precision");
-}
-
 // Whether the products of these scales, which the solvers form, stay finite.
 bool IsRepresentable(const OrientedProcess& process, const Reward& reward) {
   const double power = std::abs(reward.exponent);
@@ -82,21 +77,21 @@ SolutionPtr Assemble(const std::vector<Boundary>& boundaries, double direction, 
                      double tolerance) {
   const bool two_ends = boundaries.size() == 2;
   const Interval region{two_ends ? -boundaries[1].threshold : -kInfinity, boundaries[0].threshold};
-  std::vector<Curve> curves(1);
+  Curve curve;
   double error = 0;
   for (const double outward : {-1.0, 1.0}) {
     const size_t side = outward == direction ? 0 : 1;
     if (side >= boundaries.size()) continue;
     const Boundary& boundary = boundaries[side];
-    error += AppendWing(boundary.wing, outward * boundary.threshold, outward, level, tolerance,
-                        curves[0]);
+    error +=
+        AppendWing(boundary.wing, outward * boundary.threshold, outward, level, tolerance, curve);
   }
   if (!(error < 1e300)) error = 1e300;
   // The error is relative to the larger of 1 and the value.
   const bool may_exceed_one = two_ends || direction < 0;
   return MakeSolution(
       {Method::kFourier, {{InMoneyness(region, direction)}}, error, may_exceed_one ? error : 0},
-      std::move(curves));
+      std::move(curve));
 }
 
 // The solvers' errors are relative where the value exceeds 1, but the tolerance is absolute.
@@ -149,28 +144,21 @@ absl::StatusOr<SolutionPtr> SolveOneRegime(const Problem& problem, bool by_eleme
   if (ruin > 0 && *regime.discount.Constant() < 0) return UnboundedError();
   const Reward reward(payoff, ruin > 0 ? MostPaid(payoff) * (ruin / process.rate) : 0);
   if (SolutionPtr solution = SolveAtOnce(process, payoff, reward)) return solution;
-  if (!IsRepresentable(process, reward)) return TooExtreme();
-  // On the very edge of an infinite value, the two roots coincide.
-  if (!process.FindPositive(reward.Growth())) return SolveOnGrid(problem, context);
+  // Elements need a mild singularity at size 0, and a contour needs a completely monotone density.
+  if (regime.jumps && regime.jumps->ActivityIndex() > 0 && !regime.jumps->IsCompletelyMonotone())
+    return nullptr;
+  if (!IsRepresentable(process, reward)) return TooExtremeError();
+  if (!process.FindPositive(reward.Growth())) return nullptr;
   if (const double root = process.positive.lower; root > -kFlatRoot * std::min(1.0, payoff.power)) {
     // A true root this small makes the value flat to rounding. The end of a strip does not.
-    if (!(root > 0.5 * process.Strip().lower)) return TooExtreme();
+    if (!(root > 0.5 * process.Strip().lower)) return TooExtremeError();
     return OneTerm(MostPaid(payoff), 0, reward.kink, process.direction);
   }
 
   PERPETUA_ASSIGN_OR_RETURN(const std::vector<Boundary> boundaries,
                             FindAll(problem, process, reward, by_elements, context));
-  SolutionPtr solution = Assemble(boundaries, process.direction, reward.level,
-                                  WorkingTolerance(problem.tolerance, process, reward));
-  const double error = solution->summary().absolute_error;
-  if (boundaries.size() == 1 || error <= std::max(kPoorError, problem.tolerance)) return solution;
-  // Sweeps converge slowly when jumps cross a thin region many times before landing in it.
-  absl::StatusOr<SolutionPtr> other = SolveOnGrid(problem, context);
-  if (absl::IsCancelled(other.status()) || absl::IsResourceExhausted(other.status())) return other;
-  return other.ok() &&
-                 (*other)->summary().absolute_error + (*other)->summary().relative_error < error
-             ? *other
-             : solution;
+  return Assemble(boundaries, process.direction, reward.level,
+                  WorkingTolerance(problem.tolerance, process, reward));
 }
 
 }  // namespace

@@ -2,10 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <span>
 #include <vector>
 
+#include "perpetua/cache/status_macros.h"
+#include "perpetua/fluctuation/growth.h"
 #include "perpetua/numerics/dense.h"
-#include "perpetua/pricing/methods.h"
+#include "perpetua/pricing/refusals.h"
 
 namespace perpetua::grid {
 namespace {
@@ -15,8 +18,11 @@ constexpr double kFarthest = 1e9;
 constexpr double kLargestLogMoneyness = 1500;
 // Below this, exp(y) is lost in rounding beside 1.
 constexpr double kSpotOfZero = -36;
+// A log moneyness this far beyond the strike or the cap is 22,000 times them.
+constexpr double kFar = 10;
 constexpr double kLeastDecay = 1e-8;
 constexpr double kSteepestExponent = 1e4;
+constexpr double kHighestRate = 1e4;
 
 void Include(Interval& interval, double point) {
   interval = {std::min(interval.lower, point), std::max(interval.upper, point)};
@@ -85,76 +91,26 @@ Domain FiniteDomain(const StandardForm& form) {
   return domain;
 }
 
-// The growth rate of the discounted exp(s y), under the rates at one end of the line.
-class Growth {
- public:
-  Growth(const StandardForm& form, double end) : form_(form) {
-    Interval strip{-kSteepestExponent, kSteepestExponent};
-    for (int regime = 0; regime < form.regimes(); ++regime) {
-      rates_.push_back(std::min(form.Rate(regime, end), 1e4));
-      strip.lower = std::max(strip.lower, form.Strip(regime).lower * (1 - 1e-9));
-      strip.upper = std::min(strip.upper, form.Strip(regime).upper * (1 - 1e-9));
-    }
-    while (!(At(strip.lower) < kHuge) && strip.lower < -1e-30) strip.lower /= 2;
-    while (!(At(strip.upper) < kHuge) && strip.upper > 1e-30) strip.upper /= 2;
-    strip_ = strip;
+// The s at which the discounted exp(s y) does not grow, under the `rates` at one end of the line.
+HarmlessExponents HarmlessAt(const StandardForm& form, std::vector<double> rates) {
+  for (int i = 0; i < form.regimes(); ++i) rates[i] -= form.motion(i).rate_offset;
+  const auto [range, excess] = FindHarmlessExponents(form.problem().process, rates, form.tilt());
+  const auto to_y = [&](double z) {
+    return std::clamp((z - form.tilt()) / form.stretch(), -kSteepestExponent, kSteepestExponent);
+  };
+  const auto [lower, upper] = std::minmax({to_y(range.lower), to_y(range.upper)});
+  return {{lower, upper}, excess};
+}
+
+// The growth rate of the discount factor at a spot that does not move.
+double GrowthAtRest(const StandardForm& form, std::span<const double> rates) {
+  Matrix matrix(form.regimes(), form.regimes());
+  for (int i = 0; i < form.regimes(); ++i) {
+    for (int j = 0; j < form.regimes(); ++j) matrix(i, j) = form.Switching(i, j);
+    matrix(i, i) -= rates[i];
   }
-
-  double At(double s) const {
-    return Perron([&](int i) { return form_.Exponent(i, s) - form_.motion(i).ruin; });
-  }
-
-  // For a spot that does not move.
-  double AtRest() const {
-    return Perron([](int) { return 0.0; });
-  }
-
-  bool HasNegativeRate() const { return std::ranges::min(rates_) < 0; }
-
-  // Where the growth rate is least. It is convex.
-  double Slowest() const {
-    if (!HasNegativeRate()) return 0;
-    Interval range = strip_;
-    while (range.Width() > 1e-9 * (1e-3 + std::abs(range.lower))) {
-      const double left = std::lerp(range.lower, range.upper, 0.45);
-      const double right = std::lerp(range.lower, range.upper, 0.55);
-      (At(left) < At(right) ? range.upper : range.lower) = At(left) < At(right) ? right : left;
-    }
-    return range.lower;
-  }
-
-  // The exponents that do not grow, around one of them.
-  Interval Harmless(double inside) const {
-    return {Edge(inside, strip_.lower), Edge(inside, strip_.upper)};
-  }
-
- private:
-  static constexpr double kHuge = 1e12;
-
-  template <typename Exponent>
-  double Perron(Exponent exponent) const {
-    const int size = form_.regimes();
-    Matrix matrix(size, size);
-    for (int i = 0; i < size; ++i) {
-      for (int j = 0; j < size; ++j) matrix(i, j) = form_.Switching(i, j);
-      matrix(i, i) += exponent(i) - rates_[i];
-      if (!(matrix(i, i) < kHuge)) return kInfinity;
-    }
-    return size == 1 ? matrix(0, 0) : SpectralAbscissa(matrix);
-  }
-
-  double Edge(double inside, double outside) const {
-    while (std::abs(outside - inside) > 1e-12 * (1e-2 + std::abs(inside))) {
-      const double middle = 0.5 * (inside + outside);
-      (At(middle) <= 0 ? inside : outside) = middle;
-    }
-    return inside;
-  }
-
-  const StandardForm& form_;
-  std::vector<double> rates_;
-  Interval strip_;
-};
+  return SpectralAbscissa(matrix);
+}
 
 // Distances beyond the core, on one side.
 struct Margin {
@@ -186,10 +142,11 @@ absl::StatusOr<Domain> PerpetualDomain(const StandardForm& form) {
   domain.core = Core(form);
   const double e_folds = 6 - std::log(form.problem().tolerance);
   for (const double side : {-1.0, 1.0}) {
-    const Growth growth(form, side * kInfinity);
-    const double slowest = growth.Slowest();
-    const Interval harmless = growth.Harmless(slowest);
-    const bool is_infinite = growth.At(slowest) > 1e-10 || (side < 0 && harmless.lower > 1e-9);
+    std::vector<double> rates(form.regimes());
+    for (int i = 0; i < form.regimes(); ++i)
+      rates[i] = std::min(form.Rate(i, side * kInfinity), kHighestRate);
+    const auto [harmless, excess] = HarmlessAt(form, rates);
+    const bool is_infinite = excess > 1e-10 || (side < 0 && harmless.lower > 1e-9);
     if (is_infinite && !form.HasConstantRates()) return UnboundedError();
     const double exponent = side < 0 ? harmless.upper : harmless.lower;
     const double decay = -side * exponent;
@@ -201,12 +158,12 @@ absl::StatusOr<Domain> PerpetualDomain(const StandardForm& form) {
     } else {
       margin = {kInfinity, std::min(2 * e_folds / decay, kFarthest) - kSpotOfZero};
     }
-    if (growth.HasNegativeRate() && asymptote.exponent) {
+    if (std::ranges::min(rates) < 0 && asymptote.exponent) {
       asymptote.widest_cell = 0.7 / std::max(std::abs(exponent), 1e-9);
     }
     if (side < 0) {
       // At a spot of 0 ruin changes nothing, so only the rates must keep the value finite.
-      domain.stops_at_lower_end = asymptote.exponent || growth.AtRest() > -1e-12;
+      domain.stops_at_lower_end = asymptote.exponent || GrowthAtRest(form, rates) > -1e-12;
       domain.trusted.lower = domain.core.lower - margin.trusted;
       domain.span.lower = domain.core.lower - margin.span;
     } else {
@@ -226,8 +183,12 @@ absl::StatusOr<Domain> PerpetualDomain(const StandardForm& form) {
 }  // namespace
 
 absl::StatusOr<Domain> FindDomain(const StandardForm& form) {
-  if (form.IsPerpetual()) return PerpetualDomain(form);
-  return FiniteDomain(form);
+  PERPETUA_ASSIGN_OR_RETURN(Domain domain,
+                            form.IsPerpetual() ? PerpetualDomain(form) : FiniteDomain(form));
+  const double far = kFar * std::max(1.0, std::abs(form.stretch()));
+  domain.near = {std::max(domain.trusted.lower, (form.IsCapped() ? form.Kink() : 0) - far),
+                 std::min(domain.trusted.upper, far)};
+  return domain;
 }
 
 }  // namespace perpetua::grid

@@ -13,7 +13,8 @@ namespace perpetua::grid {
 struct Asymptote {
   // Set if the value is a multiple of exp(exponent * y) there. Otherwise it has a limit.
   std::optional<double> exponent;
-  // A negative rate needs cells no wider than this, beyond the core, to stay finite on a mesh.
+  // A negative rate needs cells no wider than this, on this side of the strike, to stay finite on a
+  // mesh.
   double widest_cell = kInfinity;
 };
 
@@ -22,6 +23,8 @@ struct Asymptote {
 struct Domain {
   Interval core;     // Holds the strike, the cap, and every change of the rates.
   Interval trusted;  // The ends of the span have no effect in here.
+  // The trusted spots that are worth working for. Others are hardly ever asked for.
+  Interval near;
   Interval span;
   Asymptote lower;
   Asymptote upper;

@@ -6,8 +6,6 @@
 #include <optional>
 #include <utility>
 
-#include "perpetua/pricing/grid/row_kernels.h"
-
 namespace perpetua::grid {
 namespace {
 
@@ -162,8 +160,6 @@ void LeanIntoDrift(Side& ahead, Side& behind, std::optional<double> leaned_drift
   if (deficit > 0) Lean(ahead, behind, deficit);
 }
 
-}  // namespace
-
 class GeneratorBuilder {
  public:
   GeneratorBuilder(const Motion& motion, std::span<const double> nodes,
@@ -172,11 +168,12 @@ class GeneratorBuilder {
         options_(options),
         far_intensity_(std::max(options.far_intensity, kNegligibleFlux)),
         up_(motion.up, nodes, true),
-        down_(motion.down, nodes, false) {}
+        down_(motion.down, nodes, false),
+        generator_{BandMatrix(up_.mesh.size()), FarJumps(nodes, options.misfit)} {}
 
   std::optional<Generator> Build() && {
     const int size = up_.mesh.size();
-    generator_.band = BandMatrix(size);
+
     generator_.band.entries.reserve(5 * size);
     AddEndRow(size - 1);
     for (int row = size - 2; row > 0; --row) {
@@ -218,7 +215,7 @@ class GeneratorBuilder {
     for (int k = 1; k <= below; ++k) entries[-k] = -down_.Weight(k);
     AddFarRun(up_, row, above);
     AddFarRun(down_, row, below);
-    double& largest = generator_.far.largest_intensity_;
+    double& largest = generator_.far_intensity;
     largest = std::max(largest, up_.flux[above] + down_.flux[below]);
   }
 
@@ -245,13 +242,10 @@ class GeneratorBuilder {
     side.band_ends[side.node] = band_end;
     const int count = side.count - band_end;
     if (count <= 0 || !side.tail.exponentials().empty() || side.tail.empty()) return;
-    FarJumps& far = generator_.far;
-    const size_t offset = far.weights_.size();
-    far.runs_.push_back({row, side.up ? row + band_end + 1 : row - side.count, count, offset});
-    far.weights_.resize(offset + count);
-    for (int k = 0; k < count; ++k) {
-      far.weights_[offset + k] = side.Weight(side.up ? band_end + 1 + k : side.count - k);
-    }
+    far_weights_.resize(count);
+    for (int k = 0; k < count; ++k)
+      far_weights_[k] = side.Weight(side.up ? band_end + 1 + k : side.count - k);
+    generator_.far.AddWeights(row, side.up ? row + band_end + 1 : row - side.count, far_weights_);
   }
 
   // A node's weight is taken as seen from the middle of the second cell before it, the first point
@@ -278,7 +272,7 @@ class GeneratorBuilder {
       const int start = nodes[i].start = i + side.band_ends[i] + 1;
       nodes[i].share = std::exp(-part.rate * (mesh.middles[start - 2] - mesh.nodes[i]));
     }
-    generator_.far.recursions_.push_back({side.up, std::move(nodes)});
+    generator_.far.AddRecursion({side.up, std::move(nodes)});
   }
 
   const Motion& motion_;
@@ -287,36 +281,14 @@ class GeneratorBuilder {
   Side up_;
   Side down_;
   Generator generator_;
+  std::vector<double> far_weights_;
 };
+
+}  // namespace
 
 std::optional<Generator> Discretize(const Motion& motion, std::span<const double> nodes,
                                     const GeneratorOptions& options) {
   return GeneratorBuilder(motion, nodes, options).Build();
-}
-
-void FarJumps::AddTo(std::span<const double> values, std::span<double> out) {
-  for (const Run& run : runs_) {
-    out[run.row] += Dot(&weights_[run.offset], &values[run.first], run.count);
-  }
-  const int size = static_cast<int>(values.size());
-  sums_.resize(size + 1);
-  double* sums = sums_.data();
-  for (const auto& [up, nodes] : recursions_) {
-    const ptrdiff_t stride = up ? 1 : -1;
-    const double* from = up ? &values.front() : &values.back();
-    double* to = up ? &out.front() : &out.back();
-    double sum = 0;
-    for (int j = size - 1; j > 0; --j) {
-      const Recursion::Node& node = nodes[j];
-      sums[j] = sum = node.weight * from[j * stride] + node.decay * sum;
-      to[j * stride] += node.share * sums[node.start];
-    }
-  }
-}
-
-double FarJumps::WorkPerUse() const {
-  return 5.0 * runs_.size() + WorkPerEntry(weights_.size()) * weights_.size() +
-         2.5 * recursions_.size() * sums_.size();
 }
 
 }  // namespace perpetua::grid

@@ -6,58 +6,17 @@
 #include <span>
 #include <vector>
 
+#include "perpetua/pricing/grid/far_jumps.h"
 #include "perpetua/pricing/grid/obstacle_solver.h"
 #include "perpetua/pricing/grid/standard_form.h"
 
 namespace perpetua::grid {
 
-// The part of a generator that lies outside its band: jumps that are too rare to make the equations
-// stiff, and so can be iterated on.
-class FarJumps {
- public:
-  // out[i] += the sum over far nodes j of weight(i, j) * values[j].
-  void AddTo(std::span<const double> values, std::span<double> out);
-
-  double LargestIntensity() const { return largest_intensity_; }
-  size_t Entries() const { return weights_.size(); }
-  double WorkPerUse() const;
-
- private:
-  friend class GeneratorBuilder;
-
-  // Consecutive weights of one row.
-  struct Run {
-    int row;
-    int first;
-    int count;
-    size_t offset;
-  };
-
-  // One exponential law, whose weights factor, so that all rows take one pass. Nodes are counted
-  // in the direction of the jumps.
-  struct Recursion {
-    struct Node {
-      double weight = 0;  // Of this node's value in the running sum.
-      double decay = 0;   // Of the sum from the next node.
-      double share = 0;   // Of the sum from `start`, in this node's row.
-      int start = 0;
-    };
-
-    bool up;
-    std::vector<Node> nodes;
-  };
-
-  std::vector<Run> runs_;
-  std::vector<double> weights_;
-  std::vector<Recursion> recursions_;
-  std::vector<double> sums_;
-  double largest_intensity_ = 0;
-};
-
 // A motion on a mesh, ruin aside: the generator is far - band. The end nodes do not move.
 struct Generator {
   BandMatrix band;
   FarJumps far;
+  double far_intensity = 0;  // The most in any row.
 };
 
 struct GeneratorOptions {
@@ -70,6 +29,7 @@ struct GeneratorOptions {
   Interval rough{};
   double max_entries = kInfinity;
   double kink = kInfinity;  // A node that no one-sided difference may straddle.
+  double misfit = 0;        // See FarJumps.
 };
 
 // Applies the generator exactly to the quadratic spline whose slope at the middle of each cell is

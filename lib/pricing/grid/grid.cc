@@ -4,43 +4,44 @@
 #include <cmath>
 #include <map>
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
 #include "perpetua/cache/status_macros.h"
 #include "perpetua/pricing/grid/domain.h"
+#include "perpetua/pricing/grid/error_map.h"
 
 #include "perpetua/pricing/grid/profile.h"
 #include "perpetua/pricing/grid/refinement.h"
 #include "perpetua/pricing/grid/search.h"
 #include "perpetua/pricing/grid/standard_form.h"
 #include "perpetua/pricing/methods.h"
+#include "perpetua/pricing/partial_solution.h"
+#include "perpetua/pricing/refusals.h"
 
 namespace perpetua {
 namespace {
 
 using grid::Domain;
+using grid::ErrorMap;
 using grid::Profile;
 using grid::Refinement;
 using grid::StandardForm;
 
 constexpr double kRoughTolerance = 1e-3;
 
-struct Answer {
-  SolutionSummary summary;
-  std::vector<Profile> profiles;
-  double stretch;
-  bool is_tilted;
-};
-
 // Profiles, read in the contract's own variable and units.
 class GridSolution final : public Solution {
  public:
-  explicit GridSolution(Answer answer)
-      : Solution(std::move(answer.summary)),
-        profiles_(std::move(answer.profiles)),
-        stretch_(answer.stretch),
-        is_tilted_(answer.is_tilted) {}
+  GridSolution(SolutionSummary summary, std::vector<Profile> profiles, ErrorMap errors,
+               const StandardForm& form)
+      : Solution(std::move(summary)),
+        profiles_(std::move(profiles)),
+        errors_(std::move(errors)),
+        stretch_(form.stretch()),
+        is_tilted_(form.IsTilted()),
+        least_error_(0.99 * form.problem().tolerance) {}
 
   void EvaluateWaiting(int regime, std::span<const double> points, JetColumns out) const override {
     for (size_t i = 0; i < points.size(); ++i) {
@@ -58,16 +59,32 @@ class GridSolution final : public Solution {
     }
   }
 
+  // An error measured in one place is less sure than the overall one, so it claims no more than
+  // that the tolerance is met.
+  std::optional<double> LocalError(int regime, std::span<const double> points,
+                                   std::span<const double> values) const override {
+    const double overall =
+        summary().absolute_error + summary().relative_error * std::ranges::max(values);
+    if (overall <= least_error_) return std::nullopt;
+    double error = least_error_;
+    for (size_t i = 0; i < points.size(); ++i) {
+      error = std::max(error, errors_.At(regime, stretch_ * points[i], values[i]));
+    }
+    return error;
+  }
+
   size_t Bytes() const override {
-    size_t bytes = sizeof(*this) + SummaryBytes();
+    size_t bytes = sizeof(*this) + SummaryBytes() + errors_.HeapBytes();
     for (const Profile& profile : profiles_) bytes += profile.Bytes();
     return bytes;
   }
 
  private:
   std::vector<Profile> profiles_;
+  ErrorMap errors_;
   double stretch_;
   bool is_tilted_;
+  double least_error_;
 };
 
 // Deep in the money a rate that vanishes with the spot leaves waiting and exercising tied to
@@ -89,11 +106,11 @@ std::vector<Interval> WithoutTies(const StandardForm& form, const Profile& profi
   return regions;
 }
 
-std::vector<Interval> RegionsInLogMoneyness(const StandardForm& form, const Profile& profile) {
+RegionList RegionsInLogMoneyness(const StandardForm& form, const Profile& profile) {
   const auto convert = [&](double y) {
     return y == form.Kink() ? form.problem().payoff.Kink() : y / form.stretch();
   };
-  std::vector<Interval> regions;
+  RegionList regions;
   for (const Interval region : WithoutTies(form, profile)) {
     const double first = convert(region.lower);
     const double second = convert(region.upper);
@@ -103,7 +120,7 @@ std::vector<Interval> RegionsInLogMoneyness(const StandardForm& form, const Prof
   return regions;
 }
 
-Answer AnswerOf(const StandardForm& form, Refinement& refinement) {
+SolutionPtr SolutionOf(const StandardForm& form, Refinement& refinement) {
   std::vector<Profile> profiles = refinement.TakeProfiles();
   SolutionSummary summary{.method = Method::kGrid};
   double tail_error = 0;
@@ -111,42 +128,42 @@ Answer AnswerOf(const StandardForm& form, Refinement& refinement) {
     summary.regions.push_back(RegionsInLogMoneyness(form, profile));
     tail_error = std::max(tail_error, profile.tail_error());
   }
-  summary.absolute_error = refinement.error().absolute + (form.IsTilted() ? 0 : tail_error);
-  summary.relative_error = refinement.error().relative + (form.IsTilted() ? tail_error : 0);
+  ErrorMap errors = refinement.TakeErrors();
+  errors.Widen(1, form.IsTilted() ? 0 : tail_error, form.IsTilted() ? tail_error : 0);
+  summary.absolute_error = errors.bound().absolute;
+  summary.relative_error = errors.bound().relative;
   if (form.FloorsRates()) {
     summary.warnings.push_back(
         {WarningCode::kApproximation, "the discount rate falls without bound, and was held at " +
                                           NumberText(form.LowestRate()) + " where it is lower"});
   }
-  return {std::move(summary), std::move(profiles), form.stretch(), form.IsTilted()};
+  return std::make_shared<GridSolution>(std::move(summary), std::move(profiles), std::move(errors),
+                                        form);
 }
 
-absl::StatusOr<Answer> SolveAllRegimes(const Problem& problem, Context& context) {
+absl::StatusOr<SolutionPtr> SolveAllRegimes(const Problem& problem, Context& context) {
   PERPETUA_ASSIGN_OR_RETURN(const StandardForm form, StandardForm::Of(problem, context));
   PERPETUA_ASSIGN_OR_RETURN(const Domain domain, grid::FindDomain(form));
   PERPETUA_ASSIGN_OR_RETURN(Refinement best, grid::FindBestSeries(form, domain, context));
-  return AnswerOf(form, best);
+  return SolutionOf(form, best);
 }
 
 // The regimes, in rising order, from which the value is finite, given that it is not from all. Each
 // is tried roughly, with those that it can lead to.
 absl::StatusOr<std::vector<int>> FiniteRegimes(const Problem& problem, Context& context) {
   const int size = problem.process.size();
-  const std::vector<bool> reaches = problem.process.Reachability();
+
   std::map<std::vector<int>, bool> is_finite;
   std::vector<int> finite;
   for (int from = 0; from < size; ++from) {
-    std::vector<int> reached;
-    for (int to = 0; to < size; ++to) {
-      if (reaches[from * size + to]) reached.push_back(to);
-    }
+    const std::vector<int> reached = problem.process.ReachableFrom(from);
     if (std::ssize(reached) == size) continue;
     if (!is_finite.contains(reached)) {
       Problem part = problem;
       part.process = problem.process.RestrictedTo(reached);
       part.tolerance = kRoughTolerance;
       const absl::Status status = SolveAllRegimes(part, context).status();
-      if (!status.ok() && status != UnboundedError()) return status;
+      if (!status.ok() && !IsUnbounded(status)) return status;
       is_finite[reached] = status.ok();
     }
     if (is_finite[reached]) finite.push_back(from);
@@ -154,30 +171,13 @@ absl::StatusOr<std::vector<int>> FiniteRegimes(const Problem& problem, Context& 
   return finite;
 }
 
-absl::StatusOr<Answer> SolveFiniteRegimes(const Problem& problem, Context& context) {
-  PERPETUA_ASSIGN_OR_RETURN(const std::vector<int> finite, FiniteRegimes(problem, context));
-  if (finite.empty()) return UnboundedError();
-  Problem part = problem;
-  part.process = problem.process.RestrictedTo(finite);
-  PERPETUA_ASSIGN_OR_RETURN(Answer answer, SolveAllRegimes(part, context));
-  for (int regime = 0; regime < problem.process.size(); ++regime) {
-    if (std::ranges::binary_search(finite, regime)) continue;
-    answer.summary.unbounded_regimes.push_back(regime);
-    answer.summary.regions.emplace(answer.summary.regions.begin() + regime);
-    answer.profiles.emplace(answer.profiles.begin() + regime);
-  }
-  return answer;
-}
-
 }  // namespace
 
 absl::StatusOr<SolutionPtr> SolveOnGrid(const Problem& problem, Context& context) {
-  absl::StatusOr<Answer> answer = SolveAllRegimes(problem, context);
-  if (!answer.ok() && answer.status() == UnboundedError()) {
-    answer = SolveFiniteRegimes(problem, context);
-  }
-  if (!answer.ok()) return answer.status();
-  return std::make_shared<GridSolution>(*std::move(answer));
+  absl::StatusOr<SolutionPtr> solution = SolveAllRegimes(problem, context);
+  if (!IsUnbounded(solution.status())) return solution;
+  PERPETUA_ASSIGN_OR_RETURN(std::vector<int> finite, FiniteRegimes(problem, context));
+  return SolveInRegimes(problem, std::move(finite), SolveAllRegimes, context);
 }
 
 }  // namespace perpetua

@@ -30,10 +30,10 @@ double ExpRemainder(double x) {
 // The tail as a mixture of exponentials, if its phases never lead to one another.
 std::optional<std::vector<JumpTail::ExponentialPart>> AsExponentials(const JumpMeasure& measure,
                                                                      double tilt, double stretch) {
-  const PhaseType* law = measure.AsPhaseType();
+  const PhaseSides* law = measure.AsPhaseType();
   if (law == nullptr) return std::nullopt;
   const bool up = stretch > 0;
-  const PhaseTypeSide& side = up ? law->up : law->down;
+  const PhaseSides::Side& side = up ? law->up : law->down;
   const double intensity = up ? measure.UpIntensity() : measure.DownIntensity();
   const size_t phases = side.initial.size();
   std::vector<JumpTail::ExponentialPart> parts;
@@ -59,15 +59,13 @@ class JumpTail::Tabulator {
       : measure_(measure), tilt_(tilt), stretch_(stretch), tolerance_(tolerance) {}
 
   absl::StatusOr<JumpTail> Run(Context& context) {
-    const PhaseType* law = measure_.AsPhaseType();
+    const PhaseSides* law = measure_.AsPhaseType();
     const double phases = law ? (stretch_ > 0 ? law->up : law->down).initial.size() : 0;
-    const double work_per_span = 200 + 200 * phases * phases;
+    work_per_span_ = 200 + (200 + 2 * phases) * phases * phases;
     double start = kShortest;
     for (const auto& [end, atom] : Breaks()) {
       if (end > start) {
-        const size_t before = spans_.size();
-        Refine(Sample(start, end), 0);
-        PERPETUA_RETURN_IF_ERROR(context.Spend(work_per_span * (spans_.size() - before)));
+        PERPETUA_RETURN_IF_ERROR(Refine(Sample(start, end), 0, context));
         start = end;
       }
       if (!spans_.empty()) spans_.back().atom += atom;
@@ -134,7 +132,8 @@ class JumpTail::Tabulator {
     return breaks;
   }
 
-  void Refine(const Span& whole, int halvings) {
+  absl::Status Refine(const Span& whole, int halvings, Context& context) {
+    PERPETUA_RETURN_IF_ERROR(context.Spend(work_per_span_));
     const double middle = 0.5 * (whole.start + whole.end);
     const Span left = Sample(whole.start, middle);
     const Span right = Sample(middle, whole.end);
@@ -147,9 +146,10 @@ class JumpTail::Tabulator {
       spans_.push_back(left);
       spans_.push_back(right);
     } else {
-      Refine(left, halvings + 1);
-      Refine(right, halvings + 1);
+      PERPETUA_RETURN_IF_ERROR(Refine(left, halvings + 1, context));
+      return Refine(right, halvings + 1, context);
     }
+    return absl::OkStatus();
   }
 
   // Integrates three times, from the longest jumps inward.
@@ -190,6 +190,7 @@ class JumpTail::Tabulator {
   double tilt_;
   double stretch_;
   double tolerance_;
+  double work_per_span_ = 0;
   std::vector<Span> spans_;
 };
 

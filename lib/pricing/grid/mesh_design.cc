@@ -101,8 +101,10 @@ Spacing MeshDesign::Complete(std::vector<WidthAt> widths) const {
   }
   std::erase_if(widths, [&](const WidthAt& at) { return !span_.Contains(at.point); });
   for (auto& [y, width] : widths) {
-    if (y <= domain_.core.lower) width = std::min(width, domain_.lower.widest_cell);
-    if (y >= domain_.core.upper) width = std::min(width, domain_.upper.widest_cell);
+    const bool is_outside = y <= domain_.core.lower || y >= domain_.core.upper;
+    if (!is_outside && !form_.HasNegativeRateAt(y)) continue;
+    if (y <= 0) width = std::min(width, domain_.lower.widest_cell);
+    if (y >= 0) width = std::min(width, domain_.upper.widest_cell);
   }
   std::vector<double> anchors = {strike_};
   // Cells any smaller would lose more to rounding than such a cap is worth.
@@ -247,8 +249,7 @@ Spacing MeshDesign::Refit(const MeshSolution& solution, std::span<const Profile>
 
 int MeshDesign::Steps(const Spacing& spacing, double time_value) const {
   if (form_.IsPerpetual()) return 1;
-  // An implicit step is stable only while it is short beside the time that the value takes to grow.
-  const double for_growth = 4 * -form_.LowestRate() * form_.maturity();
+
   const double tolerance = std::max(form_.problem().tolerance, 1e-7);
   const double for_accuracy = 0.6 * std::cbrt(std::min(time_value, 1.0) / tolerance);
   // A front that goes many times its own width needs steps that are short beside that width.
@@ -264,8 +265,14 @@ int MeshDesign::Steps(const Spacing& spacing, double time_value) const {
         for_fronts, std::min(8 * widths, 100.0) * std::exp(-std::max(lasting, 0.0) * time / 3));
   }
   for_fronts *= std::min(1.0, std::cbrt(1e-5 / tolerance));
-  const double steps = std::max({4.0, spacing.Cells() / 8, for_accuracy, for_growth, for_fronts});
-  return static_cast<int>(std::min<double>(steps, kMaxSteps));
+  const double steps = std::max({spacing.Cells() / 8, for_accuracy, for_fronts});
+  return std::max(LeastSteps(), static_cast<int>(std::min<double>(steps, kMaxSteps)));
+}
+
+// An implicit step must be short beside the time that the value takes to grow.
+int MeshDesign::LeastSteps() const {
+  return static_cast<int>(
+      std::clamp<double>(-4 * form_.LowestRate() * form_.maturity(), 4, kMaxSteps));
 }
 
 }  // namespace perpetua::grid

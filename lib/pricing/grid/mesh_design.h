@@ -39,6 +39,9 @@ class MeshDesign {
   // The time steps that suit level 0.
   int Steps(const Spacing& spacing, double time_value) const;
 
+  // The fewest with which it is stable.
+  int LeastSteps() const;
+
  private:
   Spacing Complete(std::vector<WidthAt> widths) const;
   double CellError(double time_value) const;

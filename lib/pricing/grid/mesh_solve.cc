@@ -22,11 +22,17 @@ constexpr double kStaleShare = 0.25;
 // With fewer jumps and switches than this in a step of level 0, one sweep from a linear
 // prediction has an error of second order that is no larger than the step's own.
 constexpr double kExplicitLimit = 0.1;
+// The values are so smooth that moments which miss 1% of the weights change them by 1e-8.
+constexpr double kMisfitPerTolerance = 1e3;
 constexpr double kRoundingChange = 2e-13;
 // What a corrected sweep leaves of the error, over its change, is taken to be at most this.
 constexpr double kCorrectedLeverage = 100;
 constexpr int kMaxSweeps = 1500;
 constexpr int kMaxIdleSweeps = 130;
+// A boundary midway between two nodes can hop between them for ever. The error is then the size of
+// a hop.
+constexpr int kHopsOfACycle = 10;
+constexpr double kCycleLeverage = 3;
 // Keeps a spot that neither moves nor is discounted from making the matrix singular.
 constexpr double kLeastShift = 1e-30;
 
@@ -85,7 +91,6 @@ class MeshSolver {
   bool NeedsSkew(const Motion& motion) const {
     const double time = form_.maturity();
     const double drift = motion.mean - options_.frame_drift;
-
     return form_.IsPerpetual() || motion.Intensity() * time > 0.5 ||
            drift * drift * time > motion.diffusion;
   }
@@ -97,16 +102,17 @@ class MeshSolver {
     Interval rough;
     if (options_.frame_drift == 0) rough.upper = 0;
     if (domain_.lower.exponent) rough.lower = domain_.core.lower - 1;
+    const double misfit = kMisfitPerTolerance * std::min(form_.problem().tolerance, 1e-5);
     double events = 0;
     systems_.reserve(form_.regimes());
     for (int regime = 0; regime < form_.regimes(); ++regime) {
       const Motion& motion = form_.motion(regime);
       const double switching = -form_.Switching(regime, regime);
-      const double far_intensity = kFarShare * least_diagonal;
+      const double far_intensity = kFarShare * (least_diagonal + switching);
       std::optional<Generator> generator =
           Discretize(motion, nodes(),
                      {options_.frame_drift, far_intensity, NeedsSkew(motion), rough,
-                      kMaxEntries - solution_.entries, form_.Kink()});
+                      kMaxEntries - solution_.entries, form_.Kink(), misfit});
       if (!generator) {
         PERPETUA_RETURN_IF_ERROR(Spend(5 * kMaxEntries));
         return TooCostly();
@@ -114,13 +120,13 @@ class MeshSolver {
       const RegimeSystem& system = systems_.emplace_back(RegimeSystem{
           ObstacleSolver(std::move(generator->band), nodes(), form_.HasHalfLineRegions()),
           std::move(generator->far), switching + motion.ruin});
-      lagged_intensity_ =
-          std::max(lagged_intensity_, system.far.LargestIntensity() + system.leaving);
+      lagged_intensity_ = std::max(lagged_intensity_, generator->far_intensity + system.leaving);
       fastest_switching_ = std::max(fastest_switching_, switching);
       events = std::max(events, motion.Intensity() + system.leaving);
       const size_t entries = system.solver.Entries() + system.far.Entries();
       solution_.entries += entries;
-      PERPETUA_RETURN_IF_ERROR(Spend(100.0 * size_ + 5.0 * entries));
+      PERPETUA_RETURN_IF_ERROR(
+          Spend(100.0 * size_ + 5.0 * system.solver.Entries() + system.far.WorkToBuild()));
     }
     // The choice must be the same on every level, or extrapolation would mix two schemes.
     is_explicit_ =
@@ -256,8 +262,9 @@ class MeshSolver {
     }
     const double allowed = 0.03 * form_.problem().tolerance / std::max(steps_, 10);
     const double goal = std::max(allowed / leverage, kRoundingChange);
-    PERPETUA_ASSIGN_OR_RETURN(const double change, Iterate(goal, corrects));
-    solution_.iteration_error += change * leverage;
+    PERPETUA_ASSIGN_OR_RETURN(const LastSweep last, Iterate(goal, corrects));
+    const double change = last.change;
+    solution_.iteration_error += change * (last.is_cycling ? kCycleLeverage : leverage);
     // Only a negative rate can leave the iteration without a fixed point, or with a negative one.
     if (form_.LowestRate() < 0 && form_.IsPerpetual() &&
         (!(change < std::max(goal, 1e-4)) || std::ranges::min(values()) < -0.01)) {
@@ -275,23 +282,35 @@ class MeshSolver {
     }
   }
 
-  // Sweeps until the change is within `goal`, or stops falling. Returns the last change.
-  absl::StatusOr<double> Iterate(double goal, bool corrects) {
+  struct LastSweep {
+    double change;
+    bool is_cycling = false;
+  };
+
+  // Sweeps until the change is within `goal`, or stops falling.
+  absl::StatusOr<LastSweep> Iterate(double goal, bool corrects) {
     accelerator_.Reset();
     double record = kInfinity;
+    int hops = 0;
     for (int sweep = 1, idle = 0;; ++sweep, ++idle) {
       residual_ = values();
+      const auto stops_before = idle > 2 ? std::ranges::count(stopped(), 1) : -1;
       PERPETUA_RETURN_IF_ERROR(Sweep());
-      if (!solution_.is_finite) return kInfinity;
+      if (!solution_.is_finite) return LastSweep{kInfinity};
       if (corrects) {
         PERPETUA_RETURN_IF_ERROR(Spend(corrector_->Correct(residual_, stopped(), values())));
       }
       const double change = MeasureChange();
       if (change < 0.8 * record) {
         record = change;
-        idle = 0;
+        idle = hops = 0;
       }
-      if (!(change > goal) || sweep == kMaxSweeps || idle == kMaxIdleSweeps) return change;
+      if (stops_before >= 0 && std::abs(std::ranges::count(stopped(), 1) - stops_before) == 1)
+        ++hops;
+      if (corrects && hops >= kHopsOfACycle && change < form_.problem().tolerance)
+        return LastSweep{change, true};
+      if (!(change > goal) || sweep == kMaxSweeps || idle == kMaxIdleSweeps)
+        return LastSweep{change};
       PERPETUA_RETURN_IF_ERROR(Spend(accelerator_.Advance(residual_, values())));
     }
   }

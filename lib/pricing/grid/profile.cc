@@ -4,6 +4,8 @@
 #include <array>
 #include <cmath>
 
+#include "perpetua/numerics/bisect.h"
+
 namespace perpetua::grid {
 namespace {
 
@@ -11,15 +13,9 @@ namespace {
 // drown in rounding further down.
 constexpr double kLinearBelow = -12;
 
-// The point between `yes` and `no` at which `holds` ceases to.
-template <typename Predicate>
-double Bisect(double yes, double no, Predicate holds) {
-  for (int i = 0; i < 28; ++i) {
-    const double middle = 0.5 * (yes + no);
-    (holds(middle) ? yes : no) = middle;
-  }
-  return 0.5 * (yes + no);
-}
+// A smaller change of slope is the error of the differences.
+constexpr double kLeastCorner = 1e-3;
+constexpr double kThinnestLayer = 1e-12;
 
 // The cubic on [0, 1] with the given values and slopes at its ends.
 double Hermite(double t, double start, double start_slope, double end, double end_slope) {
@@ -74,10 +70,11 @@ class Profile::Stretch {
     const auto gap_narrows = [&](double y) {
       return (NearEnd(upper, y).first < form.Payoff(y).first) == upper;
     };
-    if (gap_narrows(inner) && !gap_narrows(outer)) return Bisect(inner, outer, gap_narrows);
+    const auto find = [&](auto holds) { return Bisect(holds, {inner, outer}, 28).Middle(); };
+    if (gap_narrows(inner) && !gap_narrows(outer)) return find(gap_narrows);
     if (!gap_is_positive(inner)) return inner;
     if (outer == form.Kink()) return outer;
-    return gap_is_positive(outer) ? fallback : Bisect(inner, outer, gap_is_positive);
+    return gap_is_positive(outer) ? fallback : find(gap_is_positive);
   }
 
  private:
@@ -98,8 +95,9 @@ class Profile::Stretch {
   std::vector<std::array<double, 3>> differences_;  // Of orders 1 to 3, from each node on.
 };
 
-Profile::Profile(const StandardForm& form, const Domain& domain, std::span<const double> nodes,
-                 std::span<const double> values, std::span<const uint8_t> stopped) {
+Profile::Profile(const StandardForm& form, const Domain& domain, int regime,
+                 std::span<const double> nodes, std::span<const double> values,
+                 std::span<const uint8_t> stopped) {
   // The end nodes are told what to do, so they follow their neighbours.
   const int size = static_cast<int>(nodes.size());
   const auto stops = [&](int i) { return stopped[std::clamp(i, 1, size - 2)] != 0; };
@@ -158,8 +156,35 @@ Profile::Profile(const StandardForm& form, const Domain& domain, std::span<const
     }
     first = last;
   }
+  AddLayers(form, regime);
   if (form.HasConstantRates()) KeepFalling();
   FitTails(form, domain);
+}
+
+// A diffusion always meets the payoff smoothly, but may turn to it in a layer that is thinner than
+// a cell. The nodes then show a corner, which this rounds off.
+void Profile::AddLayers(const StandardForm& form, int regime) {
+  const Motion& motion = form.motion(regime);
+  if (motion.diffusion == 0) return;
+  const double layer =
+      std::min(motion.diffusion / std::abs(motion.drift),
+               std::sqrt(motion.diffusion / std::abs(form.Switching(regime, regime))));
+  for (const Interval region : regions_) {
+    for (const int outward : {-1, 1}) {
+      const double y = outward < 0 ? region.lower : region.upper;
+      const auto end = std::ranges::find(knots_, y, &Knot::y);
+      const ptrdiff_t next = end - knots_.begin() + outward;
+      if (end == knots_.end() || next < 0 || next >= std::ssize(knots_) || y == form.Kink())
+        continue;
+      const double corner = outward * (end->jet.first - form.Payoff(y).first);
+      const double width = std::min(2 * layer, 0.25 * std::abs(knots_[next].y - y));
+      if (corner < kLeastCorner || width < kThinnestLayer) continue;
+      const Knot inner{y + outward * width, Waiting(y + outward * width)};
+      end->jet.first -= outward * corner;
+      end->jet.second += 2 * corner / width;
+      knots_.insert(outward < 0 ? end : end + 1, inner);
+    }
+  }
 }
 
 // With constant rates the value falls as the payoff does. Far out, where cells are wide and the

@@ -20,10 +20,7 @@ namespace perpetua::grid {
 // derivatives are each continuous where one waits.
 class Profile {
  public:
-  // For a regime that is never evaluated.
-  Profile() = default;
-
-  Profile(const StandardForm& form, const Domain& domain, std::span<const double> nodes,
+  Profile(const StandardForm& form, const Domain& domain, int regime, std::span<const double> nodes,
           std::span<const double> values, std::span<const uint8_t> stopped);
 
   // Where to exercise, rising in y.
@@ -32,6 +29,11 @@ class Profile {
 
   // Inside a region this is the value at its nearer end.
   Jet Waiting(double y) const;
+
+  // The payoff where one exercises, and the value of waiting elsewhere.
+  double Value(const StandardForm& form, double y) const {
+    return Exercises(y) ? form.Payoff(y).value : Waiting(y).value;
+  }
 
   // How far the lower tail is from the nodes that it replaced.
   double tail_error() const { return tail_error_; }
@@ -56,6 +58,7 @@ class Profile {
     double exponent = 0;
   };
 
+  void AddLayers(const StandardForm& form, int regime);
   void KeepFalling();
   void FitTails(const StandardForm& form, const Domain& domain);
   void FitLinearTail(double tolerance);

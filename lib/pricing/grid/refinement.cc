@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "perpetua/cache/status_macros.h"
+#include "perpetua/pricing/refusals.h"
 
 namespace perpetua::grid {
 namespace {
@@ -41,8 +42,8 @@ void ExtrapolateStretch(std::span<const double> coarse, std::span<const uint8_t>
   }
 }
 
-// Returns the largest relative change within `trusted`.
-double Extrapolate(const MeshValues& coarse, Interval trusted, MeshValues& fine) {
+// Returns the largest relative change within `near`.
+double Extrapolate(const MeshValues& coarse, Interval near, MeshValues& fine) {
   const int size = static_cast<int>(fine.size());
   const std::vector<double> before = fine.values;
   double largest = 0;
@@ -57,7 +58,7 @@ double Extrapolate(const MeshValues& coarse, Interval trusted, MeshValues& fine)
       first = last;
     }
     for (int i = 0; i < size; ++i) {
-      if (!trusted.Contains(fine.nodes[i])) continue;
+      if (!near.Contains(fine.nodes[i])) continue;
       const double change = values[i] - before[regime * size + i];
       largest = std::max(largest, std::abs(change) / std::max(1.0, values[i]));
     }
@@ -78,8 +79,18 @@ double HiddenLayer(const StandardForm& form) {
   return widest;
 }
 
-double ValueAt(const StandardForm& form, const Profile& profile, double y) {
-  return profile.Exercises(y) ? form.Payoff(y).value : profile.Waiting(y).value;
+// The largest difference between two solutions, at the nodes of `coarse`. `fine` has
+// `stride` cells for each of its cells.
+double Difference(const MeshValues& coarse, const MeshValues& fine, size_t stride) {
+  double largest = 0;
+  for (int regime = 0; regime * coarse.size() < coarse.values.size(); ++regime) {
+    for (size_t i = 0; i < coarse.size(); ++i) {
+      const double value = coarse.ValuesIn(regime)[i];
+      largest = std::max(
+          largest, std::abs(fine.ValuesIn(regime)[stride * i] - value) / std::max(1.0, value));
+    }
+  }
+  return largest;
 }
 
 }  // namespace
@@ -102,19 +113,40 @@ Refinement Refinement::Refitted() const {
   return next;
 }
 
-absl::StatusOr<MeshSolution> Refinement::Solve(int level, bool is_pilot, double work_limit) {
+absl::StatusOr<std::optional<Refinement>> Refinement::Rebalanced(double allowed) {
+  // The earlier mesh with the latest steps parts the last change into its two causes.
+  absl::StatusOr<MeshSolution> attempt = Solve(level_ - 1, Options(level_, allowed));
+  if (absl::IsAborted(attempt.status())) return std::nullopt;
+  PERPETUA_ASSIGN_OR_RETURN(const MeshSolution mixed, std::move(attempt));
+  if (!mixed.is_finite) return std::nullopt;
+  const double of_steps = Difference(earlier_, mixed.today, 1);
+  const double of_cells = Difference(mixed.today, latest_.today, 2);
+  const double factor = std::clamp(std::sqrt(of_steps / (of_cells + 1e-300)), 0.25, 8.0);
+  const int steps = std::max(design_.LeastSteps(), static_cast<int>(factor * base_steps_));
+  if (steps < 1.8 * base_steps_ && steps > 0.4 * base_steps_) return std::nullopt;
+  Refinement next(form_, domain_, frame_drift_, context_);
+  next.spacing_ = spacing_;
+  next.base_steps_ = steps;
+  return next;
+}
+
+MeshOptions Refinement::Options(int level, double allowed) const {
+  return {level, base_steps_, frame_drift_, level > 2, allowed - work_};
+}
+
+absl::StatusOr<MeshSolution> Refinement::Solve(int level, const MeshOptions& options) {
   if (!std::isfinite(spacing_.Cells())) return TooExtremeError();
   if (spacing_.Cells() > kMaxBaseCells) return absl::AbortedError("the mesh is too large");
   MeshValues start{spacing_.Nodes(level), {}, {}};
   if (form_.IsPerpetual()) {
     for (const Profile& profile : profiles_) {
       for (const double y : start.nodes) {
-        start.values.push_back(ValueAt(form_, profile, y));
+        start.values.push_back(profile.Value(form_, y));
         start.stopped.push_back(profile.Exercises(y));
       }
     }
   }
-  const MeshOptions options{level, base_steps_, frame_drift_, is_pilot || level > 2, work_limit};
+
   PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution,
                             SolveOnMesh(form_, domain_, std::move(start), options, context_));
   const auto is_number = [](double value) { return std::abs(value) < 1e290; };
@@ -127,7 +159,7 @@ std::vector<Profile> Refinement::ProfilesOf(const MeshValues& values) const {
   std::vector<Profile> profiles;
   profiles.reserve(form_.regimes());
   for (int regime = 0; regime < form_.regimes(); ++regime) {
-    profiles.emplace_back(form_, domain_, values.nodes, values.ValuesIn(regime),
+    profiles.emplace_back(form_, domain_, regime, values.nodes, values.ValuesIn(regime),
                           values.StoppedIn(regime));
   }
   return profiles;
@@ -135,7 +167,9 @@ std::vector<Profile> Refinement::ProfilesOf(const MeshValues& values) const {
 
 absl::Status Refinement::Start(double allowed) {
   for (int pilots = 0, level = 0; pilots < kMaxPilots && level <= kMaxPilotLevel;) {
-    absl::StatusOr<MeshSolution> attempt = Solve(level, true, allowed - work_);
+    MeshOptions options = Options(level, allowed);
+    options.measure_curvature = true;
+    absl::StatusOr<MeshSolution> attempt = Solve(level, options);
     if (absl::IsAborted(attempt.status())) {
       Abandon(allowed);
       break;
@@ -146,7 +180,6 @@ absl::Status Refinement::Start(double allowed) {
       continue;
     }
     ++pilots;
-
     profiles_ = ProfilesOf(pilot.today);
     spacing_ = design_.Fit(pilot, profiles_);
     base_steps_ = design_.Steps(spacing_, TimeValue(pilot.today));
@@ -156,7 +189,7 @@ absl::Status Refinement::Start(double allowed) {
 }
 
 absl::Status Refinement::Refine(double allowed) {
-  absl::StatusOr<MeshSolution> attempt = Solve(level_ + 1, false, allowed - work_);
+  absl::StatusOr<MeshSolution> attempt = Solve(level_ + 1, Options(level_ + 1, allowed));
   if (absl::IsAborted(attempt.status())) {
     Abandon(allowed);
     return absl::OkStatus();
@@ -167,14 +200,15 @@ absl::Status Refinement::Refine(double allowed) {
     work_growth_ = std::clamp(solution.work / latest_.work, 2.0, 16.0);
     entry_growth_ = static_cast<double>(solution.entries) / latest_.entries;
   }
-  const double last_error = error_.typical;
+  const double last_error = error().typical;
   if (solution.is_finite) {
     Accept(solution);
   } else {
     finite_levels_ = 0;
-    error_ = {};
+    errors_ = {};
   }
-  gain_ = last_error / error_.typical;
+  gain_ = last_error / error().typical;
+  earlier_ = std::move(latest_.today);
   latest_ = std::move(solution);
   return absl::OkStatus();
 }
@@ -192,8 +226,8 @@ bool Refinement::CanRefine(double allowed) const {
 void Refinement::Accept(const MeshSolution& solution) {
   MeshValues improved = solution.today;
   if (++finite_levels_ > 1) {
-    const double correction = Extrapolate(latest_.today, domain_.trusted, improved);
-    error_ = Distance(improved);
+    const double correction = Extrapolate(latest_.today, domain_.near, improved);
+    errors_ = ErrorMap(form_, domain_, profiles_, improved, level_);
     // If errors fall by `fall` from level to level, what is left is the last change over fall - 1.
     const double fall = finite_levels_ > 2 ? correction_ / (correction + 1e-300) : 2;
     double safety = 1.5 / (std::clamp(fall, 1.5, 4.0) - 1);
@@ -201,7 +235,7 @@ void Refinement::Accept(const MeshSolution& solution) {
     // one cell, and at a cap.
     safety += form_.IsPerpetual() ? 1.2 : form_.IsCapped() ? 0.7 : 0.3;
     // Two levels can also agree by chance.
-    const double change = error_.typical + 1e-300;
+    const double change = error().typical + 1e-300;
     if (finite_levels_ > 3) safety *= std::max(1.0, change_ / 10 / change);
     change_ = change;
     // On coarse meshes extrapolation may leave much of what it should remove.
@@ -211,42 +245,9 @@ void Refinement::Accept(const MeshSolution& solution) {
     const double unmeasured = solution.iteration_error + HiddenLayer(form_) + 1e-11;
     const bool is_bounded_by_one = !form_.IsTilted() && std::ranges::max(improved.values) <= 1;
     const double relative = (is_bounded_by_one ? 0 : unmeasured) + domain_.relative_error;
-    error_ = {safety * error_.absolute + unmeasured, safety * error_.relative + relative,
-              safety * error_.typical + unmeasured + 2 * relative};
+    errors_.Widen(safety, unmeasured, relative);
   }
   profiles_ = ProfilesOf(improved);
-}
-
-// How far the latest profiles are from `values`, in the contract's own units.
-ErrorBound Refinement::Distance(const MeshValues& values) const {
-  const auto unit = [&](double y) { return form_.IsTilted() ? std::exp(-std::max(y, -200.0)) : 1; };
-  constexpr double kNearTheMoney = -0.7;
-  double typical = 1;
-  for (const Profile& profile : profiles_) {
-    typical = std::max(typical, unit(kNearTheMoney) * ValueAt(form_, profile, kNearTheMoney));
-  }
-  typical *= 1.5;
-  ErrorBound bound{0, 0, 0};
-  std::vector<std::pair<double, double>> large;  // Values above the typical, with their errors.
-  for (int regime = 0; regime < form_.regimes(); ++regime) {
-    for (size_t i = 0; i < values.size(); ++i) {
-      const double y = values.nodes[i];
-      if (!domain_.trusted.Contains(y)) continue;
-      if (values.StoppedIn(regime)[i] && profiles_[regime].Exercises(y)) continue;
-      const double value = values.ValuesIn(regime)[i];
-      const double error = std::abs(value - ValueAt(form_, profiles_[regime], y)) * unit(y);
-      if (value * unit(y) > typical) {
-        large.emplace_back(value * unit(y), error);
-      } else {
-        bound.absolute = std::max(bound.absolute, error);
-      }
-    }
-  }
-  for (const auto& [value, error] : large) {
-    bound.relative = std::max(bound.relative, (error - bound.absolute) / value);
-  }
-  bound.typical = bound.absolute + typical * bound.relative;
-  return bound;
 }
 
 }  // namespace perpetua::grid

@@ -2,11 +2,13 @@
 #define PERPETUA_PRICING_GRID_REFINEMENT_H_
 
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "absl/status/status.h"
 #include "perpetua/cache/context.h"
 #include "perpetua/pricing/grid/domain.h"
+#include "perpetua/pricing/grid/error_map.h"
 #include "perpetua/pricing/grid/mesh_design.h"
 #include "perpetua/pricing/grid/mesh_solve.h"
 #include "perpetua/pricing/grid/profile.h"
@@ -14,14 +16,6 @@
 #include "perpetua/pricing/grid/standard_form.h"
 
 namespace perpetua::grid {
-
-// The error of a contract's value V is at most absolute + relative * V.
-struct ErrorBound {
-  double absolute = kInfinity;
-  double relative = 0;
-  // The bound at the largest value that spots near the money have.
-  double typical = kInfinity;
-};
 
 // Solves on a series of nested meshes, extrapolates each pair to a cell width of 0, and measures
 // the error by how much the extrapolated value still changes.
@@ -40,6 +34,10 @@ class Refinement {
   // it. Requires a finite latest level, at least the fourth.
   Refinement Refitted() const;
 
+  // A new series, not yet solved, in which the time steps and the cells add equal errors, if they
+  // are far from that here. Requires a maturity and two finite levels.
+  absl::StatusOr<std::optional<Refinement>> Rebalanced(double allowed);
+
   // Whether the next level would keep the total work within `allowed`, and fit in memory.
   bool CanRefine(double allowed) const;
 
@@ -51,15 +49,16 @@ class Refinement {
   bool is_exhausted() const { return is_exhausted_; }
   int level() const { return level_; }
   double work() const { return work_; }
-  const ErrorBound& error() const { return error_; }
+  const ErrorBound& error() const { return errors_.bound(); }
+  ErrorMap TakeErrors() { return std::move(errors_); }
   std::vector<Profile> TakeProfiles() { return std::move(profiles_); }
 
  private:
-  absl::StatusOr<MeshSolution> Solve(int level, bool is_pilot, double work_limit);
+  absl::StatusOr<MeshSolution> Solve(int level, const MeshOptions& options);
+  MeshOptions Options(int level, double allowed) const;
   std::vector<Profile> ProfilesOf(const MeshValues& values) const;
   void Abandon(double allowed);
   void Accept(const MeshSolution& solution);
-  ErrorBound Distance(const MeshValues& values) const;
 
   const StandardForm& form_;
   const Domain& domain_;
@@ -67,23 +66,22 @@ class Refinement {
   double frame_drift_;
   MeshDesign design_;
   Spacing spacing_;
-
   int base_steps_;
 
   int level_ = -1;
   bool is_exhausted_ = false;
   int finite_levels_ = 0;
+  MeshValues earlier_;             // The level before the latest.
   MeshSolution latest_;            // Not extrapolated.
   std::vector<Profile> profiles_;  // Extrapolated.
   double correction_ = 0;          // The most that extrapolation changed a value.
   double change_ = 0;              // The typical distance between the last two extrapolations.
-  ErrorBound error_;
+  ErrorMap errors_;
   double gain_ = 0;
 
   double work_ = 0;
-
+  // From one level to the next.
   double work_growth_ = 8;
-
   double entry_growth_ = 4;
 };
 

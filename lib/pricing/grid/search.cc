@@ -3,49 +3,46 @@
 #include <algorithm>
 #include <cmath>
 #include <list>
+#include <optional>
 #include <utility>
 #include <vector>
 
 #include "perpetua/cache/status_macros.h"
 #include "perpetua/pricing/finiteness.h"
 #include "perpetua/pricing/grid/mesh_design.h"
-#include "perpetua/pricing/methods.h"
+#include "perpetua/pricing/refusals.h"
 
 namespace perpetua::grid {
 namespace {
 
 // A level is begun only if the solve would stay within this. The first three, which measure
-// the error, may take more.
+// the error, may take more. Both grow in proportion beyond kRegimesOfFixedWork regimes.
 constexpr double kWorkAllowed = 2e9;
 constexpr double kWorkToMeasure = 8e9;
-// Refitting cannot help where the time step is at fault.
+constexpr double kRegimesOfFixedWork = 8;
+
 constexpr size_t kMaxSeries = 5;
 constexpr int kLevelsToMeasure = 3;
-// A value that is infinite on this level is taken to be so in truth.
+// A coarse mesh can make a finite value infinite, so that is believed only from this level on, and
+// once this much work has found no mesh that says otherwise.
 constexpr int kLevelOfInfinity = 3;
+constexpr double kWorkOfInfinity = 1e8;
 
 // Leaves room for the error of the tails.
 bool MeetsTolerance(const Refinement& refinement, double tolerance) {
   return refinement.error().typical <= 0.95 * tolerance;
 }
 
-// Refines until the error is small, or has been measured, or the value has proved infinite.
-absl::Status Measure(Refinement& refinement, double tolerance) {
-  while (!refinement.is_exhausted() && refinement.finite_levels() < kLevelsToMeasure &&
-         !MeetsTolerance(refinement, tolerance)) {
-    const bool is_extra = refinement.level() + 1 >= kLevelsToMeasure;
-    if (is_extra && refinement.finite_levels() != 1 && !refinement.CanRefine(kWorkAllowed)) break;
-    if (refinement.finite_levels() == 0 && refinement.level() >= kLevelOfInfinity) break;
-    PERPETUA_RETURN_IF_ERROR(refinement.Refine(kWorkToMeasure));
-  }
-  return absl::OkStatus();
-}
-
 // Spends the work allowed on whichever series of meshes has the least error so far.
 class Search {
  public:
   Search(const StandardForm& form, const Domain& domain, Context& context)
-      : form_(form), domain_(domain), context_(context), tolerance_(form.problem().tolerance) {}
+      : form_(form),
+        domain_(domain),
+        context_(context),
+        tolerance_(form.problem().tolerance),
+        work_allowed_(kWorkAllowed * std::max(1.0, form.regimes() / kRegimesOfFixedWork)),
+        work_to_measure_(work_allowed_ * (kWorkToMeasure / kWorkAllowed)) {}
 
   absl::StatusOr<Refinement> Run() && {
     // A moving mesh keeps a kink sharp, but a fixed one keeps a boundary sharp. Only a trial tells
@@ -56,25 +53,57 @@ class Search {
     }
     for (const double drift : drifts) {
       Refinement& trial = series_.emplace_back(form_, domain_, drift, context_);
-      PERPETUA_RETURN_IF_ERROR(trial.Start(kWorkToMeasure));
-      PERPETUA_RETURN_IF_ERROR(Measure(trial, tolerance_));
+      PERPETUA_RETURN_IF_ERROR(trial.Start(work_to_measure_));
+      PERPETUA_RETURN_IF_ERROR(Measure(trial));
       if (MeetsTolerance(trial, tolerance_) || (WorkLeft() < 0 && trial.finite_levels() > 1)) break;
     }
+    if (!form_.IsPerpetual()) PERPETUA_RETURN_IF_ERROR(Rebalance());
     while (Best().finite_levels() > 1 && !MeetsTolerance(Best(), tolerance_) && !IsHopeless()) {
       Refinement* next = MostPromising();
       if (next == nullptr) break;
       PERPETUA_RETURN_IF_ERROR(Refine(*next));
       if (!IsSlow(*next) || 1.5 * next->work() > WorkLeft() || series_.size() >= kMaxSeries)
         continue;
-      Refinement& refit = series_.emplace_back(next->Refitted());
-      while (refit.level() + 1 < kLevelsToMeasure && CanRefine(refit)) {
-        PERPETUA_RETURN_IF_ERROR(Refine(refit));
-      }
+      PERPETUA_RETURN_IF_ERROR(Add(next->Refitted()));
     }
     return std::move(Best());
   }
 
  private:
+  // Refines until the error is small, or has been measured, or the value has proved infinite.
+  absl::Status Measure(Refinement& refinement) const {
+    while (!refinement.is_exhausted() && refinement.finite_levels() < kLevelsToMeasure &&
+           !MeetsTolerance(refinement, tolerance_)) {
+      const bool is_extra = refinement.level() + 1 >= kLevelsToMeasure;
+      if (is_extra && refinement.finite_levels() != 1 && !refinement.CanRefine(work_allowed_))
+        break;
+      if (refinement.finite_levels() == 0 && refinement.level() >= kLevelOfInfinity &&
+          !refinement.CanRefine(kWorkOfInfinity))
+        break;
+      PERPETUA_RETURN_IF_ERROR(refinement.Refine(work_to_measure_));
+    }
+    return absl::OkStatus();
+  }
+
+  absl::Status Add(Refinement series) {
+    Refinement& added = series_.emplace_back(std::move(series));
+    while (added.level() + 1 < kLevelsToMeasure && CanRefine(added)) {
+      PERPETUA_RETURN_IF_ERROR(Refine(added));
+    }
+    return absl::OkStatus();
+  }
+
+  // A kink that the drift carries across the mesh needs far more time steps than a smooth value.
+  absl::Status Rebalance() {
+    Refinement& best = Best();
+    const bool is_far = best.error().typical > 30 * tolerance_;
+    if (best.finite_levels() < 2 || !is_far || 3 * best.work() > WorkLeft())
+      return absl::OkStatus();
+    PERPETUA_ASSIGN_OR_RETURN(std::optional<Refinement> balanced,
+                              best.Rebalanced(WorkLeft() + best.work()));
+    return balanced ? Add(*std::move(balanced)) : absl::OkStatus();
+  }
+
   Refinement& Best() {
     return *std::ranges::min_element(series_, {},
                                      [](const Refinement& each) { return each.error().typical; });
@@ -97,16 +126,16 @@ class Search {
   // Whether the rest of the work would hardly help.
   bool IsHopeless() {
     const Refinement& best = Best();
-    return WorkLeft() < 0.75 * kWorkAllowed && best.finite_levels() > kLevelsToMeasure &&
+    return WorkLeft() < 0.75 * work_allowed_ && best.finite_levels() > kLevelsToMeasure &&
            best.gain() < 2.5 && best.error().typical > 30 * tolerance_;
   }
 
   absl::Status Refine(Refinement& each) const {
-    return each.Refine(WorkLeft() + each.work() + 0.3 * kWorkAllowed);
+    return each.Refine(WorkLeft() + each.work() + 0.3 * work_allowed_);
   }
 
   double WorkLeft() const {
-    double left = kWorkAllowed;
+    double left = work_allowed_;
     for (const Refinement& each : series_) left -= each.work();
     return left;
   }
@@ -124,6 +153,8 @@ class Search {
   const Domain& domain_;
   Context& context_;
   double tolerance_;
+  double work_allowed_;
+  double work_to_measure_;
   std::list<Refinement> series_;
 };
 

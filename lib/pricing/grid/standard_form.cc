@@ -5,7 +5,7 @@
 #include <complex>
 
 #include "perpetua/cache/status_macros.h"
-#include "perpetua/pricing/methods.h"
+#include "perpetua/pricing/refusals.h"
 
 namespace perpetua::grid {
 namespace {
@@ -19,15 +19,11 @@ double Snapped(double rate) { return std::abs(rate) < 2e-13 ? 0 : rate; }
 
 }  // namespace
 
-absl::Status TooExtremeError() {
-  return absl::OutOfRangeError("the value, or a step toward it, is too large for a double");
-}
-
 StandardForm::StandardForm(const Problem& problem)
     : problem_(&problem),
       maturity_(std::max(problem.maturity.value_or(kInfinity), kShortestMaturity)),
       stretch_(-problem.payoff.Sign() * problem.payoff.power),
-      tilt_(stretch_ < 0 && !problem.payoff.IsCapped() ? problem.payoff.power : 0),
+      tilt_(problem.payoff.Grows() ? problem.payoff.power : 0),
       kink_(-std::abs(perpetua::Payoff{problem.payoff.type, 1, problem.payoff.cap}.Kink())),
       constant_rates_(problem.process.HasConstantRates()) {}
 
@@ -127,6 +123,13 @@ double StandardForm::Rate(int regime, double y) const {
   const double rate = problem_->process[regime].discount.At(y / stretch_ + problem_->origin);
   return std::min(std::max(Snapped(rate + motions_[regime].rate_offset), lowest_rate_),
                   kHighestRate);
+}
+
+bool StandardForm::HasNegativeRateAt(double y) const {
+  for (int regime = 0; regime < regimes() && lowest_rate_ < 0; ++regime) {
+    if (Rate(regime, y) < 0) return true;
+  }
+  return false;
 }
 
 double StandardForm::CellRate(int regime, double y, Interval cell) const {

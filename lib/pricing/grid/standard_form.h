@@ -13,9 +13,6 @@
 
 namespace perpetua::grid {
 
-// The error for parameters whose solution overflows.
-absl::Status TooExtremeError();
-
 // How y moves in one regime. Its generator is
 //
 //   diffusion v'' + mean v' + integral of (v(y + j) - v - j v') nu(dj) + ruin (v(-infinity) - v).
@@ -55,6 +52,7 @@ class StandardForm {
   double stretch() const { return stretch_; }  // dy / dx.
   // Whether the contract is worth exp(-y) times the value here.
   bool IsTilted() const { return tilt_ != 0; }
+  double tilt() const { return tilt_; }  // The power of the spot that is the unit.
 
   Jet Payoff(double y) const;
   bool IsCapped() const { return problem_->payoff.IsCapped(); }
@@ -65,6 +63,7 @@ class StandardForm {
   double CellRate(int regime, double y, Interval cell) const;
   bool HasConstantRates() const { return constant_rates_; }
   double LowestRate() const { return lowest_rate_; }
+  bool HasNegativeRateAt(double y) const;  // In any regime.
 
   // Whether a rate that falls without bound is held at LowestRate().
   bool FloorsRates() const { return floors_rates_; }

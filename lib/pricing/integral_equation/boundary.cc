@@ -8,17 +8,15 @@
 #include <utility>
 
 #include "perpetua/cache/status_macros.h"
+#include "perpetua/numerics/bisect.h"
 #include "perpetua/numerics/interval.h"
+#include "perpetua/numerics/quadratic.h"
+#include "perpetua/numerics/standard_normal.h"
 
 namespace perpetua {
 namespace {
 
 constexpr int kMaxIterations = 30;
-
-// The larger root z of variance z^2 / 2 - drift z = rate, given the root of the discriminant.
-double LargerRoot(double variance, double drift, double rate, double radical) {
-  return drift >= 0 ? (drift + radical) / variance : 2 * rate / (radical - drift);
-}
 
 }  // namespace
 
@@ -33,8 +31,9 @@ Boundary::Boundary(const UnitPut& put, double side)
   const double discriminant = put.Drift() * put.Drift() + 2 * put.rate * variance;
   if (discriminant <= 0 || (put.rate <= 0 && put.Drift() <= 0)) return;
   const double radical = std::sqrt(discriminant);
-  const double decay = LargerRoot(variance, market.Drift(), market.rate, radical);
-  const double one_plus_decay = LargerRoot(variance, market.AssetDrift(), market.yield, radical);
+  const double decay = Quadratic(variance / 2, -market.Drift(), market.rate, radical).Upper();
+  const double one_plus_decay =
+      Quadratic(variance / 2, -market.AssetDrift(), market.yield, radical).Upper();
   equation_.perpetual_depth = equation_.StartsAtZeroCarry()
                                   ? std::log1p(variance * one_plus_decay / (2 * market.yield))
                                   : std::log1p(1 / decay);
@@ -120,17 +119,13 @@ std::optional<double> Boundary::TurningTime(double horizon) const {
   const auto has_turned = [&](double time) {
     const double d =
         (equation_.start + put.AssetDrift() * time) / (put.volatility * std::sqrt(time));
-    return std::erfc((kFlatStartDepth - d) / std::numbers::sqrt2) >
-           -0.1 * std::expm1(-put.yield * time);
+    return StandardNormalTail(kFlatStartDepth - d) > -0.05 * std::expm1(-put.yield * time);
   };
-  double early = 1e-8 * horizon;  // A turn before this has no weight in the price.
-  double late = 1.5 * horizon;
+  const double early = 1e-8 * horizon;  // A turn before this has no weight in the price.
+  const double late = 1.5 * horizon;
   if (has_turned(early) || !has_turned(late)) return std::nullopt;
-  for (int i = 0; i < 12; ++i) {
-    const double middle = std::sqrt(early) * std::sqrt(late);
-    (has_turned(middle) ? late : early) = middle;
-  }
-  return late;
+  const auto by_logarithm = [&](double log_time) { return has_turned(std::exp(log_time)); };
+  return std::exp(Bisect(by_logarithm, {std::log(late), std::log(early)}, 12).inside);
 }
 
 absl::StatusOr<bool> Boundary::Solve(int level, double horizon, Context& context) {

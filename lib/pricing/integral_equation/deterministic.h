@@ -1,33 +1,17 @@
-#ifndef PERPETUA_PRICING_INTEGRAL_EQUATION_DETERMINISTIC_PUT_H_
-#define PERPETUA_PRICING_INTEGRAL_EQUATION_DETERMINISTIC_PUT_H_
+#ifndef PERPETUA_PRICING_INTEGRAL_EQUATION_DETERMINISTIC_H_
+#define PERPETUA_PRICING_INTEGRAL_EQUATION_DETERMINISTIC_H_
 
-#include <optional>
-
-#include "perpetua/numerics/interval.h"
+#include "perpetua/model/payoff.h"
 #include "perpetua/pricing/integral_equation/unit_put.h"
+#include "perpetua/pricing/solution.h"
 
 namespace perpetua {
 
-// A unit put without volatility. Its value is the most that exp(-rate t) - exp(x - yield t) reaches
-// before expiry, and that rises for as long as the carry is negative.
-class DeterministicPut {
- public:
-  explicit DeterministicPut(const UnitPut& put);
-
-  const std::optional<Interval>& region() const { return region_; }
-
-  // The value of waiting. A point inside the region takes the nearest side's.
-  Shape At(double x) const;
-
-  size_t HeapBytes() const { return 0; }
-  double WorkPerPoint() const { return 50; }
-
- private:
-  UnitPut put_;
-  std::optional<Interval> region_;
-  std::optional<double> zero_carry_;  // The end of the region toward which spots drift, if any.
-};
+// A put or a call, with or without a cap, on a spot that has no volatility. `market` describes
+// spot^power, and is not mirrored. `summary` gives the method and the errors.
+SolutionPtr DeterministicSolution(const UnitPut& market, const Payoff& payoff,
+                                  SolutionSummary summary);
 
 }  // namespace perpetua
 
-#endif  // PERPETUA_PRICING_INTEGRAL_EQUATION_DETERMINISTIC_PUT_H_
+#endif  // PERPETUA_PRICING_INTEGRAL_EQUATION_DETERMINISTIC_H_

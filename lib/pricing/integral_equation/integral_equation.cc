@@ -10,7 +10,7 @@
 
 #include "perpetua/cache/status_macros.h"
 #include "perpetua/pricing/integral_equation/boundary.h"
-#include "perpetua/pricing/integral_equation/deterministic_put.h"
+#include "perpetua/pricing/integral_equation/deterministic.h"
 #include "perpetua/pricing/integral_equation/waiting_side.h"
 #include "perpetua/pricing/methods.h"
 
@@ -56,10 +56,9 @@ class DiffusivePut {
 
 // A unit put's value in the coordinates of the problem. With y = power x, a put is worth P(y) and a
 // call exp(y) P(-y).
-template <typename Put>
 class MappedSolution final : public Solution {
  public:
-  MappedSolution(SolutionSummary summary, Put put, const Payoff& payoff)
+  MappedSolution(SolutionSummary summary, DiffusivePut put, const Payoff& payoff)
       : Solution(std::move(summary)), put_(std::move(put)), payoff_(payoff) {}
 
   void EvaluateWaiting(int, std::span<const double> points, JetColumns out) const override {
@@ -81,7 +80,7 @@ class MappedSolution final : public Solution {
   size_t Bytes() const override { return sizeof(*this) + SummaryBytes() + put_.HeapBytes(); }
 
  private:
-  Put put_;
+  DiffusivePut put_;
   Payoff payoff_;
 };
 
@@ -91,8 +90,7 @@ struct Error {
   double relative;
 };
 
-template <typename Put>
-SolutionPtr Publish(Put put, const Payoff& payoff, Method method, Error error) {
+SolutionPtr Publish(DiffusivePut put, const Payoff& payoff, Method method, Error error) {
   // A call's error is exp(y) times the put's, and exp(y) is at most 1 + the call's value.
   if (payoff.type == OptionType::kCall) error.relative += error.absolute;
   SolutionSummary summary{
@@ -103,10 +101,11 @@ SolutionPtr Publish(Put put, const Payoff& payoff, Method method, Error error) {
     const auto [lower, upper] = std::minmax({region->lower / scale, region->upper / scale});
     summary.regions[0].push_back({lower, upper});
   }
-  return std::make_shared<MappedSolution<Put>>(std::move(summary), std::move(put), payoff);
+  return std::make_shared<MappedSolution>(std::move(summary), std::move(put), payoff);
 }
 
-UnitPut ToUnitPut(const Problem& problem) {
+// The market of spot^power.
+UnitPut MarketOf(const Problem& problem) {
   const Regime& regime = problem.process[0];
   const Levy& levy = regime.source;
   const double power = problem.payoff.power;
@@ -116,8 +115,7 @@ UnitPut ToUnitPut(const Problem& problem) {
   const double yield = levy.log_drift ? rate - power * *levy.log_drift - volatility * volatility / 2
                                       : (rate - power * levy.rate) + power * levy.dividend_yield -
                                             (power - 1) * volatility * regime.volatility / 2;
-  const UnitPut put{rate, yield, volatility, *problem.maturity};
-  return problem.payoff.type == OptionType::kPut ? put : put.Mirrored();
+  return {rate, yield, volatility, *problem.maturity};
 }
 
 // How much a negative rate can magnify an error made at expiry.
@@ -189,19 +187,22 @@ absl::StatusOr<SolutionPtr> SolveWithBoundaries(const UnitPut& put, const Proble
 }  // namespace
 
 absl::StatusOr<SolutionPtr> SolveByIntegralEquation(const Problem& problem, Context& context) {
-  UnitPut put = ToUnitPut(problem);
+  const UnitPut market = MarketOf(problem);
+  UnitPut put = problem.payoff.type == OptionType::kPut ? market : market.Mirrored();
   constexpr double kLargest = 1e30;  // Beyond this, squares and products may overflow.
   if (!(std::abs(put.rate) + std::abs(put.yield) + put.volatility < kLargest)) {
     return absl::OutOfRangeError("the rate, yield or volatility of spot^power exceeds 1e30");
   }
-  if (!put.IsEverExercised() && Growth(put) == kInfinity) {
+  if (!problem.payoff.IsCapped() && !put.IsEverExercised() && Growth(put) == kInfinity) {
     return absl::OutOfRangeError("the price is too large for a double");
   }
   const double deviation = put.volatility * std::sqrt(put.maturity);
   if (deviation < kRounding || put.volatility < 1 / kLargest) {
     const double error = std::min(deviation, 1.0);
-    return Publish(DeterministicPut(put), problem.payoff, Method::kClosedForm,
-                   {error, kRounding + error});
+    return DeterministicSolution(market, problem.payoff,
+                                 {.method = Method::kClosedForm,
+                                  .absolute_error = error,
+                                  .relative_error = kRounding + 2 * error});
   }
   if (!put.IsEverExercised()) {
     return Publish(DiffusivePut(put), problem.payoff, Method::kClosedForm, {kRounding, kRounding});
@@ -224,7 +225,7 @@ absl::StatusOr<SolutionPtr> SolveByIntegralEquation(const Problem& problem, Cont
                    {premium + kRounding, kRounding});
   }
   if (deviation < 30 && (std::abs(put.rate) + std::abs(put.yield)) * put.maturity < 100) {
-    return SolveOnGrid(problem, context);
+    return nullptr;
   }
   return absl::OutOfRangeError(
       "the rates and the variance, over this maturity, are too large for a double");

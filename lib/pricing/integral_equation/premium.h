@@ -13,7 +13,7 @@ namespace perpetua {
 // A sum of claims, each of which pays cash less some asset at one date if x is then below a level.
 // The European put is one such claim. So is each node of the early exercise premium
 //
-//   integral of exp(-rate s) E[Carry(x_s); x_s < b(maturity - s)] ds.
+//   integral of exp(-rate s) E[carry(x_s); x_s < b(maturity - s)] ds.
 class Claims {
  public:
   // How to integrate along a boundary.

@@ -12,9 +12,7 @@ struct UnitPut {
   // The drift of x when the asset is the numeraire.
   double AssetDrift() const { return rate - yield + volatility * volatility / 2; }
 
-  // What exercising gains per year over waiting, where the put is in the money.
-  double Carry(double x) const { return rate - yield - yield * std::expm1(x); }
-
+  // In the money, exercising gains the carry, rate - yield exp(x), a year over waiting.
   bool IsEverExercised() const { return rate > 0 || yield < rate; }
   // Whether waiting also pays at very low spots. Requires that it is ever exercised.
   bool HasLowerBoundary() const { return rate < 0; }

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
 
+#include "perpetua/numerics/standard_normal.h"
 #include "perpetua/pricing/integral_equation/scheme.h"
 
 namespace perpetua {
@@ -30,7 +30,7 @@ const GaussRule& RuleFor(const UnitPut& put, const Region& region, int first_rul
 
 // exp(log_size) Phi(d), which may be finite where the first factor is not.
 double ScaledNormal(double log_size, double d) {
-  const double probability = std::erfc(-d / std::numbers::sqrt2) / 2;
+  const double probability = StandardNormalTail(-d);
   if (log_size < 700) return std::exp(log_size) * probability;
   return probability > 0 ? std::exp(log_size + std::log(probability)) : 0;
 }

@@ -8,7 +8,8 @@
 #include <optional>
 
 #include "perpetua/cache/status_macros.h"
-#include "perpetua/pricing/methods.h"
+#include "perpetua/numerics/interval.h"
+#include "perpetua/pricing/refusals.h"
 
 namespace perpetua {
 namespace {

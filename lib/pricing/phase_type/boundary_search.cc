@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "perpetua/cache/status_macros.h"
+#include "perpetua/numerics/bisect.h"
 
 // Each end b has a gain: what waiting for one more step of the process is worth there,
 //
@@ -24,7 +25,7 @@ namespace perpetua {
 namespace {
 
 constexpr int kMaxIterations = 120;
-constexpr double kConverged = 5e-11;  // In depth.
+constexpr double kLeastStep = 5e-11;  // In depth.
 constexpr double kProbe = 1e-6;       // In depth.
 constexpr double kNarrowestRegion = 1e-10;
 constexpr double kNarrowestGap = 1e-7;
@@ -39,24 +40,28 @@ struct End {
   double slope = 0;  // Of the gain, as all regions shrink.
   double step = 0;
   double last_step = 0;
+  double lead = 0;            // What was added to the last Newton step.
   double nudge = 4 * kProbe;  // In depth: how far it is next set off the kink.
   bool is_free = true;
 };
 
 class BoundarySearch {
  public:
-  BoundarySearch(const Terrain& terrain, RuleSolver& solver, bool cautious, SearchState& state)
+  BoundarySearch(const Terrain& terrain, RuleSolver& solver, FitOptions options, SearchState& state)
       : terrain_(terrain),
         solver_(solver),
-        cautious_(cautious),
+        cautious_(options.cautious),
         policy_(state.policy),
         ruled_out_(state.ruled_out),
         power_(terrain.payoff().power),
-        kink_(terrain.kink()) {}
+        kink_(terrain.kink()),
+        converged_step_(std::clamp(0.2 * options.tolerance * std::min(1.0, power_), kLeastStep,
+                                   kProbe / 100)) {}
 
   absl::StatusOr<FittedPolicy> Run() {
     ListEnds();
     double best = kInfinity;
+    double last_largest = 0;
     int stalled = 0;
     for (int iteration = 0;; ++iteration) {
       PERPETUA_ASSIGN_OR_RETURN(StoppedValue value, Solve(policy_));
@@ -70,10 +75,12 @@ class BoundarySearch {
       // Rounding in the gains ends the progress before the steps are small, if they are flat.
       stalled = largest < 0.5 * best || residual > 1e-11 || refined ? 0 : stalled + 1;
       best = stalled == 0 ? largest : std::min(best, largest);
-      const bool converged = !refined && (largest < kConverged || stalled == 4);
+      const bool converged = !refined && (largest < converged_step_ || stalled == 4);
       if (converged || iteration == kMaxIterations) {
         return FittedPolicy{std::move(value), residual, converged};
       }
+      Lead(has_slopes && largest < 0.2 * last_largest ? largest / last_largest : 0);
+      last_largest = has_slopes && !refined ? largest : 0;
       for (End& end : ends_) end.step = Limit(value, end);
       for (End& end : ends_) Move(end);
       if (Tidy()) ListEnds();
@@ -233,6 +240,17 @@ class BoundarySearch {
     return largest;
   }
 
+  // Near the optimum a Newton step falls short by a multiple of the largest step squared. The
+  // present step measures that for the last one, so the next can make up for it in advance.
+  void Lead(double shrinkage) {
+    for (End& end : ends_) {
+      end.lead = end.is_free && shrinkage > 0 && end.step != 0
+                     ? (end.step + end.lead) * shrinkage * shrinkage
+                     : 0;
+      end.step += end.lead;
+    }
+  }
+
   // The step, cut to what can be trusted.
   double Limit(const StoppedValue& value, End& end) const {
     if (!end.is_free || end.step == 0) return end.step;
@@ -279,13 +297,7 @@ class BoundarySearch {
       return Gain(end, x, jet.value, jet.first, -end.side) < 0;
     };
     if (power_ * length < 1e-6 || loses(0.9 * length)) return length;
-    double inside = 0;
-    double outside = 0.9 * length;
-    for (int i = 0; i < 40 && outside - inside > 0.02 * outside; ++i) {
-      const double middle = 0.5 * (inside + outside);
-      (loses(middle) ? inside : outside) = middle;
-    }
-    return outside;
+    return Bisect(loses, {0, 0.9 * length}, 40, 0.02).outside;
   }
 
   void Move(End& end) {
@@ -336,6 +348,7 @@ class BoundarySearch {
   const Policy& ruled_out_;
   double power_;
   double kink_;
+  double converged_step_;  // In depth.
   std::vector<End> ends_;
   bool reshaped_ = false;
   Policy shifted_;
@@ -345,8 +358,8 @@ class BoundarySearch {
 }  // namespace
 
 absl::StatusOr<FittedPolicy> FitBoundaries(const Terrain& terrain, RuleSolver& solver,
-                                           bool cautious, SearchState& state) {
-  return BoundarySearch(terrain, solver, cautious, state).Run();
+                                           FitOptions options, SearchState& state) {
+  return BoundarySearch(terrain, solver, options, state).Run();
 }
 
 }  // namespace perpetua

@@ -15,11 +15,16 @@ struct FittedPolicy {
   bool converged = false;
 };
 
+struct FitOptions {
+  double tolerance;  // For the ends, as a fraction of the strike.
+  // Whether a region must shrink to nothing before it is dropped. Otherwise its ends may cross.
+  bool cautious;
+};
+
 // Moves the ends of the policy's regions until each meets smooth or continuous fit, or rests on
-// the cap's kink. Regions that meet are joined. A region whose ends cross is dropped, unless the
-// search is `cautious`: then it must shrink to nothing first.
+// the cap's kink. Regions that meet are joined.
 absl::StatusOr<FittedPolicy> FitBoundaries(const Terrain& terrain, RuleSolver& solver,
-                                           bool cautious, SearchState& state);
+                                           FitOptions options, SearchState& state);
 
 }  // namespace perpetua
 

@@ -85,11 +85,11 @@ SolutionPtr Package(const Problem& problem, const DecayingSolutions& solutions, 
   Eigen::Vector2d state = Try(problem, solutions, solutions.cells[first], threshold).state;
   const double error = 4 * solutions.error * std::max(1.0, state.cwiseAbs().maxCoeff());
   if (!(error < problem.tolerance)) return nullptr;
-  std::vector<Curve> curves(1);
-  curves[0].Reserve(2 * static_cast<int>(solutions.cells.size() - first));
+  Curve curve;
+  curve.Reserve(2 * static_cast<int>(solutions.cells.size() - first));
   size_t next = first;
   for (; next < solutions.cells.size() && !state.isZero(kNegligible); ++next) {
-    curves[0].AddCombination(solutions.cells[next].curves, {state.data(), 2}, -problem.origin);
+    curve.AddCombination(solutions.cells[next].curves, {state.data(), 2}, -problem.origin);
     state = solutions.cells[next].to_next * state;
   }
   std::vector<Exponential> tail;
@@ -99,11 +99,11 @@ SolutionPtr Package(const Problem& problem, const DecayingSolutions& solutions, 
     }
   }
   const double end = next > first ? solutions.cells[next - 1].domain.upper : threshold;
-  curves[0].AddExponentials({.lower = end - problem.origin}, tail);
+  curve.AddExponentials({.lower = end - problem.origin}, tail);
   return MakeSolution({.method = Method::kCollocation,
                        .regions = {{{.upper = std::min(0.0, threshold - problem.origin)}}},
                        .absolute_error = error},
-                      std::move(curves));
+                      std::move(curve));
 }
 
 // The threshold is in the fine cells.

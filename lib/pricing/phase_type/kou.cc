@@ -6,7 +6,10 @@
 #include <cmath>
 #include <cstdint>
 #include <optional>
+#include <tuple>
 #include <utility>
+
+#include "perpetua/numerics/quadratic.h"
 
 namespace perpetua {
 namespace {
@@ -25,10 +28,7 @@ struct Turned {
   ExponentialJumps away;
 
   // The positive root of the diffusion's exponent at `rate`.
-  double DiffusionRoot(double rate) const {
-    const double sum = std::abs(drift) + std::sqrt(drift * drift + 4 * half_variance * rate);
-    return drift > 0 ? 2 * rate / sum : sum / (2 * half_variance);
-  }
+  double DiffusionRoot(double rate) const { return Quadratic(half_variance, drift, rate).Upper(); }
 
   // The diffusion with the same mean and variance.
   Turned Averaged() const {
@@ -41,27 +41,30 @@ struct Turned {
             {}};
   }
 
-  // psi(z) - rate without the jumps toward the region, and its slope.
-  std::pair<double, double> Smooth(double z) const {
-    const double pole = 1 / (away.rate + z);
-    return {z * (half_variance * z + drift - away.intensity * pole) - discount_rate,
-            2 * half_variance * z + drift - away.intensity * away.rate * pole * pole};
+  // psi(z) - rate, cleared of its poles, with two derivatives. A polynomial needs no divisions.
+  std::tuple<double, double, double> operator()(double z) const {
+    Jet jet{z * (half_variance * z + drift) - discount_rate, 2 * half_variance * z + drift,
+            2 * half_variance};
+    const auto multiply = [&jet](double factor, double slope) {
+      jet = {jet.value * factor, jet.first * factor + jet.value * slope,
+             jet.second * factor + 2 * jet.first * slope};
+    };
+    multiply(away.rate + z, 1);
+    jet.value -= away.intensity * z;
+    jet.first -= away.intensity;
+    if (toward.intensity == 0) return {jet.value, jet.first, jet.second};
+    multiply(toward.rate - z, -1);
+    return {jet.value + toward.intensity * z * (away.rate + z),
+            jet.first + toward.intensity * (away.rate + 2 * z), jet.second + 2 * toward.intensity};
   }
 
-  // psi(z) - rate, cleared of the pole at toward.rate, and its slope.
-  std::pair<double, double> operator()(double z) const {
-    const auto [value, slope] = Smooth(z);
-    if (toward.intensity == 0) return {value, slope};
-    const double gap = toward.rate - z;
-    return {value * gap + toward.intensity * z, slope * gap - value + toward.intensity};
-  }
-
+  // Halley's method triples the digits, so a step of 22 bits leaves nothing but rounding.
   std::optional<double> Root(double guess, double lower, double upper) const {
     constexpr std::uintmax_t kLimit = 100;
     std::uintmax_t iterations = kLimit;
     try {
-      const double root = boost::math::tools::newton_raphson_iterate(
-          *this, std::clamp(guess, lower, upper), lower, upper, 30, iterations);
+      const double root = boost::math::tools::halley_iterate(*this, std::clamp(guess, lower, upper),
+                                                             lower, upper, 22, iterations);
       if (iterations < kLimit) return root;
     } catch (const boost::math::evaluation_error&) {
       // The general method takes over.
@@ -79,7 +82,7 @@ std::optional<Turned> Turn(const Regime& regime, double sign) {
   }
   std::array<ExponentialJumps, 2> sides;
   if (regime.jumps) {
-    const PhaseType& law = *regime.jumps->AsPhaseType();
+    const PhaseSides& law = *regime.jumps->AsPhaseType();
     if (law.up.initial.size() > 1 || law.down.initial.size() > 1) return std::nullopt;
     if (!law.up.initial.empty()) sides[0] = {regime.jumps->UpIntensity(), -law.up.subgenerator[0]};
     if (!law.down.initial.empty()) {
@@ -146,12 +149,12 @@ SolutionPtr SolveKou(const Problem& problem) {
   for (Exponential& term : terms) term.anchor = threshold;
   const Interval below{.upper = threshold};
   const Interval above{.lower = threshold};
-  std::vector<Curve> curves(1);
-  curves[0].AddExponentials(sign > 0 ? below : above, std::span(terms).first(supremum->size));
+  Curve curve;
+  curve.AddExponentials(sign > 0 ? below : above, std::span(terms).first(supremum->size));
   SolutionSummary summary{
       .method = Method::kClosedForm, .absolute_error = 1e-13, .relative_error = 1e-13};
   summary.regions.emplace_back(1, sign > 0 ? above : below);
-  return MakeSolution(std::move(summary), std::move(curves));
+  return MakeSolution(std::move(summary), std::move(curve));
 }
 
 }  // namespace perpetua

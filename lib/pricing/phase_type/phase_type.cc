@@ -5,7 +5,6 @@
 #include <vector>
 
 #include "perpetua/cache/status_macros.h"
-
 #include "perpetua/fluctuation/rule_solver.h"
 #include "perpetua/pricing/methods.h"
 #include "perpetua/pricing/phase_type/boundary_search.h"
@@ -23,12 +22,25 @@ constexpr double kLeastImprovement = 3e-11;
 
 RuleSolver::Options SolverOptions(const Problem& problem) {
   const Payoff& payoff = problem.payoff;
-  // exp(power x) must stay a double wherever there is a panel.
+  const bool grows = payoff.Grows();
+  // exp(power x) must stay a double wherever there is a panel in which it is paid.
   return {.origin = problem.origin,
-          .reach = std::min(700.0, 600 / payoff.power),
+          .ceiling = grows ? 600 / payoff.power : kInfinity,
           .tolerance = std::clamp(0.02 * problem.tolerance, 2e-12, 1e-8),
           .floor = 1e-2,
-          .growth = payoff.type == OptionType::kCall && !payoff.IsCapped() ? payoff.power : 0};
+          .growth = grows ? payoff.power : 0};
+}
+
+// A region narrows to a point as two roots close in on each other, and rounding then moves them by
+// the inverse of their distance.
+double RootRounding(const Terrain& terrain, const Policy& policy) {
+  double narrowest = kInfinity;
+  for (const std::vector<Interval>& regions : policy) {
+    for (const Interval region : regions) {
+      if (!terrain.HoldsKink(region)) narrowest = std::min(narrowest, region.Width());
+    }
+  }
+  return 1e-13 / std::max(narrowest, 1e-7);
 }
 
 absl::StatusOr<SolutionPtr> Package(const Problem& problem, const Terrain& terrain, Policy policy,
@@ -56,12 +68,13 @@ absl::StatusOr<SolutionPtr> Package(const Problem& problem, const Terrain& terra
           std::max(fit_error, segment.AppendTo(curves[i], i, value.unknowns(s), fit_tolerance));
     }
   }
-  const double error = value_error + fit_error + fitted.residual;
-  return MakeSolution({.method = is_exact ? Method::kWienerHopf : Method::kCollocation,
-                       .regions = std::move(policy),
-                       .absolute_error = error,
-                       .relative_error = error},
-                      std::move(curves));
+  const double error = value_error + fit_error + fitted.residual + RootRounding(terrain, policy);
+  SolutionSummary summary{.method = is_exact ? Method::kWienerHopf : Method::kCollocation,
+                          .absolute_error = error,
+                          .relative_error = error};
+  for (const std::vector<Interval>& regions : policy)
+    summary.regions.emplace_back(regions.begin(), regions.end());
+  return MakeSolution(std::move(summary), std::move(curves));
 }
 
 }  // namespace
@@ -73,6 +86,7 @@ absl::StatusOr<SolutionPtr> SolvePhaseType(const Problem& problem, Context& cont
   if (by_search) return by_search;
   const Process& process = problem.process;
   const Terrain terrain(problem);
+  if (terrain.ChangesOutOfSight()) return nullptr;
   RuleSolver solver(process, terrain.MakeRewards(), SolverOptions(problem), context);
   SearchState state{InitialPolicy(terrain, process), Policy(process.size())};
   const bool is_simple = HasSingleThresholds(problem.payoff, process);
@@ -86,9 +100,17 @@ absl::StatusOr<SolutionPtr> SolvePhaseType(const Problem& problem, Context& cont
     PERPETUA_ASSIGN_OR_RETURN(const StoppedValue value, solver.SolveAccurately(rule));
     PERPETUA_RETURN_IF_ERROR(improve(value).status());
   }
+  const SearchState start = is_simple ? SearchState() : state;
   for (int round = 0; round < kMaxRounds; ++round) {
-    PERPETUA_ASSIGN_OR_RETURN(const FittedPolicy fitted,
-                              FitBoundaries(terrain, solver, round > 0, state));
+    absl::StatusOr<FittedPolicy> attempt =
+        FitBoundaries(terrain, solver, {problem.tolerance, round > 0}, state);
+    // At the edge of an infinite value the best region is one point. A bold step closes it, and
+    // leaves a rule whose equations are singular.
+    if (round == 0 && !is_simple && absl::IsOutOfRange(attempt.status())) {
+      state = start;
+      continue;
+    }
+    PERPETUA_ASSIGN_OR_RETURN(const FittedPolicy fitted, std::move(attempt));
     bool changed = false;
     if (!is_simple || !fitted.converged) {
       PERPETUA_ASSIGN_OR_RETURN(changed, improve(fitted.value));
@@ -97,7 +119,7 @@ absl::StatusOr<SolutionPtr> SolvePhaseType(const Problem& problem, Context& cont
       return Package(problem, terrain, std::move(state.policy), fitted, context);
     }
   }
-  return SolveOnGrid(problem, context);
+  return nullptr;
 }
 
 }  // namespace perpetua

@@ -26,6 +26,18 @@ double Yield(const Regime& regime, double power) {
   return HasMoment(regime, power) ? rate - regime.Exponent(power) : -kInfinity;
 }
 
+// Whether the rate is on both sides of `level` at the log spots beyond `start` in `direction`.
+bool CrossesBeyond(const DiscountFunction& discount, double level, double start, int direction) {
+  std::vector<double> places = discount.Kinks();
+  std::erase_if(places, [&](double x) { return direction * (x - start) < 0; });
+  places.insert(places.end(), {start, direction * kInfinity});
+  const auto has = [&](double side) {
+    return std::ranges::any_of(places,
+                               [&](double x) { return side * (discount.At(x) - level) > 1e-14; });
+  };
+  return has(1) && has(-1);
+}
+
 }  // namespace
 
 Terrain::Terrain(const Problem& problem) : payoff_(problem.payoff), kink_(payoff_.Kink()) {
@@ -45,12 +57,16 @@ Terrain::Terrain(const Problem& problem) : payoff_(problem.payoff), kink_(payoff
   const double kink_depth = payoff.IsCapped() ? Depth(kink_) : 0;
   horizon_ = AtDepth(kHorizonDepth + std::max(kink_depth, settled(1e-15)));
   hiding_depth_ = std::max(kink_depth + kHidingDepth, settled(1e-9));
-  const bool grows = payoff.type == OptionType::kCall && !payoff.IsCapped();
+  const bool grows = payoff.Grows();
   for (int i = 0; i < process.size(); ++i) {
     const double rate = process[i].discount.At(Inward() * kInfinity);
     if (grows ? std::isfinite(rate) && IsMartingale(process[i], rate, payoff.power) : rate == 0) {
       neutral_ |= Only(i);
     }
+    if (process[i].discount.Constant()) continue;
+    const double hurdle = grows ? process[i].Exponent(payoff.power) : 0;
+    changes_out_of_sight_ |=
+        CrossesBeyond(process[i].discount, hurdle, horizon_ + problem.origin, Inward());
   }
 }
 

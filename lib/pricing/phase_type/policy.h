@@ -40,6 +40,8 @@ class Terrain {
   double Horizon() const { return horizon_; }
   // No region is looked for beyond this.
   double SearchLimit() const { return AtDepth(Depth(horizon_) + 10); }
+  // Whether, beyond that limit, a discount rate turns waiting from a gain to a loss or back.
+  bool ChangesOutOfSight() const { return changes_out_of_sight_; }
   // A neutral regime's threshold this deep cannot be told from none.
   double HidingDepth() const { return hiding_depth_; }
 
@@ -69,6 +71,7 @@ class Terrain {
   double horizon_;
   double hiding_depth_;
   RegimeSet neutral_ = 0;
+  bool changes_out_of_sight_ = false;
 };
 
 // Exercise everywhere in the money, but for regimes in which it plainly never pays.

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "perpetua/cache/status_macros.h"
+#include "perpetua/numerics/bisect.h"
 
 namespace perpetua {
 namespace {
@@ -69,13 +70,8 @@ std::vector<Interval> PositiveParts(const Function& excess, Interval domain,
   }
 
   const auto edge = [&](size_t inside, size_t outside) {
-    double in = samples[inside].first;
-    double out = samples[outside].first;
-    for (int i = 0; i < 10; ++i) {
-      const double middle = 0.5 * (in + out);
-      (excess(middle) > 0 ? in : out) = middle;
-    }
-    return in;
+    const auto gains = [&](double x) { return excess(x) > 0; };
+    return Bisect(gains, {samples[inside].first, samples[outside].first}, 10).inside;
   };
   std::vector<Interval> parts;
   for (size_t k = 0; k < samples.size(); ++k) {

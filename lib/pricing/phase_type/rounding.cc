@@ -5,6 +5,9 @@
 #include <utility>
 #include <vector>
 
+#include "perpetua/cache/memoize.h"
+#include "perpetua/cache/status_macros.h"
+
 namespace perpetua {
 namespace {
 
@@ -49,15 +52,12 @@ absl::StatusOr<double> MeasureRounding(const Process& process, const Terrain& te
   StoppingRule rule;
   terrain.FillRule(policy, rule);
   double largest = 1e-13;
+  const CacheBypass bypass(context);
   for (const double speed : kClockSpeeds) {
-    // These trial models are not worth a place in the cache.
-    Context uncached{.stop = context.stop, .budget = context.budget, .missing_key = {}};
     const Process hastened = Hastened(process, speed);
-    RuleSolver solver(hastened, terrain.MakeRewards(), options, uncached);
-    const absl::StatusOr<StoppedValue> other = solver.Solve(rule);
-    context.budget = uncached.budget;
-    if (!other.ok()) return other.status();
-    largest = std::max(largest, LargestDifference(value, *other, process.size()));
+    RuleSolver solver(hastened, terrain.MakeRewards(), options, context);
+    PERPETUA_ASSIGN_OR_RETURN(const StoppedValue other, solver.Solve(rule));
+    largest = std::max(largest, LargestDifference(value, other, process.size()));
   }
   return kMargin * largest;
 }

@@ -6,6 +6,7 @@
 
 #include "gtest/gtest.h"
 #include "perpetua/cache/memoize.h"
+#include "perpetua/cache/store.h"
 #include "perpetua/pricing/price.h"
 #include "tests/support/random_models.h"
 
@@ -23,14 +24,14 @@ using BlockOr = absl::StatusOr<std::shared_ptr<const Block>>;
 BlockOr MakeBlock() { return std::make_shared<const Block>(10'000); }
 
 TEST(Cache, EvictsTheLeastRecentlyUsedToStayWithinItsBytes) {
-  Cache cache(35'000);
-  for (const char* key : {"a", "b", "c"}) cache.Insert(key, *MakeBlock());
-  const auto held = cache.Find("b");
-  cache.Find("c");
-  cache.Find("a");
-  cache.Insert("d", *MakeBlock());
-  EXPECT_EQ(cache.Find("b"), nullptr);
-  EXPECT_NE(cache.Find("a"), nullptr);
+  CacheStore cache(35'000);
+  for (const char* key : {"a", "b", "c"}) cache.Insert(Key(key), *MakeBlock());
+  const auto held = cache.Find(Key("b"));
+  cache.Find(Key("c"));
+  cache.Find(Key("a"));
+  cache.Insert(Key("d"), *MakeBlock());
+  EXPECT_EQ(cache.Find(Key("b")), nullptr);
+  EXPECT_NE(cache.Find(Key("a")), nullptr);
   EXPECT_EQ(held->Bytes(), 10'000);  // A value in use outlives its entry.
 
   const CacheStats stats = cache.Stats();
@@ -43,13 +44,13 @@ TEST(Cache, EvictsTheLeastRecentlyUsedToStayWithinItsBytes) {
 }
 
 TEST(Cache, AValueThatIsTooLargeOrAlreadyThereDisplacesNothing) {
-  Cache cache(15'000);
+  CacheStore cache(15'000);
   const auto first = *MakeBlock();
-  cache.Insert("a", first);
-  cache.Insert("a", *MakeBlock());
-  cache.Insert("large", std::make_shared<Block>(20'000));
-  cache.Insert(std::string(20'000, 'k'), std::make_shared<Block>(1));
-  EXPECT_EQ(cache.Find("a"), first);
+  cache.Insert(Key("a"), first);
+  cache.Insert(Key("a"), *MakeBlock());
+  cache.Insert(Key("large"), std::make_shared<Block>(20'000));
+  cache.Insert(Key(std::string(20'000, 'k')), std::make_shared<Block>(1));
+  EXPECT_EQ(cache.Find(Key("a")), first);
   EXPECT_EQ(cache.Stats().entries, 1);
 }
 

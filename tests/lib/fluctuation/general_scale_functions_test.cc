@@ -46,7 +46,7 @@ TEST(GeneralScaleFunctionsTest, OneReturnGivesTheFiniteSeries) {
 TEST(GeneralScaleFunctionsTest, HasTheRightLaplaceTransforms) {
   constexpr double kRate = 0.04;
   constexpr double kZ = 12;
-  const auto& rule = GaussRule<kModes>::Get();
+  const auto& rule = LegendreRule<kModes>::Get();
   std::vector<double> points;
   std::vector<double> weights;
   for (Interval panel{0, 1e-12}; panel.lower < 4;

@@ -146,7 +146,7 @@ TEST(JumpMeasureTest, KeysTellLawsApart) {
   for (const Jumps& jumps : Laws()) {
     Key key("test");
     AddToKey(jumps, key);
-    EXPECT_TRUE(keys.insert(key.bytes()).second);
+    EXPECT_TRUE(keys.emplace(key.bytes()).second);
   }
 }
 

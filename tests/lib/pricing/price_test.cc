@@ -211,6 +211,13 @@ TEST_F(PriceTest, ChainOfSolvesIsChargedAndCanBeStopped) {
   EXPECT_TRUE(absl::IsCancelled(Price(request, stopped).status()));
 }
 
+TEST_F(PriceTest, WarnsWhenAPowerMakesTheThresholdRoundOntoTheStrike) {
+  const PriceResult result =
+      Ok(Price({Levy{.rate = 0.05, .volatility = 0.2}, {.strike = 1, .power = 1e18}, {1}}));
+  EXPECT_NEAR(result.prices[0], 1, result.error_estimate);
+  EXPECT_FALSE(result.warnings.empty());
+}
+
 }  // namespace
 
 }  // namespace perpetua

@@ -188,7 +188,9 @@ TEST(SensitivitiesTest, IsCachedAndServesAChain) {
 
 absl::StatusOr<double> Imply(const PriceRequest& request, double price) {
   Context context;
-  return ImplyVolatility(request, price, context);
+  const absl::StatusOr<ImpliedVolatility> implied = ImplyVolatility(request, price, context);
+  if (!implied.ok()) return implied.status();
+  return implied->volatility;
 }
 
 TEST(ImpliedVolatilityTest, RoundTripsInBlackScholes) {
@@ -295,6 +297,16 @@ TEST(ImpliedVolatilityTest, StoresNoTrials) {
       context));
   EXPECT_EQ(cache.Stats().entries, 0);
   EXPECT_EQ(context.cache, &cache);
+}
+
+TEST(ImpliedVolatilityTest, PassesOnTheWarningsOfItsPrice) {
+  PriceRequest request{Levy{.rate = 0.05}, {.strike = 100}, {100}};
+  Context context;
+  EXPECT_TRUE(Ok(ImplyVolatility(request, 12, context)).warnings.empty());
+  request.tolerance = 1e-16;
+  const ImpliedVolatility implied = Ok(ImplyVolatility(request, 12, context));
+  ASSERT_EQ(implied.warnings.size(), 1);
+  EXPECT_EQ(implied.warnings[0].code, WarningCode::kToleranceNotMet);
 }
 
 }  // namespace

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "perpetua/pricing/methods.h"
+#include "perpetua/pricing/refusals.h"
 #include "perpetua/pricing/solve.h"
 #include "tests/support/checker.h"
 #include "tests/support/random_models.h"
@@ -85,7 +86,7 @@ void ForRandomProblems(const std::vector<LawKind>& laws, int count, Check check)
                                                       .negative_rates = seed % 4 == 0});
     Context context;
     const auto solution = Solve(ProblemOf(request), Method::kUnspecified, context);
-    if (solution.status() == UnboundedError()) continue;
+    if (IsUnbounded(solution.status())) continue;
     SCOPED_TRACE(ToJson(request));
     check(request, *Ok(solution));
     ++finite;
@@ -159,7 +160,8 @@ TEST(FourierTest, AVanishingVolatilityChangesNothing) {
 
 TEST(FourierTest, ExtremeScalesEndQuickly) {
   for (Levy levy : OnePerSolver()) {
-    EXPECT_TRUE(absl::IsInternal(Price({levy, {.strike = 100, .power = 5e-324}, {100}}).status()));
+    EXPECT_TRUE(
+        absl::IsOutOfRange(Price({levy, {.strike = 100, .power = 5e-324}, {100}}).status()));
     levy.dividend_yield = 0.03;
     const double call = Ok(Price({levy, {OptionType::kCall, 100}, {100}})).prices[0];
     EXPECT_NEAR(Ok(Price({levy, {OptionType::kCall, 100, 1, 1e300}, {100}})).prices[0], call, 1e-5);

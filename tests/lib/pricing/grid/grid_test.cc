@@ -392,5 +392,23 @@ TEST(Grid, StopsWhenItsBudgetIsSpent) {
       Price({kMerton, {.strike = 100, .maturity = 1}, {100}}, context).status()));
 }
 
+// Two regimes carry their kinks in opposite directions, so no moving mesh can follow both. Only the
+// spots beside a kink are hard.
+TEST(Grid, WarnsOnlyWhereItMissesTheTolerance) {
+  const Levy drifting{.rate = 0.02, .dividend_yield = 0.3};
+  const RegimeSwitching model{{drifting, {.rate = 0.3}, kMerton}, std::vector<double>(9)};
+  const Contract put{.strike = 100, .cap = 30, .maturity = 1};
+  Cache cache(1 << 26);
+  int warned = 0;
+  for (const double spot : SpotsAround(100, 1, 61)) {
+    Context context;
+    context.cache = &cache;
+    const PriceResult result = Ok(Price({model, put, {spot}, {}, 0}, context));
+    ExpectPricesNear(result, Ok(Price({drifting, put, {spot}})).prices);
+    warned += static_cast<int>(result.warnings.size());
+  }
+  EXPECT_LT(warned, 30);
+}
+
 }  // namespace
 }  // namespace perpetua

@@ -146,8 +146,32 @@ TEST(ConstantRatesTest, ADoubleRootAtTheEdgeOfInfinityIsPriced) {
   for (size_t i = 0; i < request.spots.size(); ++i) {
     EXPECT_NEAR(result.prices[i], 2500 / request.spots[i], std::max(1e-7, result.error_estimate));
   }
+  // In two equal regimes it takes the general method.
+  const Levy levy = std::get<Levy>(request.model);
+  const PriceResult general = Ok(Price(Option(RegimeSwitching{{levy, levy}, {-1, 1, 2, -2}})));
+  EXPECT_THAT(general.prices, Pointwise(DoubleNear(general.error_estimate), result.prices));
   EXPECT_TRUE(IsInvalid(
       Price(Option(Levy{.rate = -0.020001, .volatility = 0.2, .log_drift = 0.04})), "unbounded"));
+}
+
+// Whichever way rounding falls, and whichever method has the law.
+TEST(ConstantRatesTest, EveryDoubleRootGivesAPowerOfTheSpot) {
+  Random random(3);
+  for (int trial = 0; trial < 60; ++trial) {
+    Levy levy{.volatility = random.Uniform(0.05, 1), .log_drift = 0};
+    if (trial % 3 == 1) levy.jumps = Jumps{1, DoubleExponential{0.5, 10, 9}};
+    if (trial % 3 == 2) levy.jumps = Jumps{1, NormalJumps{-0.1, 0.1}};
+    const double z = random.Uniform(0.2, 5);
+    levy.log_drift = -Regime(levy).Exponent({-z, 1e-30}).imag() / 1e-30;
+    levy.rate = Regime(levy).Exponent(-z);
+    const PriceResult result = Ok(Price({levy, {.strike = 1}, {0.3, 1, 2}}));
+    const double best = z / (1 + z);
+    for (size_t i = 0; const double spot : {0.3, 1.0, 2.0}) {
+      EXPECT_NEAR(result.prices[i++], (1 - best) * std::pow(spot / best, -z), result.error_estimate)
+          << trial;
+    }
+    EXPECT_LT(result.error_estimate, 1e-5 * std::max(1.0, result.prices[0])) << trial;
+  }
 }
 
 TEST(ConstantRatesTest, OnlyRegimesThatReachInfinityAreRefused) {

@@ -240,6 +240,49 @@ TEST(DiscountTest, BadDiscountsGetClearErrors) {
   EXPECT_TRUE(price(TableDiscount{{140, 150, 160}, {0.1, -0.4, 0.1}}).ok());
 }
 
+// A contract on spot^power is a plain one on a spot that moves `power` times as far.
+TEST(DiscountTest, FollowsTheRateAtAnyPower) {
+  const Levy plain{.volatility = 0.4, .log_drift = -0.06, .discount = PowerDiscount{0.02, 0.005}};
+  const std::vector<double> logs = {-0.5, 1, 650};
+  std::vector<double> spots;
+  spots.reserve(logs.size());
+  for (const double log_spot : logs) spots.push_back(std::exp(log_spot));
+  const PriceResult expected = Ok(Price(Put(plain, 1, spots)));
+  for (const double power : {40.0, 400.0}) {
+    PriceRequest request = Put({.volatility = 0.4 / power,
+                                .log_drift = -0.06 / power,
+                                .discount = PowerDiscount{0.02, 0.005 * power}},
+                               1, {});
+    request.contract.power = power;
+    for (const double log_spot : logs) request.spots.push_back(std::exp(log_spot / power));
+    const PriceResult result = Ok(Price(request));
+    for (size_t i = 0; i < logs.size(); ++i)
+      EXPECT_NEAR(result.prices[i], expected.prices[i], 1e-8);
+  }
+}
+
+// Without jumps the value above a table's last point is a power of the spot, set by the last rate.
+TEST(DiscountTest, SeesATableThatIsFarFromTheStrike) {
+  const Levy levy{.rate = 0.02, .volatility = 0.4, .discount = TableDiscount{{5, 6}, {0.02, 1}}};
+  const double exponent = (0.06 - std::sqrt(0.06 * 0.06 + 2 * 0.16)) / 0.16;
+  PriceRequest request = Put(levy, 1, {10, 20});
+  request.contract.power = 400;
+  const PriceResult result = Ok(Price(request));
+  EXPECT_NEAR(result.prices[1] / result.prices[0], std::pow(2, exponent), 1e-6);
+  EXPECT_LT(result.prices[0], 0.04);
+}
+
+// At low spots the rate is so negative that waiting there is worth more than the strike.
+TEST(DiscountTest, FindsADipBeyondTheSearchForRegions) {
+  const Levy levy{
+      .rate = 0.05, .volatility = 0.1, .discount = TableDiscount{{0.1, 0.2}, {-0.02, 0.05}}};
+  PriceRequest request = Put(levy, 1, {0.05, 0.5});
+  request.contract.power = 100;
+  const PriceResult result = Ok(Price(request));
+  EXPECT_GT(result.prices[0], 1.1);
+  EXPECT_EQ(result.prices[1], 1);
+}
+
 }  // namespace
 
 }  // namespace perpetua

@@ -1,0 +1,86 @@
+#ifndef PERPETUA_PRICING_GRID_FAR_JUMPS_H_
+#define PERPETUA_PRICING_GRID_FAR_JUMPS_H_
+
+#include <array>
+#include <cstddef>
+#include <span>
+#include <utility>
+#include <vector>
+
+namespace perpetua::grid {
+
+// The part of a generator that lies outside its band: jumps that are too rare to make the equations
+// stiff, and so can be iterated on.
+//
+// Far from its own node, a row's weights are a smooth density times the nodes' widths. On a block
+// of nodes they then need only the few first moments of the values, which all rows share. The error
+// is the product of what a polynomial misses of the density and of the values.
+class FarJumps {
+ public:
+  // One exponential law, whose weights factor, so that all rows take one pass. Nodes are counted
+  // in the direction of the jumps.
+  struct Recursion {
+    struct Node {
+      double weight = 0;  // Of this node's value in the running sum.
+      double decay = 0;   // Of the sum from the next node.
+      double share = 0;   // Of the sum from `start`, in this node's row.
+      int start = 0;
+    };
+
+    bool up;
+    std::vector<Node> nodes;
+  };
+
+  // Moments stand in for a block where they miss at most the share `misfit` of its weights.
+  FarJumps(std::span<const double> nodes, double misfit);
+
+  // The weights of consecutive nodes from `first`, in one row.
+  void AddWeights(int row, int first, std::span<const double> weights);
+  void AddRecursion(Recursion recursion) { recursions_.push_back(std::move(recursion)); }
+
+  // out[i] += the sum over far nodes j of weight(i, j) * values[j].
+  void AddTo(std::span<const double> values, std::span<double> out);
+
+  size_t Entries() const { return weights_.size(); }
+  double WorkPerUse() const;
+  // What AddWeights() has cost so far.
+  double WorkToBuild() const { return 5.0 * weights_given_; }
+
+ private:
+  static constexpr int kBlockSize = 32;
+  static constexpr int kMoments = 6;
+  using Block = std::array<double, kBlockSize>;
+
+  // Polynomials on a block's nodes, orthonormal under the nodes' widths.
+  struct Basis {
+    std::array<Block, kMoments> polynomials;
+    std::array<Block, kMoments> weighted;  // Times the widths.
+  };
+
+  // Consecutive weights of one row, on the values or on their moments.
+  struct Run {
+    int row;
+    bool on_moments;
+    int first;
+    int count;
+    size_t offset;
+  };
+
+  const Basis& BasisOf(int block);
+  bool AddOnMoments(int row, int block, const double* weights);
+  void Append(int row, bool on_moments, int first, std::span<const double> weights);
+
+  std::vector<double> nodes_;
+  double misfit_;
+  std::vector<Basis> bases_;  // Empty until a row covers a whole block.
+  std::vector<Run> runs_;
+  std::vector<double> weights_;
+  size_t weights_given_ = 0;
+  std::vector<Recursion> recursions_;
+  std::vector<double> moments_;
+  std::vector<double> sums_;
+};
+
+}  // namespace perpetua::grid
+
+#endif  // PERPETUA_PRICING_GRID_FAR_JUMPS_H_
