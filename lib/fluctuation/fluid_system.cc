@@ -32,6 +32,10 @@ class SystemBuilder {
   }
 
   absl::StatusOr<std::shared_ptr<const FluidSystem>> Factor() const {
+    if (!std::isfinite(system_.squaredNorm())) {
+      return absl::OutOfRangeError(
+          "a discount rate, or another rate of the model, is too large for a double to work with");
+    }
     const int regimes = embedding_.regimes();
     // A constant solves the system if it is each stopped regime's value and a waiting regime earns
     // the interest on it. That gives A's row sums without cancellation.
@@ -109,7 +113,8 @@ class SystemBuilder {
     for (int i = 0; i < embedding_.regimes(); ++i) {
       const Steps steps = embedding_.StepsAt(i, rates_[i]);
       if (!Has(waiting_, i) || steps.Total() == 0) continue;
-      const Row at_event = (Inflow(i) + (steps.rate - Outflow(i)) * trace_.row(i)) / steps.rate;
+      Row at_event = Inflow(i);
+      at_event = (at_event + (steps.rate - Outflow(i)) * trace_.row(i)) / steps.rate;
       auto slope = trace_.row(embedding_.SlopeRow(i));
       for (const int direction : {kDown, kUp}) {
         const double step = steps.Toward(direction);

@@ -37,8 +37,6 @@ RuleSolver::RuleSolver(const Process& process, Rewards rewards, const Options& o
       actions_(process.size()),
       rates_(process.size()) {
   conditions_.reserve(embedding_.TraceSize());
-  for (std::vector<double>* scratch : {&levels_, &ends_, &key_})
-    scratch->reserve(2 * process.size() + 4);
 }
 
 template <typename Value, typename Make>
@@ -57,8 +55,8 @@ absl::Status RuleSolver::AddModal(Interval domain, Segments& segments) {
   for (int i = 0; i < embedding_.regimes(); ++i) {
     rates_[i] = Has(waiting_, i) ? mesh_.RateAt(i, inside) : 0;
   }
-  key_.assign(rates_.begin(), rates_.end());
-  key_.insert(key_.end(), actions_.begin(), actions_.end());
+  key_ = rates_;
+  for (const int action : actions_) key_.push_back(action);
   key_.push_back(extent);
   const auto drive = [&]() -> absl::StatusOr<std::shared_ptr<const DrivenModes>> {
     key_.resize(rates_.size());
@@ -90,7 +88,7 @@ absl::Status RuleSolver::AddPanels(Interval domain, Segments& segments) {
   for (const double end : ends) {
     panel = {panel.upper, end};
     key_.assign({panel.lower, panel.upper});
-    key_.insert(key_.end(), actions_.begin(), actions_.end());
+    for (const int action : actions_) key_.push_back(action);
     const auto make = [&]() -> absl::StatusOr<std::shared_ptr<const Segment>> {
       PERPETUA_RETURN_IF_ERROR(context_.Spend(PanelWork(embedding_)));
       return std::make_shared<const PanelSegment>(embedding_, rewards_, actions_, mesh_.Rates(),

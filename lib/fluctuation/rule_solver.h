@@ -5,6 +5,7 @@
 #include <memory>
 #include <vector>
 
+#include "absl/container/inlined_vector.h"
 #include "absl/status/statusor.h"
 #include "perpetua/cache/context.h"
 #include "perpetua/fluctuation/embedding.h"
@@ -52,6 +53,8 @@ class RuleSolver {
   absl::StatusOr<StoppedValue> SolveAccurately(const StoppingRule& rule);
 
  private:
+  using Numbers = absl::InlinedVector<double, 8>;
+
   // Something built for one rule that the next may need, and the last solve that used it.
   template <typename Value>
   struct Kept {
@@ -59,8 +62,8 @@ class RuleSolver {
     int last_used = 0;
   };
   template <typename Value>
-  using Shelf = std::map<std::vector<double>, Kept<Value>>;
-  using Segments = std::vector<std::shared_ptr<const Segment>>;
+  using Shelf = std::map<Numbers, Kept<Value>>;
+  using Segments = StoppedValue::Segments;
 
   // One condition where two segments meet: left * trace_left + right * trace_right + constant = 0.
   struct Condition {
@@ -90,11 +93,11 @@ class RuleSolver {
   // Scratch space of Solve().
   Staircase staircase_;
   std::vector<Condition> conditions_;
-  std::vector<double> levels_;
-  std::vector<double> ends_;
+  Numbers levels_;
+  Numbers ends_;
   std::vector<int> actions_;
-  std::vector<double> rates_;
-  std::vector<double> key_;
+  Numbers rates_;
+  Numbers key_;
   RegimeSet waiting_ = 0;
 };
 

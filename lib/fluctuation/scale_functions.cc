@@ -173,8 +173,8 @@ absl::Status RequireScaleFunctions(const Regime& regime, const Field& field) {
   if (regime.jumps && regime.jumps->UpIntensity() > 0) {
     return field["jumps"].Error("has upward jumps; scale functions exist only without them");
   }
-  const bool is_rough = regime.jumps && !regime.jumps->HasFiniteVariation();
-  if (regime.volatility > 1e-30 || is_rough || regime.drift > 1e-60) return absl::OkStatus();
+  
+  if (regime.volatility > 1e-30  || regime.drift > 1e-60) return absl::OkStatus();
   return field["volatility"].Error(regime.volatility,
                                    "be positive unless the drift is, and log_drift is " +
                                        NumberText(regime.drift) +

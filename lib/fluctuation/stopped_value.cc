@@ -5,8 +5,7 @@
 
 namespace perpetua {
 
-StoppedValue::StoppedValue(std::vector<std::shared_ptr<const Segment>> segments,
-                           std::vector<double> unknowns)
+StoppedValue::StoppedValue(Segments segments, std::vector<double> unknowns)
     : segments_(std::move(segments)), unknowns_(std::move(unknowns)), offsets_(segments_.size()) {
   for (int i = 1; i < size(); ++i) offsets_[i] = offsets_[i - 1] + segments_[i - 1]->unknowns();
 }

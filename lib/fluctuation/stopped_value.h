@@ -12,8 +12,10 @@ namespace perpetua {
 // The value of following one stopping rule, in every regime and at every x.
 class StoppedValue {
  public:
+  using Segments = absl::InlinedVector<std::shared_ptr<const Segment>, 4>;
+
   // `segments` cover the line in order, and `unknowns` are theirs, one after another.
-  StoppedValue(std::vector<std::shared_ptr<const Segment>> segments, std::vector<double> unknowns);
+  StoppedValue(Segments segments, std::vector<double> unknowns);
 
   int size() const { return static_cast<int>(segments_.size()); }
   const Segment& segment(int index) const { return *segments_[index]; }
@@ -35,7 +37,7 @@ class StoppedValue {
   double Error(double floor) const;
 
  private:
-  std::vector<std::shared_ptr<const Segment>> segments_;
+  Segments segments_;
   std::vector<double> unknowns_;
   absl::InlinedVector<int, 6> offsets_;
 };

@@ -6,6 +6,8 @@
 #include <complex>
 #include <utility>
 
+#include "absl/container/inlined_vector.h"
+
 namespace perpetua {
 namespace {
 
@@ -174,8 +176,9 @@ class Decoupler {
   const Matrix& t_;
   double min_gap_;
   Matrix work_;
-  std::vector<Unit> units_;
-  std::vector<int> cluster_of_;  // For each position. A cluster is named by its first position.
+  absl::InlinedVector<Unit, 8> units_;
+  absl::InlinedVector<int, 8>
+      cluster_of_;  // For each position. A cluster is named by its first position.
 };
 
 }  // namespace

@@ -14,8 +14,9 @@ constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 void ReduceToHessenberg(Matrix& a, Matrix& q) {
   const int size = static_cast<int>(a.rows());
   if (size < 3) return;
-  Vector v(size);
-  Vector sums(size);
+  Matrix scratch(size, 2);
+  auto v = scratch.col(0);
+  auto sums = scratch.col(1);
   for (int k = 1; k + 1 < size; ++k) {
     const int length = size - k;
     auto column = a.col(k - 1).tail(length);

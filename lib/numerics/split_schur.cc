@@ -8,20 +8,26 @@
 #include <tuple>
 #include <utility>
 
+#include "absl/container/inlined_vector.h"
+
 namespace perpetua {
 namespace {
 
 constexpr int kMaxSize = 320;
 
+// Most matrices are so small that allocating would cost more than the arithmetic.
+template <typename T>
+using Few = absl::InlinedVector<T, 8>;
+
 struct Ordering {
-  std::vector<int> states;      // Class by class, and from slow to fast in each.
-  std::vector<int> class_ends;  // Positions in `states`.
+  Few<int> states;      // Class by class, and from slow to fast in each.
+  Few<int> class_ends;  // Positions in `states`.
 };
 
 // Orders the states so that the matrix is block upper triangular.
 Ordering OrderByClass(const Matrix& a, const Vector& speeds) {
   const int size = static_cast<int>(a.rows());
-  std::vector<std::bitset<kMaxSize>> reaches(size);
+  Few<std::bitset<kMaxSize>> reaches(size);
   for (int i = 0; i < size; ++i) {
     for (int j = 0; j < size; ++j) reaches[i][j] = i == j || a(i, j) != 0;
   }
@@ -30,7 +36,7 @@ Ordering OrderByClass(const Matrix& a, const Vector& speeds) {
       if (row[via]) row |= reaches[via];
     }
   }
-  std::vector<std::tuple<int, int, double, int>> keys;
+  Few<std::tuple<int, int, double, int>> keys;
   keys.reserve(size);
   for (int i = 0; i < size; ++i) {
     int reached = 0;
@@ -139,7 +145,7 @@ std::optional<SchurForm> ClassSchur(Matrix a, const Vector& row_sums,
 
 // Marks the `count` eigenvalues of `form` with the smallest real parts.
 bool MarkLowest(const SchurForm& form, int count, std::vector<bool>::iterator is_low) {
-  std::vector<std::pair<double, int>> blocks;
+  Few<std::pair<double, int>> blocks;
   blocks.reserve(form.triangular.rows());
   for (int i = 0; i < form.triangular.rows(); i += form.BlockSize(i)) {
     const int last = i + form.BlockSize(i) - 1;
@@ -164,16 +170,16 @@ std::optional<SplitSchur> SplitByCount(const Matrix& a, const Vector& row_sums,
   if (size == 1) return SplitSchur{{row_sums, Matrix::Ones(1, 1), Matrix::Ones(1, 1)}, counts_low};
   const Vector norms = a.cwiseAbs().rowwise().sum();
   const Ordering ordering = OrderByClass(a, norms);
-  const std::vector<int>& order = ordering.states;
+  const Few<int>& order = ordering.states;
   Matrix sorted(size, size);
-  std::vector<double> speeds(size);
+  Few<double> speeds(size);
   for (int i = 0; i < size; ++i) {
     speeds[i] = norms[order[i]];
     for (int j = 0; j < size; ++j) sorted(i, j) = a(order[i], order[j]);
   }
 
   SplitSchur split{.form = {}, .is_low = std::vector<bool>(size)};
-  std::vector<SchurForm> parts;
+  Few<SchurForm> parts;
   parts.reserve(ordering.class_ends.size());
   int start = 0;
   for (const int end : ordering.class_ends) {

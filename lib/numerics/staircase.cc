@@ -8,8 +8,8 @@
 namespace perpetua {
 
 void Staircase::Start(int unknowns) {
-  links_.assign(1, {.start = 0, .rows = 0, .left = 0, .right = unknowns});
   links_.reserve(8);
+  links_.assign(1, {.start = 0, .rows = 0, .left = 0, .right = unknowns});
   numbers_.clear();
   numbers_.reserve(256);
   is_square_ = true;

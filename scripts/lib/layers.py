@@ -38,6 +38,12 @@ def part_of_include(name: str) -> str | None:
     return part_of_path(re.sub("^perpetua/", "lib/", name))
 
 
+def method_of(path: str) -> str | None:
+    """The folder of the pricing method that a path or an included name is in."""
+    found = re.match(r"(?:lib|perpetua)/pricing/(\w+)/", path)
+    return found[1] if found else None
+
+
 def layer_faults(root: Path) -> Iterator[str]:
     for folder in ("lib", "server", "client"):
         for file in sorted((root / folder).rglob("*")):
@@ -54,6 +60,8 @@ def layer_faults(root: Path) -> Iterator[str]:
                     yield f"{path}: includes {name}; name it from the root"
                 elif used not in {None, part, *MAY_USE[part]}:
                     yield f"{path}: includes {name}, but {part} may not use {used}"
+                elif method_of(path) and method_of(name) not in {None, method_of(path)}:
+                    yield f"{path}: includes {name}; what two methods share belongs outside both"
 
 
 def installed_header_faults(root: Path) -> Iterator[str]:

@@ -45,6 +45,7 @@ class LayersTest(ProgramTest):
                  "lib/model/b.cc": '#include "../pricing/price.h"',
                  "lib/pricing/a.cc": '#include "perpetua/v1/pricing.pb.h"',
                  "lib/pricing/a.h": "#include <Eigen/Core>",
+                 "lib/pricing/grid/a.cc": '#include "perpetua/pricing/fourier/profile.h"',
                  "lib/new/a.cc": "",
                  "server/api/a.cc": "#include <grpcpp/server.h>",
                  "client/a.cc": '#include "server/flags.h"'}

@@ -76,7 +76,6 @@ void FarJumps::Append(int row, bool on_moments, int first, std::span<const doubl
 }
 
 void FarJumps::AddWeights(int row, int first, std::span<const double> weights) {
-  weights_given_ += weights.size();
   if (nodes_.size() < kLeastNodes) return Append(row, false, first, weights);
   while (!weights.empty()) {
     const int count = std::min<int>(weights.size(), kBlockSize - first % kBlockSize);

@@ -43,8 +43,6 @@ class FarJumps {
 
   size_t Entries() const { return weights_.size(); }
   double WorkPerUse() const;
-  // What AddWeights() has cost so far.
-  double WorkToBuild() const { return 5.0 * weights_given_; }
 
  private:
   static constexpr int kBlockSize = 32;
@@ -75,7 +73,7 @@ class FarJumps {
   std::vector<Basis> bases_;  // Empty until a row covers a whole block.
   std::vector<Run> runs_;
   std::vector<double> weights_;
-  size_t weights_given_ = 0;
+
   std::vector<Recursion> recursions_;
   std::vector<double> moments_;
   std::vector<double> sums_;

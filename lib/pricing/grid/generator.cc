@@ -178,7 +178,9 @@ class GeneratorBuilder {
     AddEndRow(size - 1);
     for (int row = size - 2; row > 0; --row) {
       AddRow(row);
-      if (2.0 * generator_.band.entries.size() + generator_.far.Entries() > options_.max_entries)
+      generator_.work += 100 + 6.0 * (up_.count + down_.count);
+      const double entries = 2.0 * generator_.band.entries.size() + generator_.far.Entries();
+      if (entries > options_.max_entries || generator_.work > options_.max_work)
         return std::nullopt;
     }
     AddEndRow(0);

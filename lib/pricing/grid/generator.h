@@ -17,6 +17,7 @@ struct Generator {
   BandMatrix band;
   FarJumps far;
   double far_intensity = 0;  // The most in any row.
+  double work = 0;           // That it took to build.
 };
 
 struct GeneratorOptions {
@@ -28,6 +29,7 @@ struct GeneratorOptions {
   // Where the value may have a kink, so that rows must not weigh any node negatively behind them.
   Interval rough{};
   double max_entries = kInfinity;
+  double max_work = kInfinity;
   double kink = kInfinity;  // A node that no one-sided difference may straddle.
   double misfit = 0;        // See FarJumps.
 };
@@ -35,7 +37,7 @@ struct GeneratorOptions {
 // Applies the generator exactly to the quadratic spline whose slope at the middle of each cell is
 // that of the chord, and which is flat beyond the mesh. This has second order for every law, with
 // a constant that does not grow with the number of small jumps. Returns nothing if it would
-// take more than `max_entries`.
+// take more than `max_entries` or `max_work`.
 std::optional<Generator> Discretize(const Motion& motion, std::span<const double> nodes,
                                     const GeneratorOptions& options);
 

@@ -112,7 +112,8 @@ class MeshSolver {
       std::optional<Generator> generator =
           Discretize(motion, nodes(),
                      {options_.frame_drift, far_intensity, NeedsSkew(motion), rough,
-                      kMaxEntries - solution_.entries, form_.Kink(), misfit});
+                      kMaxEntries - solution_.entries, options_.work_limit - solution_.work,
+                      form_.Kink(), misfit});
       if (!generator) {
         PERPETUA_RETURN_IF_ERROR(Spend(5 * kMaxEntries));
         return TooCostly();
@@ -125,8 +126,7 @@ class MeshSolver {
       events = std::max(events, motion.Intensity() + system.leaving);
       const size_t entries = system.solver.Entries() + system.far.Entries();
       solution_.entries += entries;
-      PERPETUA_RETURN_IF_ERROR(
-          Spend(100.0 * size_ + 5.0 * system.solver.Entries() + system.far.WorkToBuild()));
+      PERPETUA_RETURN_IF_ERROR(Spend(generator->work + 2.0 * system.solver.Entries()));
     }
     // The choice must be the same on every level, or extrapolation would mix two schemes.
     is_explicit_ =
