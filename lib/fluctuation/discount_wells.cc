@@ -37,7 +37,9 @@ absl::StatusOr<RegimeSet> ExplodingRegimes(const Process& process, StoppingRule 
         lowest = std::min(lowest, value);
         highest = std::max(highest, value);
       }
-      if (lowest < -1e-5 * highest) exploding |= Only(i);
+      // A panel's error goes with its largest value. Modes are accurate at each point, and one lobe
+      // of theirs can dwarf the next.
+      if (lowest < -1e-5 * (time.segment(s).CanRefine() ? highest : 1)) exploding |= Only(i);
     }
   }
   return exploding;

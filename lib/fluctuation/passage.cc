@@ -1,6 +1,7 @@
 // First passage and two-sided exit: the values of fixed stopping rules.
 
 #include <algorithm>
+#include <array>
 #include <boost/math/special_functions/factorials.hpp>
 #include <cmath>
 #include <string>
@@ -10,17 +11,15 @@
 #include "perpetua/cache/status_macros.h"
 #include "perpetua/fluctuation/analytics.h"
 #include "perpetua/fluctuation/analytics_checks.h"
-#include "perpetua/fluctuation/discount_wells.h"
+#include "perpetua/fluctuation/embedding.h"
+#include "perpetua/fluctuation/expectation.h"
 #include "perpetua/fluctuation/growth.h"
-#include "perpetua/fluctuation/rule_solver.h"
 #include "perpetua/model/validation.h"
 
 namespace perpetua {
 namespace {
 
 constexpr double kMaxShortfallPower = 20;
-// These calls have no way to warn, so a larger error fails them.
-constexpr double kLargestError = 1e-7;
 
 // What both calls share, for the regimes that today's can reach.
 struct Setting {
@@ -73,58 +72,55 @@ absl::Status NegativeRateError() {
   return Field("model").Error("has a rate so negative that the expectation is unbounded");
 }
 
-// One expectation, with x measured from `options.origin`. The rewards leave out the factor
-// exp(exponent * origin).
-struct Expectation {
-  Rewards rewards;
-  StoppingRule rule;
-  RuleSolver::Options options;
-  double factor = 1;
-};
+// The starts at which today's regime waits, and their places in the request.
+struct WaitingStarts {
+  template <typename Waits>
+  WaitingStarts(std::span<const double> starts, Waits waits) {
+    for (size_t k = 0; k < starts.size(); ++k) {
+      if (!waits(starts[k])) continue;
+      points.push_back(starts[k]);
+      places.push_back(k);
+    }
+  }
 
-RuleSolver::Options OptionsAround(double origin, Interval levels) {
-  // The low floor keeps small probabilities right in relative terms.
-  return {.origin = origin,
-          .focus = {levels.lower - origin, levels.upper - origin},
-          .tolerance = 1e-11,
-          .floor = 1e-13};
-}
+  std::vector<double> points;
+  std::vector<size_t> places;
+};
 
 absl::Status RequireFiniteTime(const Setting& setting, const Expectation& expectation,
                                Context& context) {
-  PERPETUA_ASSIGN_OR_RETURN(
-      const RegimeSet exploding,
-      ExplodingRegimes(setting.process, expectation.rule, expectation.options, context));
-  return exploding == 0 ? absl::OkStatus() : NegativeRateError();
+  if (!HasNegativeRate(setting.process)) return absl::OkStatus();
+  PERPETUA_ASSIGN_OR_RETURN(const bool is_infinite,
+                            WaitsForEver(setting.process, expectation, context));
+  return is_infinite ? NegativeRateError() : absl::OkStatus();
 }
 
-// Adds the expectation to `values` at the `starts` at which today's regime `waits`. At a level it
-// is the limit from `side`.
-template <typename Waits>
-absl::Status AddExpectation(const Setting& setting, Expectation expectation,
-                            std::span<const double> starts, Waits waits, int side,
-                            std::vector<double>& values, Context& context) {
-  const double origin = expectation.options.origin;
-  // The solver's tolerances are for rewards near 1.
-  const double unit =
-      std::max(std::ranges::max(setting.weights), -std::ranges::min(setting.weights));
-  if (unit == 0) return absl::OkStatus();
-  expectation.rewards.on_stopping /= unit;
-  expectation.rewards.while_waiting /= unit;
-  RuleSolver solver(setting.process, std::move(expectation.rewards), expectation.options, context);
-  PERPETUA_ASSIGN_OR_RETURN(const StoppedValue value, solver.SolveAccurately(expectation.rule));
-  if (!(value.Error(1) < kLargestError)) {
-    return absl::InternalError("the expectation could not be found accurately");
+absl::Status RequireModestGrowth(const Setting& setting, std::span<const double> levels,
+                                 const WaitingStarts& starts) {
+  const auto [first, last] = std::ranges::minmax(starts.points);
+  for (const double level : levels) {
+    const double start = setting.exponent > 0 ? first : last;
+    if (setting.exponent * (level - start) <= kLargestGrowth) continue;
+    return absl::OutOfRangeError(
+        "exponent is " + NumberText(setting.exponent) + "; from the start " + NumberText(start) +
+        " to the level " + NumberText(level) + ", exp(exponent * X) grows too much for a double");
   }
-  const double scale = expectation.factor * unit * std::exp(setting.exponent * origin);
+  return absl::OkStatus();
+}
+
+// Adds `factor` times the expectation to `values`. At a level it is the limit from `side`.
+absl::Status AddExpectation(const Setting& setting, Expectation expectation, double factor,
+                            const WaitingStarts& starts, int side, std::vector<double>& values,
+                            Context& context) {
+  PERPETUA_ASSIGN_OR_RETURN(
+      const std::vector<double> parts,
+      EvaluateExpectation(setting.process, setting.today, std::move(expectation), starts.points,
+                          side, context));
   const bool is_positive =
       std::ranges::min(setting.weights) >= 0 && !HasNegativeRate(setting.process);
-  for (size_t k = 0; k < starts.size(); ++k) {
-    if (!waits(starts[k])) continue;
-    const int segment = value.Find(starts[k] - origin, side);
-    PERPETUA_RETURN_IF_ERROR(context.Spend(value.segment(segment).ValueWork()));
-    const double part = value.At(setting.today, starts[k] - origin, side).value;
-    if (part != 0 && !(is_positive && part < 0)) values[k] += scale * part;
+  for (size_t k = 0; k < parts.size(); ++k) {
+    if (parts[k] != 0 && !(is_positive && parts[k] < 0))
+      values[starts.places[k]] += factor * parts[k];
   }
   return absl::OkStatus();
 }
@@ -149,10 +145,10 @@ struct Penalty {
 // The shortest and the longest of the lengths on which the shortfall's law varies.
 Interval ShortfallScales(const FirstPassageRequest& request, const Setting& setting,
                          std::span<const double> levels) {
-  Interval scales{1, 1};
+  Interval scales{kInfinity, 0};
   const auto include = [&](double length) {
     if (length <= 0) return;
-    length = std::clamp(length, 1e-100, 1e100);
+    length = std::max(length, 1e-100);
     scales = {std::min(scales.lower, length), std::max(scales.upper, length)};
   };
   const int direction = request.upward ? kUp : kDown;
@@ -167,14 +163,17 @@ Interval ShortfallScales(const FirstPassageRequest& request, const Setting& sett
   for (const JumpSide& side : embedding.sides()) {
     if (side.direction == direction) include(-1 / side.subgenerator.diagonal().minCoeff());
   }
-  return scales;
+  return scales.upper > 0 ? scales : Interval{1, 1};
 }
 
 // Penalties that sum to shortfall^power. A power that is not whole is y^n y^-a, with a from 1 to 2,
 // and y^-a is the integral of t^(a - 1) exp(-t y) / Gamma(a). The trapezoid rule in log t gives
 // that to rounding.
-std::vector<Penalty> Penalties(double power, Interval scales) {
-  if (power == std::floor(power)) return {{static_cast<int>(power)}};
+absl::StatusOr<std::vector<Penalty>> Penalties(double power, Interval scales) {
+  if (power == std::floor(power)) return std::vector<Penalty>{{static_cast<int>(power)}};
+  if (scales.upper > 1e100) {
+    return absl::OutOfRangeError("shortfall_power is not whole, and a shortfall may exceed 1e100");
+  }
   constexpr double kStep = 1.0 / 3;
   const int whole = static_cast<int>(power) + 2;
   const double a = whole - power;
@@ -188,26 +187,26 @@ std::vector<Penalty> Penalties(double power, Interval scales) {
   return penalties;
 }
 
-// Passage that pays only in the regimes whose level is `origin`, or in all if there is no power.
+// Passage that pays only in the regimes whose level is `center`, or in all if there is no power.
 // Expanding a power about another regime's level would lose digits.
 Expectation Passage(const FirstPassageRequest& request, const Setting& setting,
-                    std::span<const double> levels, double origin, Penalty penalty) {
+                    std::span<const double> levels, double center, Penalty penalty) {
   const int size = setting.process.size();
   const int direction = request.upward ? kUp : kDown;
   const int power = penalty.power;
-  Expectation passage{{.basis = {}, .on_stopping = Matrix::Zero(size + 1, power + 1)},
-                      StoppingRule(size),
-                      OptionsAround(origin, {std::ranges::min(levels), std::ranges::max(levels)}),
-                      penalty.factor};
+  Expectation passage{
+      {.basis = {}, .center = center, .on_stopping = Matrix::Zero(size + 1, power + 1)},
+      StoppingRule(size),
+      setting.exponent};
   for (int degree = power; degree >= 0; --degree) {
     passage.rewards.basis.push_back({setting.exponent - direction * penalty.decay, degree});
   }
   const double factor =
       std::pow(direction, power) * boost::math::unchecked_factorial<double>(power);
   for (int i = 0; i < size; ++i) {
-    if (power == 0 || levels[i] == origin)
+    if (power == 0 || levels[i] == center)
       passage.rewards.on_stopping(i, 0) = factor * setting.weights[i];
-    const double level = levels[i] - origin;
+    const double level = levels[i];
     double paid_from = level + direction * request.min_shortfall;
     if (request.min_shortfall > 0) {
       if (paid_from == level) paid_from = std::nextafter(level, direction * kInfinity);
@@ -220,24 +219,24 @@ Expectation Passage(const FirstPassageRequest& request, const Setting& setting,
   return passage;
 }
 
-// Exit that pays on the side in `direction`, or while waiting if that is 0.
-Expectation Exit(const TwoSidedExitRequest& request, const Setting& setting, int direction) {
+// Exit that pays on the side in `direction`, or while waiting if that is 0. `start` is the one at
+// which exp(exponent X) is least.
+Expectation Exit(const TwoSidedExitRequest& request, const Setting& setting, int direction,
+                 double start) {
   const int size = setting.process.size();
-  const bool from_upper = direction == 0 ? setting.exponent < 0 : direction == kUp;
+  const double center = direction == 0 ? start : direction == kUp ? request.upper : request.lower;
   Expectation exit{
-      {.basis = {{setting.exponent}}, .on_stopping = Matrix::Zero(size + 1, 1)},
+      {.basis = {{setting.exponent}}, .center = center, .on_stopping = Matrix::Zero(size + 1, 1)},
       StoppingRule(size),
-      OptionsAround(from_upper ? request.upper : request.lower, {request.lower, request.upper})};
-  const Interval inside = exit.options.focus;
+      setting.exponent};
   for (int i = 0; i < size; ++i) {
     exit.rewards.on_stopping(i, 0) = setting.weights[i];
-    exit.rule[i] = {{{.upper = inside.lower}, direction == kDown ? i : size},
-                    {{.lower = inside.upper}, direction == kUp ? i : size}};
+    exit.rule[i] = {{{.upper = request.lower}, direction == kDown ? i : size},
+                    {{.lower = request.upper}, direction == kUp ? i : size}};
   }
   if (direction == 0) {
     exit.rewards.while_waiting = exit.rewards.on_stopping.topRows(size);
     exit.rewards.waiting_earns_interest = true;
-    exit.options.growth = setting.exponent;
   }
   return exit;
 }
@@ -267,25 +266,28 @@ absl::StatusOr<std::vector<double>> EvaluateFirstPassage(const FirstPassageReque
     if (waits(start) || shortfall(start) < request.min_shortfall) continue;
     values[k] = PaidAtOnce(setting, start) * std::pow(shortfall(start), request.shortfall_power);
   }
-  if (std::ranges::any_of(request.starts, waits)) {
+  if (const WaitingStarts starts(request.starts, waits); !starts.points.empty()) {
     PERPETUA_RETURN_IF_ERROR(RequireFiniteOvershoot(setting, direction));
+    PERPETUA_RETURN_IF_ERROR(RequireModestGrowth(setting, levels, starts));
     if (!FiniteRegimes(setting.process, LimitingRates(setting.process, -direction),
                        {})[setting.today]) {
       return NegativeRateError();
     }
-    std::vector<double> origins = {levels[setting.today]};
+    std::vector<double> centers = {levels[setting.today]};
     for (const double level : levels) {
-      if (request.shortfall_power > 0 && std::ranges::count(origins, level) == 0)
-        origins.push_back(level);
+      if (request.shortfall_power > 0 && std::ranges::count(centers, level) == 0)
+        centers.push_back(level);
     }
     PERPETUA_RETURN_IF_ERROR(
-        RequireFiniteTime(setting, Passage(request, setting, levels, origins[0], {}), context));
-    for (const Penalty& penalty :
-         Penalties(request.shortfall_power, ShortfallScales(request, setting, levels))) {
-      for (const double origin : origins) {
+        RequireFiniteTime(setting, Passage(request, setting, levels, centers[0], {}), context));
+    PERPETUA_ASSIGN_OR_RETURN(
+        const std::vector<Penalty> penalties,
+        Penalties(request.shortfall_power, ShortfallScales(request, setting, levels)));
+    for (const Penalty& penalty : penalties) {
+      for (const double center : centers) {
         PERPETUA_RETURN_IF_ERROR(
-            AddExpectation(setting, Passage(request, setting, levels, origin, penalty),
-                           request.starts, waits, -direction, values, context));
+            AddExpectation(setting, Passage(request, setting, levels, center, penalty),
+                           penalty.factor, starts, -direction, values, context));
       }
     }
   }
@@ -309,21 +311,24 @@ absl::StatusOr<TwoSidedExit> EvaluateTwoSidedExit(const TwoSidedExitRequest& req
     if (!waits(start))
       (start >= request.upper ? exit.up : exit.down)[k] = PaidAtOnce(setting, start);
   }
-  const bool any_waits = std::ranges::any_of(request.starts, waits);
-  if (any_waits) {
+  const std::array sides = {std::pair{kUp, &exit.up}, std::pair{kDown, &exit.down},
+                            std::pair{0, &exit.killed}};
+  if (const WaitingStarts starts(request.starts, waits); !starts.points.empty()) {
     PERPETUA_RETURN_IF_ERROR(RequireFiniteOvershoot(setting, kUp));
     PERPETUA_RETURN_IF_ERROR(RequireFiniteOvershoot(setting, kDown));
-    PERPETUA_RETURN_IF_ERROR(RequireFiniteTime(setting, Exit(request, setting, kUp), context));
-  }
-  for (const int direction : {kUp, kDown, 0}) {
-    std::vector<double>& values = direction == 0     ? exit.killed
-                                  : direction == kUp ? exit.up
-                                                     : exit.down;
-    if (any_waits) {
-      PERPETUA_RETURN_IF_ERROR(AddExpectation(setting, Exit(request, setting, direction),
-                                              request.starts, waits, kUp, values, context));
+    PERPETUA_RETURN_IF_ERROR(
+        RequireModestGrowth(setting, std::array{request.lower, request.upper}, starts));
+    const double start =
+        std::ranges::min(starts.points, {}, [&](double x) { return setting.exponent * x; });
+    PERPETUA_RETURN_IF_ERROR(
+        RequireFiniteTime(setting, Exit(request, setting, kUp, start), context));
+    for (const auto& [direction, values] : sides) {
+      PERPETUA_RETURN_IF_ERROR(AddExpectation(setting, Exit(request, setting, direction, start), 1,
+                                              starts, kUp, *values, context));
     }
-    PERPETUA_RETURN_IF_ERROR(RequireInRange(values, request.starts, Field("starts")));
+  }
+  for (const auto& [direction, values] : sides) {
+    PERPETUA_RETURN_IF_ERROR(RequireInRange(*values, request.starts, Field("starts")));
   }
   return exit;
 }

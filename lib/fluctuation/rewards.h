@@ -10,7 +10,7 @@
 
 namespace perpetua {
 
-// The function x^degree / degree! * exp(rate * x).
+// The function (x - center)^degree / degree! * exp(rate * (x - center)).
 struct BasisFunction {
   double rate = 0;
   int degree = 0;
@@ -23,6 +23,7 @@ struct Rewards {
 
   // A function of degree above 0 is followed by the one of the next lower degree.
   std::vector<BasisFunction> basis;
+  double center = 0;
 
   // Each row is a reward that may be paid on stopping.
   Matrix on_stopping;
@@ -35,8 +36,8 @@ struct Rewards {
 
   double BasisAt(int index, double x) const {
     const BasisFunction& function = basis[index];
-    double value = function.rate == 0 ? 1 : std::exp(function.rate * x);
-    for (int k = 1; k <= function.degree; ++k) value *= x / k;
+    double value = function.rate == 0 ? 1 : std::exp(function.rate * (x - center));
+    for (int k = 1; k <= function.degree; ++k) value *= (x - center) / k;
     return value;
   }
 

@@ -21,36 +21,49 @@ constexpr double kPanelTolerance = 3e-13;
 constexpr double kLargestValue = 1e303;
 constexpr int kMaxSteps = 100'000;
 
-// W, then Z.
-struct ScaleCurves final : CacheValue {
-  size_t Bytes() const override { return sizeof(*this) + curves[0].Bytes() + curves[1].Bytes(); }
+// One function, as a constant plus a curve.
+struct ScaleCurve final : CacheValue {
+  size_t Bytes() const override { return sizeof(*this) + curve.Bytes(); }
 
-  std::array<Curve, 2> curves;
-  double end = 0;  // Beyond it they overflow, or were not needed.
+  double constant = 0;
+  Curve curve;
+  double end = 0;  // Beyond it the function overflows, or was not needed.
 };
+
+enum class Scale { kW, kZ };
 
 // W and Z solve the pricing equation, from the values that they have below the origin: 0 and 1.
 // They grow with the fastest mode, so stepping forward is stable. The steps do not depend on how
 // far they go, so neither does any value.
 class ScaleMarcher {
  public:
-  ScaleMarcher(const Process& process, double origin, Context& context)
+  ScaleMarcher(Scale scale, const Process& process, double origin, Context& context)
       : embedding_(process), origin_(origin), context_(context), rows_({0}) {
     const Regime& regime = process[0];
     if (embedding_.Creeps(0, kDown)) rows_.push_back(embedding_.SlopeRow(0));
     for (int k = 0; k < embedding_.phases(); ++k) rows_.push_back(embedding_.PhaseRow(k));
-    state_ = Matrix::Zero(std::ssize(rows_), 2);
-    state_.col(1).setOnes();
-    if (embedding_.Creeps(0, kDown)) {
-      state_.row(1) << 2 / (regime.volatility * regime.volatility), 0;
+    state_ = Matrix::Zero(std::ssize(rows_), 1);
+    if (scale == Scale::kW) {
+      if (embedding_.Creeps(0, kDown)) {
+        state_(1) = 2 / (regime.volatility * regime.volatility);
+      } else {
+        state_(0) = 1 / regime.drift;
+      }
+    } else if (regime.discount.At(origin) >= 0) {
+      // While the rate is near 0, Z is near 1, and its rounding would set off the growing mode. So
+      // follow Z - 1, which the rate drives from 0.
+      constant_ = 1;
+      rewards_.while_waiting = -Matrix::Ones(1, 1);
+      rewards_.waiting_earns_interest = true;
     } else {
-      state_(0, 0) = 1 / regime.drift;
+      state_.setOnes();
+      if (embedding_.Creeps(0, kDown)) state_(1) = 0;
     }
     for (const double kink : regime.discount.Kinks()) kinks_.push_back(kink - origin);
     kinks_.push_back(kInfinity);
   }
 
-  absl::StatusOr<std::shared_ptr<const ScaleCurves>> March(double reach) {
+  absl::StatusOr<std::shared_ptr<const ScaleCurve>> March(double reach) {
     const std::array<double, 1> rates = {embedding_.process()[0].discount.At(origin_)};
     const Steps steps = embedding_.StepsAt(0, rates[0]);
     if (embedding_.process().HasConstantRates()) {
@@ -58,7 +71,8 @@ class ScaleMarcher {
                                 FactorFluidSystem(embedding_, 1, rates, context_));
       modes_ = DriveModes(embedding_, *system, rewards_, kOneRegimeWaits, rates, 0, 50);
     }
-    auto scale = std::make_shared<ScaleCurves>();
+    auto scale = std::make_shared<ScaleCurve>();
+    scale->constant = constant_;
     double width = std::min({0.25, steps.up, steps.down > 0 ? steps.down : kInfinity});
     double rejected_error = kInfinity;
     for (int step = 0; scale->end <= reach; ++step) {
@@ -76,9 +90,7 @@ class ScaleMarcher {
         width = 0.5 * domain.Width();
         continue;
       }
-      for (const int j : {0, 1}) {
-        next.segment->AppendTo(scale->curves[j], 0, ColumnOf(next.unknowns, j), kPanelTolerance);
-      }
+      next.segment->AppendTo(scale->curve, 0, ColumnOf(next.unknowns, 0), kPanelTolerance);
       state_ = next.state;
       scale->end = domain.upper;
       if (rejected_error == kInfinity)
@@ -96,10 +108,11 @@ class ScaleMarcher {
     double error = 0;
   };
 
+  // The last column depends on no unknown.
   Matrix StateAt(const Segment& segment, int direction) const {
-    Matrix trace(std::ssize(rows_), segment.unknowns());
+    Matrix trace(std::ssize(rows_), segment.unknowns() + 1);
     for (int k = 0; k < trace.rows(); ++k) {
-      trace.row(k) = segment.EndTrace(direction).row(rows_[k]).head(trace.cols());
+      trace.row(k) = segment.EndTrace(direction).row(rows_[k]);
     }
     return trace;
   }
@@ -111,13 +124,16 @@ class ScaleMarcher {
     Step step{modes_ ? MakeModalSegment(modes_, domain)
                      : std::make_shared<const PanelSegment>(embedding_, rewards_, kOneRegimeWaits,
                                                             rate, domain)};
-    step.unknowns = SolveLinear(StateAt(*step.segment, kDown), state_);
-    step.state = Multiply(StateAt(*step.segment, kUp), step.unknowns);
-    if (!step.state.allFinite() || step.state.row(0).cwiseAbs().maxCoeff() > kLargestValue) {
+    const int count = step.segment->unknowns();
+    const Matrix lower = StateAt(*step.segment, kDown);
+    const Matrix upper = StateAt(*step.segment, kUp);
+    step.unknowns = SolveLinear(lower.leftCols(count), state_ - lower.col(count));
+    step.state = Multiply(upper.leftCols(count), step.unknowns) + upper.col(count);
+    if (!step.state.allFinite() || std::abs(step.state(0)) > kLargestValue) {
       step.error = kLargestValue;
     }
-    for (int j = 0; j < 2 && !modes_; ++j) {
-      step.error = std::max(step.error, step.segment->Error(ColumnOf(step.unknowns, j), 1e-300));
+    if (!modes_) {
+      step.error = std::max(step.error, step.segment->Error(ColumnOf(step.unknowns, 0), 1e-300));
     }
     return step;
   }
@@ -127,7 +143,8 @@ class ScaleMarcher {
   double origin_;
   Context& context_;
   std::vector<int> rows_;  // The rows of the trace that make up the state.
-  Matrix state_;           // A column for W and one for Z.
+  Matrix state_;
+  double constant_ = 0;
   std::vector<double> kinks_;
   std::shared_ptr<const DrivenModes> modes_;  // With a constant rate.
 };
@@ -138,19 +155,21 @@ absl::StatusOr<ScaleFunctions> PhaseTypeScaleFunctions(const Process& process, d
   if (process.HasConstantRates()) origin = 0;
   const double reach =
       std::exp2(std::ceil(std::log2(std::clamp(std::ranges::max(points), 4.0, 1e307))));
-  Key key("scale functions");
-  process.AddToKey(key);
-  PERPETUA_ASSIGN_OR_RETURN(const auto scale,
-                            Memoize<ScaleCurves>(key.Add(origin).Add(reach), context, [&] {
-                              return ScaleMarcher(process, origin, context).March(reach);
-                            }));
   const std::vector<double> zeros(points.size());
   ScaleFunctions result{zeros, zeros, zeros};
   std::vector<double> unused = zeros;
-  scale->curves[1].Evaluate(points, {result.z, result.w_derivatives, unused});
-  scale->curves[0].Evaluate(points, {result.w, result.w_derivatives, unused});
-  for (size_t k = 0; k < points.size(); ++k) {
-    if (points[k] > scale->end) result.w[k] = kInfinity;
+  // W comes last, so that its slopes remain.
+  for (const Scale which : {Scale::kZ, Scale::kW}) {
+    Key key(which == Scale::kW ? "scale function W" : "scale function Z");
+    process.AddToKey(key);
+    const auto march = [&] { return ScaleMarcher(which, process, origin, context).March(reach); };
+    PERPETUA_ASSIGN_OR_RETURN(const auto scale,
+                              Memoize<ScaleCurve>(key.Add(origin).Add(reach), context, march));
+    std::vector<double>& values = which == Scale::kW ? result.w : result.z;
+    scale->curve.Evaluate(points, {values, result.w_derivatives, unused});
+    for (size_t k = 0; k < points.size(); ++k) {
+      values[k] = points[k] > scale->end ? kInfinity : values[k] + scale->constant;
+    }
   }
   return result;
 }
@@ -173,8 +192,8 @@ absl::Status RequireScaleFunctions(const Regime& regime, const Field& field) {
   if (regime.jumps && regime.jumps->UpIntensity() > 0) {
     return field["jumps"].Error("has upward jumps; scale functions exist only without them");
   }
-  
-  if (regime.volatility > 1e-30  || regime.drift > 1e-60) return absl::OkStatus();
+
+  if (regime.volatility > 1e-30 || regime.drift > 1e-60) return absl::OkStatus();
   return field["volatility"].Error(regime.volatility,
                                    "be positive unless the drift is, and log_drift is " +
                                        NumberText(regime.drift) +

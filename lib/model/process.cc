@@ -85,6 +85,31 @@ Process Process::RestrictedTo(std::span<const int> regimes) const {
   return restricted;
 }
 
+Process Process::InUnitsOf(double unit) const {
+  if (unit == 1) return *this;
+  const auto scaled = [unit](const PhaseSides::Side& side) {
+    PhaseTypeSide copy{{side.initial.begin(), side.initial.end()},
+                       {side.subgenerator.begin(), side.subgenerator.end()}};
+    for (double& rate : copy.subgenerator) rate *= unit;
+    return copy;
+  };
+  Process result;
+  result.generator_ = generator_;
+  for (const Regime& regime : regimes_) {
+    Levy levy{.rate = regime.discount.At(0),
+              .volatility = regime.volatility / unit,
+              .log_drift = regime.drift / unit};
+    if (const JumpMeasure* jumps = regime.jumps.get()) {
+      const double intensity = jumps->UpIntensity() + jumps->DownIntensity();
+      const PhaseSides& sides = *jumps->AsPhaseType();
+      levy.jumps = {intensity, PhaseType{jumps->UpIntensity() / intensity, scaled(sides.up),
+                                         scaled(sides.down)}};
+    }
+    result.regimes_.emplace_back(levy);
+  }
+  return result;
+}
+
 absl::Status Process::RequireInRange() const {
   constexpr double kLargest = 1e70;
   for (int i = 0; i < size(); ++i) {

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 
@@ -21,6 +22,8 @@ namespace {
 constexpr double kDefaultTolerance = 1e-8;
 constexpr double kRounding = 32 * std::numeric_limits<double>::epsilon();
 constexpr double kWorkPerEntry = 2000;
+// The largest lattice that is solved only to see whether the ends matter.
+constexpr double kMostNodeSteps = 4e9;
 
 // Each spot and strike has a lattice of its own, so the cache holds a request's whole answer.
 struct LatticeAnswer final : CacheValue {
@@ -158,36 +161,45 @@ class Entry {
     return {value, jet.first * strike_ / spot_, (jet.second - jet.first) * strike_ / spot_ / spot_};
   }
 
-  // A price that the option would at least have if the ends were farther apart.
-  absl::StatusOr<double> WiderPrice(const Row& row) const {
+  // A price that the option would at least have if the ends were farther apart: the first found
+  // above `enough`, if any is. Nothing if finding out would cost too much.
+  absl::StatusOr<std::optional<double>> WiderPrice(double price, double enough) const {
     if (!contract_.steps) return nodes_.PriceWithoutEnds();
     const NodeRange range = nodes_.range();
-    const int64_t extra = range.size() / 2 + 64;
-    NodeRange wider = Reachable({range.first - extra, range.last + extra});
-    while (wider.last > range.last && std::isinf(nodes_.Payoffs({wider.last, wider.last})[0])) {
-      wider.last = range.last + (wider.last - range.last) / 2;
-    }
     // Beyond nine standard deviations of the walk, an end has no effect.
     const auto steps = static_cast<double>(*contract_.steps);
     const double drift = std::abs(2 * lattice_.up_probability - 1) +
                          std::min(1.0, contract_.power * std::log(lattice_.up_factor));
     const double reach = std::min(steps, drift * steps + 9 * std::sqrt(steps));
-    if (reach <= static_cast<double>(std::min(-range.first, range.last))) return row.Value(0);
-    const absl::StatusOr<Row> solved = Solve(wider);
-    if (absl::IsOutOfRange(solved.status())) return kInfinity;
-    if (!solved.ok()) return solved.status();
-    return solved->Value(0);
+    const int64_t nearest_end = std::min(-range.first, range.last);
+    if (reach <= static_cast<double>(nearest_end)) return price;
+    for (int64_t extra = range.size() / 2 + 64;; extra *= 4) {
+      NodeRange wider = Reachable({range.first - extra, range.last + extra});
+      while (wider.last > range.last && std::isinf(nodes_.Payoffs({wider.last, wider.last})[0])) {
+        wider.last = range.last + (wider.last - range.last) / 2;
+      }
+      const absl::StatusOr<Row> solved = Solve(wider);
+      if (absl::IsOutOfRange(solved.status())) return kInfinity;
+      if (!solved.ok()) return solved.status();
+      const bool is_wide_enough = reach <= static_cast<double>(nearest_end + extra);
+      if (solved->Value(0) > enough || is_wide_enough || nodes_.PriceWithoutEnds() <= enough)
+        return solved->Value(0);
+      if (4 * steps * static_cast<double>(wider.size()) > kMostNodeSteps) return std::nullopt;
+    }
   }
 
   absl::Status WarnIfTruncated(const Row& row, bool has_regions, double allowed,
                                PriceResult& result) const {
-    PERPETUA_ASSIGN_OR_RETURN(const double wider, WiderPrice(row));
+    PERPETUA_ASSIGN_OR_RETURN(const std::optional<double> wider,
+                              WiderPrice(row.Value(0), row.Value(0) + allowed));
     const int64_t end = contract_.type == OptionType::kCall ? row.range.last : row.range.first;
     std::string message;
-    if (wider - row.Value(0) > allowed) {
+    if (!wider) {
+      message = "min_spot or max_spot may cut the price at spot " + NumberText(spot_) + " short";
+    } else if (*wider - row.Value(0) > allowed) {
       message = "min_spot or max_spot cuts the price at spot " + NumberText(spot_) +
                 " short; without them it would be " +
-                (std::isinf(wider) ? "unbounded" : "at least " + NumberText(wider));
+                (std::isinf(*wider) ? "unbounded" : "at least " + NumberText(*wider));
     } else if (has_regions && !contract_.steps && row.Exercises(end) && !ExercisesInside(row)) {
       message = "one exercises only where min_spot or max_spot forces it";
     }

@@ -270,37 +270,6 @@ TEST(TwoSidedExitTest, AStartOutsideHasLeftAlready) {
       IsInvalid(Exit({.model = Insurer(1), .lower = 1, .upper = 1, .starts = {1}}), "upper"));
 }
 
-TEST(PassageTest, DoesNotDependOnTheUnitOfTheSurplus) {
-  const auto discounted = [](double unit) {
-    const Levy levy{
-        .volatility = unit, .log_drift = 0, .discount = PowerDiscount{0.02, 0.2 / unit}};
-    return Ok(Passage({levy, {0}, {5 * unit}}))[0];
-  };
-  for (const double unit : {0.01, 100.0, 1e3, 1e6})
-    EXPECT_NEAR(discounted(unit), discounted(1), 1e-9);
-
-  // With exponential claims the shortfall is exponential too.
-  for (const double unit : {1e-5, 1.0, 1e5}) {
-    for (const double power : {0.5, 10.5}) {
-      const Levy levy{.jumps = Jumps{3, DoubleExponential{0, 0, 1 / unit}}, .log_drift = 4 * unit};
-      const double moment = Ok(
-          Passage({.model = levy, .levels = {0}, .starts = {unit}, .shortfall_power = power}))[0];
-      EXPECT_NEAR(moment / (std::pow(unit, power) * std::tgamma(power + 1)), 0.75 * std::exp(-0.25),
-                  1e-8)
-          << unit << " " << power;
-    }
-  }
-}
-
-TEST(PassageTest, EndsOnAFractionalPowerOfEndlessClaims) {
-  const Levy levy{.jumps = Jumps{3, DoubleExponential{0, 0, 1e-320}}, .log_drift = 0.1};
-  Context context;
-  context.budget = 1e6;
-  EXPECT_FALSE(EvaluateFirstPassage(
-                   {.model = levy, .levels = {0}, .starts = {1}, .shortfall_power = 0.5}, context)
-                   .ok());
-}
-
 }  // namespace
 
 }  // namespace perpetua

@@ -118,6 +118,23 @@ TEST(ScaleFunctionsTest, RefuseWhatHasNone) {
   EXPECT_TRUE(IsInvalid(Evaluate({.rate = 0.05, .volatility = 0.2}, {-1}), "points[0]"));
 }
 
+// With a falling drift W grows fast, and Z must not pick up any of it.
+TEST(ScaleFunctionsTest, ZIsOneForAsLongAsTheRateIsZero) {
+  const Levy constant{
+      .volatility = 0.2, .jumps = Jumps{1, DoubleExponential{0, 0, 1}}, .log_drift = 0.05};
+  const Levy table{
+      .volatility = 0.1, .log_drift = -0.05, .discount = TableDiscount{{100, 200}, {0, 0.05}}};
+  Context context;
+  EXPECT_EQ(Ok(EvaluateScaleFunctions({constant, {1, 3, 10}}, context)).z, std::vector(3, 1.0));
+  EXPECT_EQ(Ok(EvaluateScaleFunctions({table, {1, 3, 4.5}}, context)).z, std::vector(3, 1.0));
+
+  // W is (exp(10 x) - 1) / 0.05 to first order in the rate, and Z is 1 plus the rate times its
+  // integral.
+  const Levy slight{.rate = 1e-13, .volatility = 0.1, .log_drift = -0.05};
+  EXPECT_NEAR(Ok(EvaluateScaleFunctions({slight, {3}}, context)).z[0],
+              1 + 1e-13 * (std::expm1(30) / 10 - 3) / 0.05, 1e-7);
+}
+
 }  // namespace
 
 }  // namespace perpetua

@@ -287,6 +287,14 @@ TEST(Lattice, AnswersAbsurdInputWithFiniteNumbersOrARefusal) {
   EXPECT_GT(priced, 1000);
 }
 
+TEST(LatticeTest, WarnsWhenTheStrikeIsFarOutsideTheRange) {
+  const PriceResult result =
+      Ok(Price({Lattice{1.001, 0.5, 0.999999, 90, 110}, {.strike = 75, .steps = 50'000}, {100}}));
+  EXPECT_EQ(result.prices[0], 0);
+  ASSERT_EQ(result.warnings.size(), 1);
+  EXPECT_EQ(result.warnings[0].code, WarningCode::kLatticeTruncated);
+}
+
 }  // namespace
 
 }  // namespace perpetua
