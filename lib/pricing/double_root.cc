@@ -15,6 +15,21 @@
 
 namespace perpetua {
 
+namespace {
+
+constexpr double kRounding = 1e-13;
+
+SolutionPtr OneTerm(const Exponential& term, RegionList regions, double relative_error) {
+  Curve curve;
+  curve.AddExponentials({}, {&term, 1});
+  return MakeSolution({.method = Method::kClosedForm,
+                       .regions = {std::move(regions)},
+                       .relative_error = relative_error},
+                      std::move(curve));
+}
+
+}  // namespace
+
 SolutionPtr SolveAtDoubleRoot(const Problem& problem) {
   const Process& process = problem.process;
   if (problem.maturity || process.size() > 1 || !process.HasConstantRates()) return nullptr;
@@ -29,6 +44,12 @@ SolutionPtr SolveAtDoubleRoot(const Problem& problem) {
   const auto fall = [&](double z) {
     return -payoff.Sign() * regime.Exponent({z, kImaginaryStep}).imag() / kImaginaryStep;
   };
+  // A root at the payoff's own power leaves no point of contact, and the value is only a limit.
+  const double flat = 8 * ExponentRounding(regime, rate, growth) / payoff.power;
+  if (payoff.Grows() && IsMartingale(regime, rate, growth) && fall(growth) <= flat &&
+      regime.volatility > 0) {
+    return OneTerm({1, growth}, {}, kRounding);
+  }
   const double end = payoff.Sign() > 0 ? regime.Strip().upper : regime.Strip().lower;
   const std::optional<double> root =
       FindSignChange(fall, growth, std::clamp(end * (1 - 1e-9), -1e9, 1e9), 0.25);
@@ -43,12 +64,7 @@ SolutionPtr SolveAtDoubleRoot(const Problem& problem) {
   const double bend = fall(z * (1 - 1e-6)) / (1e-6 * std::abs(z));
   const double error = 10 * std::sqrt(rounding / bend);
   if (!std::isfinite(x) || !(error < 1e-3)) return nullptr;
-  const Exponential term{payoff.At(x).value, z, x};
-  Curve curve;
-  curve.AddExponentials({}, {&term, 1});
-  return MakeSolution(
-      {.method = Method::kClosedForm, .regions = {{{x, x}}}, .relative_error = error},
-      std::move(curve));
+  return OneTerm({payoff.At(x).value, z, x}, {{x, x}}, error);
 }
 
 }  // namespace perpetua

@@ -86,12 +86,6 @@ absl::Status NotFiniteError(const Block& block) {
   return absl::InternalError("the solver gave a value that is not a number");
 }
 
-void AddWarning(const Warning& warning, PriceResult& result) {
-  if (std::ranges::count(result.warnings, warning.code, &Warning::code) == 0) {
-    result.warnings.push_back(warning);
-  }
-}
-
 void WarnOfTolerance(double tolerance, PriceResult& result) {
   AddWarning({WarningCode::kToleranceNotMet, "the error may exceed the tolerance, " +
                                                  NumberText(tolerance) +
@@ -188,6 +182,12 @@ absl::Status AppendOwnPrices(const PriceRequest& request, const Solution& soluti
 }
 
 }  // namespace
+
+void AddWarning(const Warning& warning, PriceResult& result) {
+  if (std::ranges::count(result.warnings, warning.code, &Warning::code) == 0) {
+    result.warnings.push_back(warning);
+  }
+}
 
 // A convex payoff stays convex under any model in which the spot only sets the scale.
 bool IsConvex(const PriceRequest& request) {

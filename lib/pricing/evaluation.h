@@ -23,6 +23,9 @@ struct Entries {
   int regime = 0;
 };
 
+// Adds the warning, unless the result has one with its code.
+void AddWarning(const Warning& warning, PriceResult& result);
+
 // Whether theory says that the price is convex in the spot.
 bool IsConvex(const PriceRequest& request);
 

@@ -23,8 +23,8 @@ absl::StatusOr<SolutionPtr> SolvePhaseType(const Problem& problem, Context& cont
 // Perpetual, one regime, a constant rate, and any jumps.
 absl::StatusOr<SolutionPtr> SolveByFourier(const Problem& problem, Context& context);
 
-// Perpetual, one regime, and a constant rate so negative that any lower one would make the value
-// infinite. Null for every other problem.
+// Perpetual, one regime, a constant negative rate, and a value on the very edge of infinity. Null
+// for every other problem.
 SolutionPtr SolveAtDoubleRoot(const Problem& problem);
 
 // Aase's formula. Refuses a problem that it does not cover, naming the request's `method`.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -37,26 +38,41 @@ double ErrorOf(const Solution& solution) {
   return solution.summary().absolute_error + solution.summary().relative_error;
 }
 
-// The Fourier method converges slowly when jumps cross a thin region many times before they land
-// in it.
-bool MayLoseToGrid(const Solution& solution, double tolerance) {
-  return solution.summary().method == Method::kFourier &&
-         std::isfinite(solution.Regions(0).front().Width()) &&
-         solution.summary().absolute_error > std::max(1e-4, tolerance);
+// The problem to try on the grid, if that may do better than `solution`.
+std::optional<Problem> SecondTry(const Problem& problem, const Family& family,
+                                 const Solution* solution) {
+  if (solution == nullptr) return problem;
+  const SolutionSummary& summary = solution->summary();
+  // The Fourier method converges slowly when jumps cross a thin region many times before they land
+  // in it.
+  if (summary.method == Method::kFourier && std::isfinite(solution->Regions(0).front().Width()) &&
+      summary.absolute_error > std::max(1e-4, problem.tolerance)) {
+    return problem;
+  }
+  // Aiming too high can spend the grid's work on a poor mesh. A tighter tolerance must not do worse
+  // than the default.
+  if (family.solver == SolveOnGrid && problem.tolerance < family.tolerance &&
+      ErrorOf(*solution) > family.tolerance) {
+    Problem looser = problem;
+    looser.tolerance = family.tolerance;
+    return looser;
+  }
+  return std::nullopt;
 }
 
 absl::StatusOr<SolutionPtr> SolveFinite(const Problem& problem, Context& context) {
   if (SolutionPtr solution = SolveAtDoubleRoot(problem)) return solution;
   const Family family =
       FamilyOf(problem.process, problem.maturity.has_value(), problem.payoff.IsCapped());
-  absl::StatusOr<SolutionPtr> own = family.solver(problem, context);
-  if (!own.ok() || (*own != nullptr && !MayLoseToGrid(**own, problem.tolerance))) return own;
-  absl::StatusOr<SolutionPtr> on_grid = SolveOnGrid(problem, context);
-  if (*own == nullptr || absl::IsCancelled(on_grid.status()) ||
-      absl::IsResourceExhausted(on_grid.status())) {
-    return on_grid;
+  PERPETUA_ASSIGN_OR_RETURN(SolutionPtr first, family.solver(problem, context));
+  const std::optional<Problem> again = SecondTry(problem, family, first.get());
+  if (!again) return first;
+  absl::StatusOr<SolutionPtr> second = SolveOnGrid(*again, context);
+  if (first == nullptr || absl::IsCancelled(second.status()) ||
+      absl::IsResourceExhausted(second.status())) {
+    return second;
   }
-  return on_grid.ok() && ErrorOf(**on_grid) < ErrorOf(**own) ? on_grid : own;
+  return second.ok() && ErrorOf(**second) < ErrorOf(*first) ? second : first;
 }
 
 absl::StatusOr<SolutionPtr> SolveExactly(const Problem& problem, Context& context) {

@@ -121,7 +121,7 @@ class JumpTail::Tabulator {
     constexpr double kStep = 1e-9;
     const double intensity = measure_.UpIntensity() + measure_.DownIntensity();
     const double mean = measure_.Exponent({0, kStep}).imag() / kStep / intensity;
-    if (const double peak = mean * stretch_; peak > 0 && peak < kLongest) {
+    if (const double peak = mean * stretch_; peak > kShortest && peak < kLongest) {
       const double width = intensity / measure_.Density(mean) * std::abs(stretch_);
       for (double offset = std::max(width / 4, 1e-15 * peak); offset < peak / 2; offset *= 2) {
         breaks.push_back({peak - offset, 0});

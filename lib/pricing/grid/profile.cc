@@ -98,9 +98,11 @@ class Profile::Stretch {
 Profile::Profile(const StandardForm& form, const Domain& domain, int regime,
                  std::span<const double> nodes, std::span<const double> values,
                  std::span<const uint8_t> stopped) {
-  // The end nodes are told what to do, so they follow their neighbours.
+  // The end nodes are told what to do, so they follow their neighbours, if they are in the money.
   const int size = static_cast<int>(nodes.size());
-  const auto stops = [&](int i) { return stopped[std::clamp(i, 1, size - 2)] != 0; };
+  const auto stops = [&](int i) {
+    return nodes[i] <= 0 && stopped[std::clamp(i, 1, size - 2)] != 0;
+  };
   const int begin =
       std::max<int>(0, std::ranges::upper_bound(nodes, domain.trusted.lower) - nodes.begin() - 2);
   const int end = std::min<int>(
@@ -155,6 +157,11 @@ Profile::Profile(const StandardForm& form, const Domain& domain, int regime,
       region_start = waiting.upper;
     }
     first = last;
+  }
+  if (knots_.empty()) {
+    // Nothing is worth waiting for.
+    regions_ = {{.upper = 0}};
+    knots_ = {{0, {}, true}};
   }
   AddLayers(form, regime);
   if (form.HasConstantRates()) KeepFalling();

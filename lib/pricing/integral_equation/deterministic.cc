@@ -54,7 +54,7 @@ class Deterministic final : public Solution {
     const double sign = payoff_.Sign();
     const double growth = market_.rate - market_.yield;
     const bool is_deep = sign * y > (depths_->lower + depths_->upper) / 2;
-    if (!is_deep && sign * growth <= 0) return {};
+    if (!is_deep && depths_->lower == 0 && sign * growth <= 0) return {};
     const double edge = sign * (is_deep ? depths_->upper : depths_->lower);
     const double arrival = (edge - y) / growth;
     if (growth == 0 || arrival > market_.maturity) return AtExpiry(y);

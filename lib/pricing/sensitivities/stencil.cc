@@ -13,14 +13,18 @@
 namespace perpetua {
 namespace {
 
-// An offset in steps, and its weight per step.
-using Formula = std::span<const std::pair<double, double>>;
+struct Tap {
+  double offset;  // In steps.
+  double weight;  // Per step.
+  double lower_order_weight = weight;
+};
+using Formula = std::span<const Tap>;
 
-constexpr std::pair<double, double> kCentral2[] = {{-1, -0.5}, {1, 0.5}};
-constexpr std::pair<double, double> kCentral4[] = {
-    {-2, 1.0 / 12}, {2, -1.0 / 12}, {-1, -2.0 / 3}, {1, 2.0 / 3}};
-constexpr std::pair<double, double> kOneSided2[] = {{1, 2}, {2, -0.5}};
-constexpr std::pair<double, double> kOneSided4[] = {{1, 4}, {2, -3}, {3, 4.0 / 3}, {4, -0.25}};
+constexpr Tap kCentral2[] = {{-1, -0.5}, {1, 0.5}};
+constexpr Tap kCentral4[] = {
+    {-2, 1.0 / 12, 0}, {2, -1.0 / 12, 0}, {-1, -2.0 / 3, -0.5}, {1, 2.0 / 3, 0.5}};
+constexpr Tap kOneSided2[] = {{1, 2}, {2, -0.5}};
+constexpr Tap kOneSided4[] = {{1, 4, 2}, {2, -3, -0.5}, {3, 4.0 / 3, 0}, {4, -0.25, 0}};
 
 using Probes = std::array<double, 5>;
 
@@ -34,13 +38,44 @@ double LargestSum(std::initializer_list<std::pair<double, Probes>> terms) {
   return largest;
 }
 
+// Whether two solutions' regions have the same number and the same open ends.
+bool HaveSameShape(const Solution& one, const Solution& other, int regime) {
+  return std::ranges::equal(one.Regions(regime), other.Regions(regime), [](Interval a, Interval b) {
+    return std::isinf(a.lower) == std::isinf(b.lower) && std::isinf(a.upper) == std::isinf(b.upper);
+  });
+}
+
 class StencilMaker {
  public:
   StencilMaker(const StencilSetting& setting, Parameter parameter, Context& context)
       : setting_(setting), parameter_(parameter), context_(context) {}
 
-  absl::StatusOr<Stencil> Make() {
-    const double step = RelativeStep() * Scale();
+  absl::StatusOr<Stencil> Make(double longest_step) {
+    const double least_step = LeastStep();
+    PERPETUA_ASSIGN_OR_RETURN(Stencil stencil,
+                              Choose(std::min(longest_step, RelativeStep() * Scale())));
+    // A threshold races where waiting and exercising nearly tie, as at a rate near 0.
+    for (int attempt = 0; attempt < 3 && !stencil.terms.empty(); ++attempt) {
+      const double excess = Reach(stencil) / (kAlignedShare * LayerWidth());
+      const double needed = stencil.step / (1.5 * excess);
+      // On the grid, a step that is short but still not aligned would only add noise.
+      if (excess <= 1 || std::isinf(excess) || stencil.step <= least_step ||
+          (setting_.on_grid && needed < least_step))
+        break;
+      PERPETUA_ASSIGN_OR_RETURN(Stencil closer, Choose(std::max(needed, least_step)));
+      if (closer.terms.empty()) break;
+      stencil = std::move(closer);
+    }
+    stencil.least_step = least_step;
+    stencil.is_aligned = Reach(stencil) <= 3 * kAlignedShare * LayerWidth();
+    return stencil;
+  }
+
+ private:
+  // The share of a layer by which its threshold should move at most.
+  static constexpr double kAlignedShare = 0.1;
+
+  absl::StatusOr<Stencil> Choose(double step) {
     PERPETUA_ASSIGN_OR_RETURN(std::optional<Stencil> stencil, Central(step));
     if (stencil) return *std::move(stencil);
     if (parameter_ == Parameter::kRate && refused_side_ != 0) {
@@ -58,7 +93,6 @@ class StencilMaker {
     return Stencil{.is_infinite = true};  // The value is finite at this parameter alone.
   }
 
- private:
   double Tolerance() const { return *setting_.request.tolerance; }
 
   // Balances the formula's error against the solves' error over the step.
@@ -67,26 +101,53 @@ class StencilMaker {
     return setting_.high_order ? std::pow(tolerance, 0.2) / 2 : std::cbrt(tolerance);
   }
 
-  // A change in the parameter that changes the value by much.
-  double Scale() const {
+  double LeastStep() const {
+    if (setting_.on_grid) return RelativeStep() * Scale() / 6;
+    const SolutionSummary& summary = setting_.center->summary();
+    return std::max(summary.absolute_error + summary.relative_error, 1e-12) / 3e-5;
+  }
+
+  double Reach(const Stencil& stencil) const {
+    const std::vector<double> reaches = ReachesOf(stencil, *setting_.center, setting_.regime);
+    return reaches.empty() ? 0 : std::ranges::max(reaches);
+  }
+
+  // The distance in log spot over which the value takes leave of the payoff.
+  double LayerWidth() const {
+    const Contract& contract = setting_.request.contract;
+    return std::min(0.3 / contract.power,
+                    Volatility() * std::sqrt(contract.maturity.value_or(kInfinity)));
+  }
+
+  // Where the volatility is the only randomness, a small one makes sharp features.
+  bool IsDiffusion() const {
+    const std::span<const Levy> regimes = RegimesOf(setting_.request.model);
+    return regimes.size() == 1 && !regimes[0].jumps && !setting_.on_grid;
+  }
+
+  // The least that is positive, but not so small that the solves could not resolve its effect.
+  double Volatility() const {
     const std::span<const Levy> regimes = RegimesOf(setting_.request.model);
     double volatility = kInfinity;
     for (const Levy& levy : regimes) {
       if (levy.volatility > 0) volatility = std::min(volatility, levy.volatility);
     }
     if (volatility == kInfinity) volatility = 0;
-    // Where the volatility is the only randomness, a small one makes sharp features.
-    const bool is_diffusion = regimes.size() == 1 && !regimes[0].jumps &&
-                              setting_.center->summary().method != Method::kGrid;
-    volatility = std::max(volatility, is_diffusion ? 2e-5 : setting_.high_order ? 0.01 : 0.05);
+    return std::max(volatility, IsDiffusion() ? 2e-5 : setting_.high_order ? 0.01 : 0.05);
+  }
+
+  // A change in the parameter that changes the value by much.
+  double Scale() const {
+    const double volatility = Volatility();
     if (parameter_ == Parameter::kVolatility) return volatility;
     const std::optional<double> maturity = setting_.request.contract.maturity;
     if (!maturity) return PerpetualRateScale();
     const double rate_scale = std::min({0.1, 1 / *maturity, volatility / std::sqrt(*maturity)});
     if (parameter_ == Parameter::kRate) return rate_scale;
-    const double drift = std::abs(regimes[0].rate - regimes[0].dividend_yield);
+    const Levy& levy = RegimesOf(setting_.request.model)[0];
+    const double drift = std::abs(levy.rate - levy.dividend_yield);
     return *maturity *
-           (is_diffusion ? std::min(1.0, volatility / (drift * std::sqrt(*maturity))) : 1);
+           (IsDiffusion() ? std::min(1.0, volatility / (drift * std::sqrt(*maturity))) : 1);
   }
 
   // A perpetual put's value is singular where its rates are all 0.
@@ -123,15 +184,17 @@ class StencilMaker {
   // Nothing if a solution is missing, or should have the center's shape and does not.
   absl::StatusOr<std::optional<Stencil>> Build(Formula formula, double step, bool same_shape) {
     Stencil stencil;
-    for (const auto& [offset, weight] : formula) {
+    for (const auto& [offset, weight, lower_order_weight] : formula) {
       PERPETUA_ASSIGN_OR_RETURN(SolutionPtr solution, SolveShifted(offset * step));
       refused_side_ = solution == nullptr ? std::copysign(1, offset * step) : 0;
       if (solution == nullptr ||
           (same_shape && !HaveSameShape(*solution, *setting_.center, setting_.regime))) {
         return std::nullopt;
       }
-      stencil.terms.push_back({std::move(solution), weight / step});
+      stencil.terms.push_back(
+          {std::move(solution), weight / step, (weight - lower_order_weight) / step});
     }
+    stencil.step = std::abs(step);
     return stencil;
   }
 
@@ -152,7 +215,7 @@ class StencilMaker {
         continue;
       }
       best = std::move(stencil);
-      const double excess = Bending(*best) / RelativeStep();
+      const double excess = std::max(Bending(*best, 1), Bending(*best, 3)) / RelativeStep();
       if (excess < 2) break;
       step /= excess;
     }
@@ -160,10 +223,11 @@ class StencilMaker {
   }
 
   // The second difference over the first: half the step over the scale on which the value varies.
-  double Bending(const Stencil& central) const {
-    const Probes below = Probe(*central.terms.rbegin()[1].solution);
-    const Probes above = Probe(*central.terms.back().solution);
-    const double second = LargestSum({{1, below}, {-2, Probe(*setting_.center)}, {1, above}});
+  double Bending(const Stencil& central, double spread) const {
+    const Probes below = Probe(*central.terms.rbegin()[1].solution, spread);
+    const Probes above = Probe(*central.terms.back().solution, spread);
+    const double second =
+        LargestSum({{1, below}, {-2, Probe(*setting_.center, spread)}, {1, above}});
     if (!(second > 100 * Tolerance())) return 0;
     return std::min(second / LargestSum({{1, above}, {-1, below}}),
                     std::sqrt(second / (100 * Tolerance())) * RelativeStep());
@@ -180,11 +244,11 @@ class StencilMaker {
            1.1 * LargestSum({{1, Probe(*far)}, {-1, center}});
   }
 
-  // The value at a few spots around the strike.
-  Probes Probe(const Solution& solution) const {
+  // The value at a few spots within `spread` of the strike, in log spot^power.
+  Probes Probe(const Solution& solution, double spread = 1) const {
     const Payoff payoff = Payoff::Of(setting_.request.contract, setting_.strike);
     Probes points = {-1, -0.3, 0, 0.3, 1};
-    for (double& point : points) point /= payoff.power;
+    for (double& point : points) point *= spread / payoff.power;
     Probes values;
     Probes firsts;
     Probes seconds;
@@ -198,6 +262,7 @@ class StencilMaker {
   const StencilSetting& setting_;
   Parameter parameter_;
   Context& context_;
+
   double refused_side_ = 0;  // Where the last formula met a problem without a finite value.
 };
 
@@ -209,13 +274,15 @@ absl::StatusOr<StencilSetting> MakeStencilSetting(const PriceRequest& request, M
       {.model = request.model, .contract = request.contract, .spots = {}, .method = request.method},
       strike,
       regime,
+      // A cap without volatility has a closed form, but its neighbours do not.
+      method == Method::kGrid || (request.contract.maturity && request.contract.cap),
       false,
       nullptr};
   Problem problem = MakeProblem(request, strike);
   setting.high_order = problem.tolerance <= 1e-6;
   // Digits are dear on the grid and cheap elsewhere. A short maturity has a short step for theta.
   problem.tolerance =
-      method == Method::kGrid
+      setting.on_grid
           ? problem.tolerance / (setting.high_order ? 10 : 3)
           : std::max(problem.tolerance * 1e-3 * std::min(1.0, problem.maturity.value_or(1)), 1e-12);
   setting.request.tolerance = problem.tolerance;
@@ -224,10 +291,10 @@ absl::StatusOr<StencilSetting> MakeStencilSetting(const PriceRequest& request, M
 }
 
 absl::StatusOr<Stencil> MakeStencil(const StencilSetting& setting, Parameter parameter,
-                                    Context& context) {
+                                    double longest_step, Context& context) {
   const std::optional<double> maturity = setting.request.contract.maturity;
   if (maturity == 0.0 || (parameter == Parameter::kMaturity && !maturity)) return Stencil{};
-  return StencilMaker(setting, parameter, context).Make();
+  return StencilMaker(setting, parameter, context).Make(longest_step);
 }
 
 std::vector<double> EdgesOf(const Solution& solution, int regime) {
@@ -245,10 +312,16 @@ bool IsExercised(const Solution& solution, int regime, double point) {
                              [&](Interval region) { return region.Contains(point); });
 }
 
-bool HaveSameShape(const Solution& one, const Solution& other, int regime) {
-  return std::ranges::equal(one.Regions(regime), other.Regions(regime), [](Interval a, Interval b) {
-    return std::isinf(a.lower) == std::isinf(b.lower) && std::isinf(a.upper) == std::isinf(b.upper);
-  });
+std::vector<double> ReachesOf(const Stencil& stencil, const Solution& center, int regime) {
+  const std::vector<double> edges = EdgesOf(center, regime);
+  std::vector<double> reaches(edges.size());
+  for (const Stencil::Term& term : stencil.terms) {
+    if (!HaveSameShape(*term.solution, center, regime)) return std::vector(edges.size(), kInfinity);
+    const std::vector<double> moved = EdgesOf(*term.solution, regime);
+    for (size_t i = 0; i < edges.size(); ++i)
+      reaches[i] = std::max(reaches[i], std::abs(moved[i] - edges[i]));
+  }
+  return reaches;
 }
 
 }  // namespace perpetua

@@ -17,11 +17,17 @@ struct Stencil {
   struct Term {
     SolutionPtr solution;
     double weight;
+    // The weight less that of a formula of lower order, if there is one.
+    double check_weight;
   };
 
   // The weights sum to 0 with the center's. No terms give a derivative of 0.
   std::vector<Term> terms{};
   bool is_infinite = false;
+  // Whether each threshold moves so little that the value near it keeps its shape.
+  bool is_aligned = false;
+  double step = 0;
+  double least_step = 0;  // Below it, the solves' errors would outweigh what a shorter step gains.
 };
 
 // What the stencils of one request share.
@@ -29,6 +35,7 @@ struct StencilSetting {
   PriceRequest request;  // With the tolerance for the nearby solves.
   double strike;
   int regime;
+  bool on_grid;
   bool high_order;  // Whether the solves are precise enough for differences of fourth order.
   SolutionPtr center;
 };
@@ -40,15 +47,15 @@ absl::StatusOr<StencilSetting> MakeStencilSetting(const PriceRequest& request, M
 // Central differences where it can. They are one-sided where the other side has a negative
 // volatility, an unbounded value, or exercise regions of another shape.
 absl::StatusOr<Stencil> MakeStencil(const StencilSetting& setting, Parameter parameter,
-                                    Context& context);
+                                    double longest_step, Context& context);
 
 // The finite ends of a regime's exercise regions, rising.
 std::vector<double> EdgesOf(const Solution& solution, int regime);
 
-bool IsExercised(const Solution& solution, int regime, double point);
+// How far each of the center's edges moves at most. Infinite where the regions change shape.
+std::vector<double> ReachesOf(const Stencil& stencil, const Solution& center, int regime);
 
-// Whether two solutions' regions have the same number and the same open ends.
-bool HaveSameShape(const Solution& one, const Solution& other, int regime);
+bool IsExercised(const Solution& solution, int regime, double point);
 
 }  // namespace perpetua
 

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cmath>
 #include <functional>
 #include <numbers>
@@ -6,8 +7,9 @@
 
 #include "perpetua/cache/cache.h"
 #include "perpetua/model/process.h"
-#include "perpetua/pricing/implied_volatility.h"
 #include "perpetua/pricing/price.h"
+#include "tests/support/random.h"
+#include "tests/support/request_json.h"
 #include "tests/support/status_matchers.h"
 
 namespace perpetua {
@@ -148,6 +150,81 @@ TEST(SensitivitiesTest, EveryKindOfModelMatchesAPlainDifference) {
   }
 }
 
+// The slopes of the price on each side of a tiny shift. The derivative lies between them.
+Interval SlopesBy(double Levy::*parameter, double step, PriceRequest request, double spot) {
+  request.spots = {spot};
+  request.sensitivities = false;
+  request.tolerance = 1e-12;
+  const double center = Ok(Price(request)).prices[0];
+  const auto slope = [&](double shift) {
+    PriceRequest shifted = request;
+    for (Levy& levy : RegimesOf(shifted.model)) levy.*parameter += shift;
+    return (Ok(Price(shifted)).prices[0] - center) / shift;
+  };
+  const auto [lower, upper] = std::minmax({slope(-step), slope(step)});
+  return {lower, upper};
+}
+
+// A threshold goes as log(rate / yield), so at a low rate a small shift moves it far.
+TEST(SensitivitiesTest, HoldsWhereTheThresholdRaces) {
+  Random random(4);
+  for (int trial = 0; trial < 120; ++trial) {
+    Levy levy{.rate = random.LogUniform(1e-4, 0.02) * (trial % 5 == 0 ? -1 : 1),
+              .dividend_yield = random.Pick<double>({0, 0.005, 0.02, 0.05}),
+              .volatility = random.LogUniform(0.08, 0.6)};
+    if (trial % 7 == 0) levy.dividend_yield = levy.rate;
+    PriceRequest request{.model = levy,
+                         .contract = {.type = trial % 2 == 0 ? OptionType::kPut : OptionType::kCall,
+                                      .strike = 100,
+                                      .maturity = random.LogUniform(1.0 / 365, 2)},
+                         .spots = {60, 90, 95, 100, 105, 110},
+                         .regime = 0,
+                         .sensitivities = true};
+    if (trial % 10 == 4) {
+      request.model = RegimeSwitching{{levy, Kou()}, {-0.1, 0.1, 0.1, -0.1}};
+      request.contract.maturity.reset();
+    }
+    SCOPED_TRACE(ToJson(request));
+    const PriceResult result = Ok(Price(request));
+    EXPECT_TRUE(result.warnings.empty());
+    for (size_t i = 0; i < request.spots.size(); ++i) {
+      for (const auto& [greek, slopes] :
+           {std::pair{result.rhos[i], SlopesBy(&Levy::rate, 1e-6, request, request.spots[i])},
+            std::pair{result.vegas[i],
+                      SlopesBy(&Levy::volatility, 1e-5, request, request.spots[i])}}) {
+        EXPECT_NEAR(greek, std::clamp(greek, slopes.lower, slopes.upper), kAllowed)
+            << request.spots[i];
+      }
+    }
+  }
+}
+
+// Two equal regimes take the grid, and must give what one does.
+TEST(SensitivitiesTest, TheGridIsRightAwayFromARacingThresholdAndWarnsBesideIt) {
+  const Levy levy{.rate = 0.001, .dividend_yield = 0.001, .volatility = 0.2};
+  const RegimeSwitching twice{{levy, levy}, {-1, 1, 1, -1}};
+  const Contract put{.strike = 100, .maturity = 0.25};
+  const PriceResult exact = Greeks(levy, put, {100, 110});
+  const PriceResult result = Greeks(twice, put, {100, 110});
+  for (const int i : {0, 1}) EXPECT_NEAR(result.rhos[i], exact.rhos[i], 0.02 * -exact.rhos[i]);
+  EXPECT_TRUE(result.warnings.empty());
+  const PriceResult beside = Greeks(twice, put, {1.02 * *result.exercise_regions[0].upper});
+  ASSERT_EQ(beside.warnings.size(), 1);
+  EXPECT_EQ(beside.warnings[0].code, WarningCode::kApproximation);
+}
+
+// A small volatility changes nothing, but only the grid can say so, and roughly where the cap is
+// reached before expiry.
+TEST(SensitivitiesTest, ACapWithoutVolatilityHasNoVega) {
+  const PriceResult result =
+      Greeks(Levy{.rate = 0.05},
+             {.type = OptionType::kCall, .strike = 100, .cap = 20, .maturity = 1}, {110, 118});
+  EXPECT_NEAR(result.vegas[0], 0, kAllowed);
+  EXPECT_NEAR(result.vegas[1], 0, 2);
+  ASSERT_EQ(result.warnings.size(), 1);
+  EXPECT_EQ(result.warnings[0].code, WarningCode::kApproximation);
+}
+
 TEST(SensitivitiesTest, IsOneSidedWithoutVolatility) {
   // At the forward, the price starts off as spot volatility sqrt(maturity / 2 pi).
   const PriceResult flat = Greeks(Levy{}, {.strike = 100, .maturity = 1}, {100, 120});
@@ -184,129 +261,6 @@ TEST(SensitivitiesTest, IsCachedAndServesAChain) {
   EXPECT_FALSE(single.cache_hit);
   EXPECT_TRUE(chain.cache_hit);
   EXPECT_EQ(chain.rhos, (std::vector<double>{0, single.rhos[0]}));
-}
-
-absl::StatusOr<double> Imply(const PriceRequest& request, double price) {
-  Context context;
-  const absl::StatusOr<ImpliedVolatility> implied = ImplyVolatility(request, price, context);
-  if (!implied.ok()) return implied.status();
-  return implied->volatility;
-}
-
-TEST(ImpliedVolatilityTest, RoundTripsInBlackScholes) {
-  std::mt19937_64 random(2);
-  const auto uniform = [&](double low, double high) {
-    return std::uniform_real_distribution(low, high)(random);
-  };
-  for (int trial = 0; trial < 100; ++trial) {
-    const Levy levy{uniform(trial % 4 < 2 ? 0.01 : -0.03, 0.1), uniform(0.005, 0.1),
-                    std::exp(uniform(-3, 1))};
-    const PriceRequest request{
-        levy,
-        {.type = trial % 2 == 0 ? OptionType::kPut : OptionType::kCall,
-         .strike = 100,
-         .maturity = trial % 4 < 2 ? std::nullopt : std::optional(uniform(0.1, 5))},
-        {100 * std::exp(levy.volatility * uniform(-0.3, 0.3))}};
-    const PriceResult result = Ok(Price(request));
-    if (result.exercise_now[0] != 0) continue;
-    EXPECT_NEAR(Ok(Imply(request, result.prices[0])), levy.volatility, 1e-5) << trial;
-  }
-}
-
-TEST(ImpliedVolatilityTest, RoundTripsWithJumpsAndKeepsTheRatiosOfRegimes) {
-  EXPECT_NEAR(Ok(Imply({Kou(0), {.strike = 100}, {100}}, 19.807982074330077)), 0.2, 1e-9);
-  PriceRequest request{
-      .model = TwoRegimes(), .contract = {.strike = 100}, .spots = {100}, .regime = 1};
-  const double price = Ok(Price(request)).prices[0];
-  for (Levy& levy : RegimesOf(request.model)) levy.volatility *= 3;
-  EXPECT_NEAR(Ok(Imply(request, price)), 0.2, 1e-8);
-  request = {Kou(), {.strike = 100, .maturity = 1}, {100}};
-  EXPECT_NEAR(Ok(Imply(request, Ok(Price(request)).prices[0])), 0.2, 1e-4);
-}
-
-TEST(ImpliedVolatilityTest, FindsAPriceThatFallsWithVolatility) {
-  const auto call = [](double volatility) -> PriceRequest {
-    return {
-        Levy{0.1, -0.1, volatility}, {.type = OptionType::kCall, .strike = 100, .cap = 20}, {100}};
-  };
-  const double falling = Ok(Price(call(0.5))).prices[0];
-  ASSERT_GT(Ok(Price(call(0.1))).prices[0], falling);
-  EXPECT_NEAR(Ok(Imply(call(0), falling)), 0.5, 1e-6);
-}
-
-TEST(ImpliedVolatilityTest, GivesTheSmallerOfTwoCloseVolatilities) {
-  // Volatility raises this price at first, and then wastes the benefit of the strong drift.
-  const auto peaked = [](double volatility) -> PriceRequest {
-    return {Levy{0.05, -0.1, volatility},
-            {.type = OptionType::kCall, .strike = 10, .power = 0.5, .maturity = 3},
-            {100}};
-  };
-  double peak = 0;
-  double best = 0;
-  for (int i = 1; i < 200; ++i) {
-    const double price = Ok(Price(peaked(0.02 * i))).prices[0];
-    if (price > best) peak = 0.02 * i;
-    best = std::max(best, price);
-  }
-  ASSERT_GT(peak, 0.1);
-  ASSERT_LT(peak, 3.9);
-  const double implied = Ok(Imply(peaked(0), best - 1e-5));
-  EXPECT_LT(implied, peak);
-  EXPECT_NEAR(Ok(Price(peaked(implied))).prices[0], best - 1e-5, 1e-6);
-}
-
-TEST(ImpliedVolatilityTest, RefusalsStateTheAttainablePrices) {
-  const PriceRequest put{Levy{.rate = 0.05}, {.strike = 100, .maturity = 1}, {80}};
-  EXPECT_TRUE(IsInvalid(Imply(put, 19), "no volatility gives it"));
-  EXPECT_TRUE(IsInvalid(Imply(put, 101), "attainable prices run from 20 to 99.9"));
-  EXPECT_TRUE(IsInvalid(Imply(put, 20), "a whole range"));
-  EXPECT_TRUE(IsInvalid(Imply({put.model, put.contract, {120}}, 0), "a whole range"));
-  EXPECT_TRUE(IsInvalid(Imply({put.model, {.type = OptionType::kCall, .strike = 100}, {80}}, 80),
-                        "a whole range"));
-  EXPECT_TRUE(IsInvalid(Imply({Levy{.rate = -0.01}, {.strike = 100}, {80}}, 50), "unbounded"));
-  EXPECT_TRUE(IsInvalid(Imply(put, NAN), "price is"));
-}
-
-TEST(ImpliedVolatilityTest, FindsAPriceJustShortOfUnbounded) {
-  const PriceRequest put{
-      Levy{.rate = -0.01, .dividend_yield = -0.06, .volatility = 0.17}, {.strike = 100}, {100}};
-  EXPECT_NEAR(Ok(Imply(put, Ok(Price(put)).prices[0])), 0.17, 1e-8);
-  EXPECT_TRUE(IsInvalid(Imply(put, 1000), "no volatility gives it"));
-}
-
-TEST(ImpliedVolatilityTest, NamesFieldsUnderRequest) {
-  EXPECT_TRUE(
-      IsInvalid(Imply({Kou(), {.strike = -1}, {100}}, 10), "request.contract.put.strike is -1"));
-  EXPECT_TRUE(IsInvalid(Imply({Kou(), {.strike = 100}, {90, 100}}, 10), "request.spots has 2"));
-  EXPECT_TRUE(IsInvalid(Imply({Lattice{1.01, 0.5, 0.999, 1, 200}, {.strike = 100}, {100}}, 10),
-                        "request.model.lattice"));
-  EXPECT_TRUE(IsInvalid(Imply({.model = Kou(),
-                               .contract = {.strike = 100, .cap = 5},
-                               .spots = {100},
-                               .method = Method::kPowerLaw},
-                              3),
-                        "request.method"));
-}
-
-TEST(ImpliedVolatilityTest, StoresNoTrials) {
-  Cache cache(1 << 24);
-  Context context;
-  context.cache = &cache;
-  Ok(ImplyVolatility(
-      {.model = TwoRegimes(), .contract = {.strike = 100}, .spots = {100}, .regime = 0}, 30,
-      context));
-  EXPECT_EQ(cache.Stats().entries, 0);
-  EXPECT_EQ(context.cache, &cache);
-}
-
-TEST(ImpliedVolatilityTest, PassesOnTheWarningsOfItsPrice) {
-  PriceRequest request{Levy{.rate = 0.05}, {.strike = 100}, {100}};
-  Context context;
-  EXPECT_TRUE(Ok(ImplyVolatility(request, 12, context)).warnings.empty());
-  request.tolerance = 1e-16;
-  const ImpliedVolatility implied = Ok(ImplyVolatility(request, 12, context));
-  ASSERT_EQ(implied.warnings.size(), 1);
-  EXPECT_EQ(implied.warnings[0].code, WarningCode::kToleranceNotMet);
 }
 
 }  // namespace

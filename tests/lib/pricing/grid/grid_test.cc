@@ -410,5 +410,13 @@ TEST(Grid, WarnsOnlyWhereItMissesTheTolerance) {
   EXPECT_LT(warned, 30);
 }
 
+// The spot runs from the money so fast that a moving mesh has no inner node outside it.
+TEST(Grid, ExercisesAtOnceWhereNothingIsWorthWaitingFor) {
+  const PriceResult result = Ok(Price({Levy{1.95, 0.02, 1e-200},
+                                       {.strike = 100, .power = 2, .cap = 20, .maturity = 0.5},
+                                       {5, 9.5, 10.5}}));
+  ExpectPricesNear(result, {20, 9.75, 0});
+}
+
 }  // namespace
 }  // namespace perpetua

@@ -35,7 +35,7 @@ double BestDate(const Levy& levy, const Contract& contract, double spot) {
 TEST(Deterministic, IsWorthTheBestExerciseDate) {
   for (int seed = 0; seed < 500; ++seed) {
     Random random(seed);
-    const auto rate = [&] { return random.Chance(0.15) ? 0 : random.Uniform(-0.1, 0.2); };
+    const auto rate = [&] { return random.Chance(0.25) ? 0 : random.Uniform(-0.1, 0.2); };
     const Levy levy{.rate = rate(), .dividend_yield = rate()};
     Contract contract{.type = random.Chance(0.5) ? OptionType::kPut : OptionType::kCall,
                       .strike = 100,

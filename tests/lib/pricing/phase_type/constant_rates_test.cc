@@ -154,6 +154,16 @@ TEST(ConstantRatesTest, ADoubleRootAtTheEdgeOfInfinityIsPriced) {
       Price(Option(Levy{.rate = -0.020001, .volatility = 0.2, .log_drift = 0.04})), "unbounded"));
 }
 
+TEST(ConstantRatesTest, ACallWithADoubleRootAtItsPowerIsWorthTheSpot) {
+  for (const auto& [rate, volatility] :
+       {std::pair{-0.005, 0.1}, {-0.02, 0.2}, {-0.045, 0.3}, {-0.125, 0.5}}) {
+    const PriceResult result =
+        Ok(Price({Levy{rate, 0, volatility}, {OptionType::kCall, 100}, {100}}));
+    EXPECT_NEAR(result.prices[0], 100, 1e-11);
+    EXPECT_TRUE(result.exercise_regions.empty());
+  }
+}
+
 // Whichever way rounding falls, and whichever method has the law.
 TEST(ConstantRatesTest, EveryDoubleRootGivesAPowerOfTheSpot) {
   Random random(3);
