@@ -54,7 +54,13 @@ struct Frame {
 
   void Convert(Expectation& expectation) const {
     for (std::vector<Stop>& stops : expectation.rule) {
-      for (Stop& stop : stops) stop.where = {Of(stop.where.lower), Of(stop.where.upper)};
+      double end = -kInfinity;
+      for (Stop& stop : stops) {
+        stop.where = {std::max(end, Of(stop.where.lower)), Of(stop.where.upper)};
+        // However thin a stop is, a path that creeps meets it first.
+        if (stop.where.Width() <= 0) stop.where.upper = std::nextafter(stop.where.lower, kInfinity);
+        end = stop.where.upper;
+      }
     }
     Rewards& rewards = expectation.rewards;
     rewards.center = Of(rewards.center);
@@ -76,29 +82,15 @@ Frame FrameFor(const Process& process, std::span<const double> levels, double st
   return {std::abs(level) < 1e3 * (unit + std::abs(start)) ? level : start, unit};
 }
 
-}  // namespace
-
-absl::StatusOr<bool> WaitsForEver(const Process& process, const Expectation& expectation,
-                                  Context& context) {
-  const std::vector<double> levels = LevelsOf(expectation.rule);
-  const Frame frame{NearestZero(levels), 1};
-  Expectation moved = expectation;
-  frame.Convert(moved);
-  const Interval focus{frame.Of(std::ranges::min(levels)), frame.Of(std::ranges::max(levels))};
-  PERPETUA_ASSIGN_OR_RETURN(
-      const RegimeSet exploding,
-      ExplodingRegimes(process, moved.rule, {.origin = frame.origin, .focus = focus}, context));
-  return exploding != 0;
-}
-
-absl::StatusOr<std::vector<double>> EvaluateExpectation(const Process& process, int regime,
-                                                        Expectation expectation,
-                                                        std::span<const double> starts, int side,
-                                                        Context& context) {
+// `time` is the unit of time in which to solve. The answer does not depend on it.
+absl::StatusOr<std::vector<double>> EvaluateWithClock(const Process& process, double time,
+                                                      int regime, Expectation expectation,
+                                                      std::span<const double> starts, int side,
+                                                      Context& context) {
   const std::vector<double> levels = LevelsOf(expectation.rule);
   const auto [first_level, last_level] = std::ranges::minmax(levels);
   const auto [first_start, last_start] = std::ranges::minmax(starts);
-  const Frame frame = FrameFor(process, levels, NearestZero(starts));
+  const Frame frame = FrameFor(process.InUnitsOf(1, time), levels, NearestZero(starts));
   Rewards& rewards = expectation.rewards;
   const double exponent = expectation.exponent;
   const double factor = std::exp(exponent * rewards.center);
@@ -124,7 +116,7 @@ absl::StatusOr<std::vector<double>> EvaluateExpectation(const Process& process, 
   if (size == 0) return values;
   rewards.on_stopping /= size;
   rewards.while_waiting /= size;
-  const Process scaled = process.InUnitsOf(frame.unit);
+  const Process scaled = process.InUnitsOf(frame.unit, time);
   RuleSolver solver(scaled, std::move(rewards), options, context);
   PERPETUA_ASSIGN_OR_RETURN(const StoppedValue value, solver.SolveAccurately(expectation.rule));
   if (!(value.Error(1) < kLargestError)) {
@@ -137,6 +129,39 @@ absl::StatusOr<std::vector<double>> EvaluateExpectation(const Process& process, 
     if (part != 0) values[k] = size * part * factor;
   }
   return values;
+}
+
+}  // namespace
+
+absl::StatusOr<bool> WaitsForEver(const Process& process, const Expectation& expectation,
+                                  Context& context) {
+  const std::vector<double> levels = LevelsOf(expectation.rule);
+  const Frame frame{NearestZero(levels), 1};
+  Expectation moved = expectation;
+  frame.Convert(moved);
+  const Interval focus{frame.Of(std::ranges::min(levels)), frame.Of(std::ranges::max(levels))};
+  PERPETUA_ASSIGN_OR_RETURN(
+      const RegimeSet exploding,
+      ExplodingRegimes(process, moved.rule, {.origin = frame.origin, .focus = focus}, context));
+  return exploding != 0;
+}
+
+absl::StatusOr<std::vector<double>> EvaluateExpectation(const Process& process, int regime,
+                                                        const Expectation& expectation,
+                                                        std::span<const double> starts, int side,
+                                                        Context& context) {
+  absl::StatusOr<std::vector<double>> values =
+      EvaluateWithClock(process, 1, regime, expectation, starts, side, context);
+  // The embedding cuts a step short where events are centuries apart, which can leave its modes too
+  // close to part over a wide interval.
+  const bool may_retry = absl::IsInternal(values.status()) || absl::IsOutOfRange(values.status());
+  if (!may_retry || !process.HasConstantRates()) return values;
+  const Embedding embedding(process);
+  double pace = 0;
+  for (int i = 0; i < process.size(); ++i)
+    pace = std::max(pace, embedding.EventRate(i) + std::abs(process[i].discount.At(0)));
+  if (pace < 1e-30 || pace > 0.01) return values;
+  return EvaluateWithClock(process, 1 / pace, regime, expectation, starts, side, context);
 }
 
 }  // namespace perpetua

@@ -30,7 +30,7 @@ absl::StatusOr<bool> WaitsForEver(const Process& process, const Expectation& exp
 // The expectation from `regime` at each of `starts`, of which there is at least one. At a level it
 // is the limit from `side`.
 absl::StatusOr<std::vector<double>> EvaluateExpectation(const Process& process, int regime,
-                                                        Expectation expectation,
+                                                        const Expectation& expectation,
                                                         std::span<const double> starts, int side,
                                                         Context& context);
 

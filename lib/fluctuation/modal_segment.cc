@@ -246,7 +246,6 @@ class ModalSegment final : public Segment {
 
   void AddTrace(double x, Eigen::Map<Matrix> trace) const {
     const Matrix& traces = modes_->traces;
-
     const auto add = [&](int mode, double factor, int column) {
       const int source = modes_->sources[mode];
       if (source < 0) factor *= known_[mode];

@@ -109,13 +109,12 @@ absl::Status RequireModestGrowth(const Setting& setting, std::span<const double>
 }
 
 // Adds `factor` times the expectation to `values`. At a level it is the limit from `side`.
-absl::Status AddExpectation(const Setting& setting, Expectation expectation, double factor,
+absl::Status AddExpectation(const Setting& setting, const Expectation& expectation, double factor,
                             const WaitingStarts& starts, int side, std::vector<double>& values,
                             Context& context) {
-  PERPETUA_ASSIGN_OR_RETURN(
-      const std::vector<double> parts,
-      EvaluateExpectation(setting.process, setting.today, std::move(expectation), starts.points,
-                          side, context));
+  PERPETUA_ASSIGN_OR_RETURN(const std::vector<double> parts,
+                            EvaluateExpectation(setting.process, setting.today, expectation,
+                                                starts.points, side, context));
   const bool is_positive =
       std::ranges::min(setting.weights) >= 0 && !HasNegativeRate(setting.process);
   for (size_t k = 0; k < parts.size(); ++k) {

@@ -68,7 +68,7 @@ absl::Status RuleSolver::AddModal(Interval domain, Segments& segments) {
     }
     PERPETUA_RETURN_IF_ERROR(context_.Spend(1e3 + std::pow(system->size(), 3)));
     return DriveModes(embedding_, *system, rewards_, actions_, rates_, extent,
-                      options_.focus.Width() + std::min(options_.ceiling, 50.0));
+                      options_.focus.Width() + options_.span);
   };
   PERPETUA_ASSIGN_OR_RETURN(auto modes, Reuse(modes_, drive));
   segments.push_back(MakeModalSegment(std::move(modes), domain));

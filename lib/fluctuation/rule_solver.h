@@ -28,6 +28,7 @@ class RuleSolver {
     double origin = 0;           // The log spot at x = 0.
     Interval focus{0, 0};        // Where the rules' levels are expected.
     double ceiling = kInfinity;  // Rates are held constant above it, where rewards would overflow.
+    double span = 50;            // How far beyond the focus the values are of any size.
     // The error wanted of panels, as a fraction of the larger of `floor` and the value.
     double tolerance = 1e-11;
     double floor = 1e-3;

@@ -192,7 +192,6 @@ absl::Status RequireScaleFunctions(const Regime& regime, const Field& field) {
   if (regime.jumps && regime.jumps->UpIntensity() > 0) {
     return field["jumps"].Error("has upward jumps; scale functions exist only without them");
   }
-
   if (regime.volatility > 1e-30 || regime.drift > 1e-60) return absl::OkStatus();
   return field["volatility"].Error(regime.volatility,
                                    "be positive unless the drift is, and log_drift is " +

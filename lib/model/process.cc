@@ -85,25 +85,25 @@ Process Process::RestrictedTo(std::span<const int> regimes) const {
   return restricted;
 }
 
-Process Process::InUnitsOf(double unit) const {
-  if (unit == 1) return *this;
-  const auto scaled = [unit](const PhaseSides::Side& side) {
+Process Process::InUnitsOf(double length, double time) const {
+  if (length == 1 && time == 1) return *this;
+  const auto scaled = [length](const PhaseSides::Side& side) {
     PhaseTypeSide copy{{side.initial.begin(), side.initial.end()},
                        {side.subgenerator.begin(), side.subgenerator.end()}};
-    for (double& rate : copy.subgenerator) rate *= unit;
+    for (double& rate : copy.subgenerator) rate *= length;
     return copy;
   };
   Process result;
-  result.generator_ = generator_;
+  for (const double rate : generator_) result.generator_.push_back(rate * time);
   for (const Regime& regime : regimes_) {
-    Levy levy{.rate = regime.discount.At(0),
-              .volatility = regime.volatility / unit,
-              .log_drift = regime.drift / unit};
+    Levy levy{.rate = regime.discount.At(0) * time,
+              .volatility = regime.volatility * std::sqrt(time) / length,
+              .log_drift = regime.drift * time / length};
     if (const JumpMeasure* jumps = regime.jumps.get()) {
       const double intensity = jumps->UpIntensity() + jumps->DownIntensity();
       const PhaseSides& sides = *jumps->AsPhaseType();
-      levy.jumps = {intensity, PhaseType{jumps->UpIntensity() / intensity, scaled(sides.up),
-                                         scaled(sides.down)}};
+      levy.jumps = {intensity * time, PhaseType{jumps->UpIntensity() / intensity, scaled(sides.up),
+                                                scaled(sides.down)}};
     }
     result.regimes_.emplace_back(levy);
   }

@@ -56,8 +56,9 @@ class Process {
   // The process on `regimes` alone, which the chain must be unable to leave.
   Process RestrictedTo(std::span<const int> regimes) const;
 
-  // The process of X / unit. Unless that is 1, it requires constant rates and phase-type jumps.
-  Process InUnitsOf(double unit) const;
+  // The process of X / length, with a clock that counts in units of `time`. Unless both are 1, it
+  // requires constant rates and phase-type jumps.
+  Process InUnitsOf(double length, double time) const;
 
   // OUT_OF_RANGE if a drift, a variance or a rate is too large for solvers to multiply.
   absl::Status RequireInRange() const;

@@ -177,8 +177,8 @@ class Decoupler {
   double min_gap_;
   Matrix work_;
   absl::InlinedVector<Unit, 8> units_;
-  absl::InlinedVector<int, 8>
-      cluster_of_;  // For each position. A cluster is named by its first position.
+  // For each position. A cluster is named by its first position.
+  absl::InlinedVector<int, 8> cluster_of_;
 };
 
 }  // namespace

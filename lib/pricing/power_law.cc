@@ -73,7 +73,6 @@ absl::StatusOr<SolutionPtr> SolveByPowerLaw(const Problem& problem, Solver exact
   SolutionPtr exact;
   if (regime.jumps && regime.jumps->DownIntensity() > 0) {
     PERPETUA_ASSIGN_OR_RETURN(exact, exact_solver(problem, context));
-
     summary.warnings.push_back(
         {WarningCode::kApproximation,
          "the power law is only an approximation when jumps can go down; error_estimate is its "

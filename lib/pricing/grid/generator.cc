@@ -173,7 +173,6 @@ class GeneratorBuilder {
 
   std::optional<Generator> Build() && {
     const int size = up_.mesh.size();
-
     generator_.band.entries.reserve(5 * size);
     AddEndRow(size - 1);
     for (int row = size - 2; row > 0; --row) {

@@ -1,6 +1,7 @@
 // The method for any problem: finite differences on an adapted mesh, with extrapolation.
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <map>
 #include <memory>
@@ -88,18 +89,23 @@ class GridSolution final : public Solution {
 };
 
 // Deep in the money a rate that vanishes with the spot leaves waiting and exercising tied to
-// rounding. The gaps that this opens in a region are closed again.
+// rounding. The gaps that this opens in a region, or below it, are closed again.
 std::vector<Interval> WithoutTies(const StandardForm& form, const Profile& profile) {
-  constexpr double kDeep = -20;
-  constexpr double kTie = 1e-12;
+  constexpr double kDeep = -10;
+  const auto is_tie = [&](double y) {
+    return profile.Waiting(y).value < form.Payoff(y).value + 1e-12;
+  };
   std::vector<Interval> regions;
-  for (const Interval region : profile.regions()) {
-    if (!regions.empty() && region.lower < kDeep) {
-      const double middle = 0.5 * (regions.back().upper + region.lower);
-      if (profile.Waiting(middle).value < form.Payoff(middle).value + kTie) {
-        regions.back().upper = region.upper;
-        continue;
-      }
+  for (Interval region : profile.regions()) {
+    const bool is_deep = std::isfinite(region.lower) && region.lower < kDeep;
+    if (is_deep && !regions.empty() && is_tie(0.5 * (regions.back().upper + region.lower))) {
+      regions.back().upper = region.upper;
+      continue;
+    }
+    if (is_deep && regions.empty() &&
+        std::ranges::all_of(std::array{1, 3, 10, 100},
+                            [&](int depth) { return is_tie(region.lower - depth); })) {
+      region.lower = -kInfinity;
     }
     regions.push_back(region);
   }
@@ -152,7 +158,6 @@ absl::StatusOr<SolutionPtr> SolveAllRegimes(const Problem& problem, Context& con
 // is tried roughly, with those that it can lead to.
 absl::StatusOr<std::vector<int>> FiniteRegimes(const Problem& problem, Context& context) {
   const int size = problem.process.size();
-
   std::map<std::vector<int>, bool> is_finite;
   std::vector<int> finite;
   for (int from = 0; from < size; ++from) {

@@ -182,7 +182,9 @@ void MeshDesign::AddBoundaries(std::span<const Profile> profiles,
   const std::vector<WidthAt> given = widths;
   for (int regime = 0; regime < form_.regimes(); ++regime) {
     const Motion& motion = form_.motion(regime);
-    const double layer = motion.diffusion / (std::abs(motion.drift) + 1e-12);
+    double layer = motion.diffusion / (std::abs(motion.drift) + 1e-12);
+    if (!form_.IsPerpetual())
+      layer = std::min(layer, 0.3 * std::sqrt(motion.diffusion * form_.maturity()));
     const Interval shares = form_.IsPerpetual() ? Interval{0.02, 0.3} : Interval{0.1, 0.6};
     if (profiles[regime].regions().size() > kMaxRegions) continue;
     for (const Interval region : profiles[regime].regions()) {
@@ -249,7 +251,6 @@ Spacing MeshDesign::Refit(const MeshSolution& solution, std::span<const Profile>
 
 int MeshDesign::Steps(const Spacing& spacing, double time_value) const {
   if (form_.IsPerpetual()) return 1;
-
   const double tolerance = std::max(form_.problem().tolerance, 1e-7);
   const double for_accuracy = 0.6 * std::cbrt(std::min(time_value, 1.0) / tolerance);
   // A front that goes many times its own width needs steps that are short beside that width.

@@ -184,8 +184,10 @@ void Profile::AddLayers(const StandardForm& form, int regime) {
       if (end == knots_.end() || next < 0 || next >= std::ssize(knots_) || y == form.Kink())
         continue;
       const double corner = outward * (end->jet.first - form.Payoff(y).first);
-      const double width = std::min(2 * layer, 0.25 * std::abs(knots_[next].y - y));
-      if (corner < kLeastCorner || width < kThinnestLayer) continue;
+      const double cell = std::abs(knots_[next].y - y);
+      const double width = std::min(2 * layer, 0.25 * cell);
+      // Beside a wider layer, a corner only shows that the boundary is slightly off.
+      if (corner < kLeastCorner || width < kThinnestLayer || layer > 2 * cell) continue;
       const Knot inner{y + outward * width, Waiting(y + outward * width)};
       end->jet.first -= outward * corner;
       end->jet.second += 2 * corner / width;

@@ -26,6 +26,7 @@ RuleSolver::Options SolverOptions(const Problem& problem) {
   // exp(power x) must stay a double wherever there is a panel in which it is paid.
   return {.origin = problem.origin,
           .ceiling = grows ? 600 / payoff.power : kInfinity,
+          .span = std::min(50.0, 600 / payoff.power),
           .tolerance = std::clamp(0.02 * problem.tolerance, 2e-12, 1e-8),
           .floor = 1e-2,
           .growth = grows ? payoff.power : 0};
@@ -41,6 +42,12 @@ double RootRounding(const Terrain& terrain, const Policy& policy) {
     }
   }
   return 1e-13 / std::max(narrowest, 1e-7);
+}
+
+// Between thresholds that tie to rounding, a polynomial would be noise. The next piece serves
+// there.
+bool IsSliver(Interval domain) {
+  return domain.Width() < 1e-12 * std::max(1.0, std::abs(domain.lower));
 }
 
 absl::StatusOr<SolutionPtr> Package(const Problem& problem, const Terrain& terrain, Policy policy,
@@ -62,7 +69,7 @@ absl::StatusOr<SolutionPtr> Package(const Problem& problem, const Terrain& terra
       const auto covers = [&](Interval region) {
         return region.Contains(segment.domain().lower) && region.Contains(segment.domain().upper);
       };
-      if (std::ranges::any_of(policy[i], covers)) continue;
+      if (IsSliver(segment.domain()) || std::ranges::any_of(policy[i], covers)) continue;
       PERPETUA_RETURN_IF_ERROR(context.Spend(100.0 * segment.unknowns()));
       fit_error =
           std::max(fit_error, segment.AppendTo(curves[i], i, value.unknowns(s), fit_tolerance));

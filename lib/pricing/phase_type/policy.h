@@ -40,7 +40,7 @@ class Terrain {
   double Horizon() const { return horizon_; }
   // No region is looked for beyond this.
   double SearchLimit() const { return AtDepth(Depth(horizon_) + 10); }
-  // Whether, beyond that limit, a discount rate turns waiting from a gain to a loss or back.
+  // Whether, beyond the horizon, a discount rate turns waiting from a gain to a loss or back.
   bool ChangesOutOfSight() const { return changes_out_of_sight_; }
   // A neutral regime's threshold this deep cannot be told from none.
   double HidingDepth() const { return hiding_depth_; }

@@ -15,21 +15,6 @@ namespace {
 constexpr double kClockSpeeds[] = {1.37, 0.71};
 constexpr double kMargin = 5;
 
-Process Hastened(const Process& process, double speed) {
-  RegimeSwitching model;
-  for (int i = 0; i < process.size(); ++i) {
-    const Regime& regime = process[i];
-    Levy& levy = model.regimes.emplace_back(Levy{.rate = speed * regime.discount.At(0),
-                                                 .volatility = std::sqrt(speed) * regime.volatility,
-                                                 .jumps = regime.source.jumps,
-                                                 .log_drift = speed * regime.drift});
-    if (levy.jumps) levy.jumps->intensity *= speed;
-    for (int to = 0; to < process.size(); ++to)
-      model.generator.push_back(speed * process.Switching(i, to));
-  }
-  return Process(model);
-}
-
 double LargestDifference(const StoppedValue& first, const StoppedValue& second, int regimes) {
   double largest = 0;
   for (int s = 0; s < first.size(); ++s) {
@@ -54,7 +39,7 @@ absl::StatusOr<double> MeasureRounding(const Process& process, const Terrain& te
   double largest = 1e-13;
   const CacheBypass bypass(context);
   for (const double speed : kClockSpeeds) {
-    const Process hastened = Hastened(process, speed);
+    const Process hastened = process.InUnitsOf(1, speed);
     RuleSolver solver(hastened, terrain.MakeRewards(), options, context);
     PERPETUA_ASSIGN_OR_RETURN(const StoppedValue other, solver.Solve(rule));
     largest = std::max(largest, LargestDifference(value, other, process.size()));

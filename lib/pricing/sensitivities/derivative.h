@@ -50,8 +50,7 @@ class Derivative {
   struct Values {
     PointBlock::Column sums;  // Per unit of strike.
     // Whether at some point the solves' errors are large beside the step, or a threshold passes
-    // that
-    // could not be followed.
+    // that could not be followed.
     bool is_rough = false;
     // The largest distance from a formula of lower order, over the larger of 1 and the result.
     double disagreement = 0;

@@ -139,5 +139,34 @@ TEST(ExpectationTest, RefusesEveryIntervalThatIsTooWideForANegativeRate) {
   }
 }
 
+TEST(ExpectationTest, AnyLeastShortfallLeavesOutThePathsThatCreep) {
+  const Levy levy{.rate = 0.05,
+                  .volatility = 0.3,
+                  .jumps = Jumps{1, DoubleExponential{0.2, 4, 3}},
+                  .log_drift = 0};
+  for (const double sign : {1, -1}) {
+    FirstPassageRequest request{.model = RegimeSwitching{{levy, levy}, {-0.1, 0.1, 0.1, -0.1}},
+                                .levels = {0.7 * sign, -0.6 * sign},
+                                .starts = {0.9 * sign},
+                                .regime = 0,
+                                .min_shortfall = 1e-10,
+                                .upward = sign < 0};
+    const double by_jumps = Ok(Passage(request))[0];
+    for (const double least : {1e-15, 1e-16, 1e-100}) {
+      request.min_shortfall = least;
+      EXPECT_NEAR(Ok(Passage(request))[0], by_jumps, 1e-8) << sign << " " << least;
+    }
+  }
+}
+
+TEST(ExpectationTest, HandlesARateOfOneInAMillionOnAWideInterval) {
+  for (const double upper : {1e5, 1e7}) {
+    const TwoSidedExit exit =
+        Ok(Exit({Levy{.rate = 1e-6, .volatility = 3, .log_drift = 0}, 0, upper, {1000}}));
+    EXPECT_NEAR(exit.down[0], std::exp(-1000 * std::sqrt(2e-6) / 3), 1e-11);
+    EXPECT_NEAR(exit.killed[0], 1 - exit.down[0], 1e-11);
+  }
+}
+
 }  // namespace
 }  // namespace perpetua

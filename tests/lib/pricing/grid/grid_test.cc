@@ -373,6 +373,30 @@ TEST(Grid, TiesDeepInTheMoneyDoNotPartTheRegion) {
   EXPECT_FALSE(result.exercise_regions[0].lower);
 }
 
+TEST(Grid, TiesDeepInTheMoneyDoNotEndTheRegion) {
+  const Levy levy{.rate = 0.05, .volatility = 0.2, .discount = PowerDiscount{0.0005, 1}};
+  const PriceResult result = Ok(Price({levy, {.strike = 100, .maturity = 1}, {100}}));
+  ASSERT_EQ(result.exercise_regions.size(), 1);
+  EXPECT_FALSE(result.exercise_regions[0].lower);
+}
+
+TEST(Grid, HasNoSpikeInGammaAtTheThresholdWithDaysToRun) {
+  for (const double maturity : {0.0027, 0.01, 0.02}) {
+    for (const double rate : {0.02, 0.05}) {
+      PriceRequest request{Levy{rate, 0, 0.2}, {.strike = 100, .maturity = maturity}, {100}};
+      const double threshold = std::max(*PriceOnGrid(request).exercise_regions[0].upper,
+                                        *Ok(Price(request)).exercise_regions[0].upper);
+      request.spots = {threshold + 1e-6, threshold + 0.02, threshold + 0.1, threshold + 0.5};
+      const PriceResult exact = Ok(Price(request));
+      const PriceResult result = PriceOnGrid(request);
+      for (size_t i = 0; i < request.spots.size(); ++i) {
+        EXPECT_NEAR(result.gammas[i], exact.gammas[i], 0.3 * exact.gammas[i])
+            << maturity << " " << rate << " " << i;
+      }
+    }
+  }
+}
+
 TEST(Grid, FollowsASlowRateFarWhenTheContractIsNearlyUnbounded) {
   // Bankruptcy barely outruns the negative rate at high spots.
   const Levy levy{.rate = 0.0515,

@@ -283,6 +283,31 @@ TEST(DiscountTest, FindsADipBeyondTheSearchForRegions) {
   EXPECT_EQ(result.prices[1], 1);
 }
 
+// Equal regimes have thresholds that differ by rounding.
+TEST(DiscountTest, IsSmoothBetweenTiedThresholds) {
+  Random random(5);
+  for (int trial = 0; trial < 20; ++trial) {
+    const Levy levy{.rate = 0.03,
+                    .dividend_yield = 0.06,
+                    .volatility = random.Uniform(0.1, 0.5),
+                    .jumps = Jumps{5, DoubleExponential{0.6, 20, 25}},
+                    .discount = ArctanDiscount{random.Uniform(0.02, 0.2), 0.01}};
+    PriceRequest request{RegimeSwitching{{levy, levy}, {-1.5, 1.5, 0, 0}},
+                         {OptionType::kCall, 490, 0.43},
+                         {100},
+                         {},
+                         trial % 2};
+    const double threshold = *Ok(Price(request)).exercise_regions[trial % 2].lower;
+    request.spots = {threshold * (1 - 1e-11)};
+    for (int k = 0; k < 30; ++k) request.spots.push_back(threshold * (1 - 2e-16 * k));
+    const PriceResult result = Ok(Price(request));
+    for (size_t i = 1; i < request.spots.size(); ++i) {
+      ASSERT_NEAR(result.prices[i], result.prices[0], 1e-6) << trial;
+      ASSERT_NEAR(result.deltas[i] / result.deltas[0], 1, 1e-6) << trial;
+    }
+  }
+}
+
 }  // namespace
 
 }  // namespace perpetua
