@@ -96,11 +96,14 @@ class ModalSegment final : public Segment {
     }
     double drift = 0;
     for (const ModeBlock& block : modes_->blocks) {
-      const double life = std::min({domain_.Width(), 1 / std::abs(block.rate().real()), 10.0});
+      const double decay_length = std::min(1 / std::abs(block.rate().real()), 10.0);
       for (int mode = block.offset(); mode < block.offset() + block.size(); ++mode) {
         if (modes_->sources[mode] < 0) continue;
         const double size = modes_->traces.col(mode).head(regimes).cwiseAbs().maxCoeff() *
                             std::abs(Coefficient(mode, unknowns));
+        // An eigenvalue's error grows with distance, for as long as its mode exceeds the floor.
+        const double lengths = size > 2 * floor ? 1 + std::log(size / floor) : 1;
+        const double life = std::min(domain_.Width(), lengths * decay_length);
         drift += modes_->slow_norm * life * std::min(1.0, size / floor);
       }
     }

@@ -43,17 +43,24 @@ Model Hastened(Model model, double factor) {
   return model;
 }
 
+void ExpectEstimateCoversRounding(int seed) {
+  PriceRequest request = RandomRequest(seed, {.max_phases = 6, .powers_and_caps = seed % 2 == 0});
+  const absl::StatusOr<PriceResult> first = Price(request);
+  if (!first.ok()) return;
+  request.model = Hastened(request.model, 1.37);
+  const PriceResult second = Ok(Price(request));
+  EXPECT_THAT(second.prices,
+              Pointwise(DoubleNear(first->error_estimate + second.error_estimate), first->prices))
+      << seed;
+}
+
 TEST(ConstantRatesTest, TheErrorEstimateCoversRounding) {
-  for (int seed = 1; seed <= CountFromEnvironment("PERPETUA_MODELS", 100); ++seed) {
-    PriceRequest request = RandomRequest(seed, {.max_phases = 6, .powers_and_caps = seed % 2 == 0});
-    const absl::StatusOr<PriceResult> first = Price(request);
-    if (!first.ok()) continue;
-    request.model = Hastened(request.model, 1.37);
-    const PriceResult second = Ok(Price(request));
-    EXPECT_THAT(second.prices,
-                Pointwise(DoubleNear(first->error_estimate + second.error_estimate), first->prices))
-        << seed;
-  }
+  for (int seed = 1; seed <= CountFromEnvironment("PERPETUA_MODELS", 100); ++seed)
+    ExpectEstimateCoversRounding(seed);
+}
+
+TEST(ConstantRatesTest, TheErrorEstimateCoversRoundingInCallsWithDistantThresholds) {
+  for (const int seed : {733, 1353, 4021, 9665}) ExpectEstimateCoversRounding(seed);
 }
 
 TEST(ConstantRatesTest, TheClosedFormAgreesWithTheGeneralMethod) {
