@@ -34,10 +34,9 @@ RuleSolver::RuleSolver(const Process& process, Rewards rewards, const Options& o
       context_(context),
       mesh_(embedding_, options.origin, options.focus, options.ceiling),
       max_panels_(static_cast<int>(std::min(2e4, kPanelMemory / PanelBytes(embedding_)))),
+      conditions_(embedding_.TraceSize()),
       actions_(process.size()),
-      rates_(process.size()) {
-  conditions_.reserve(embedding_.TraceSize());
-}
+      rates_(process.size()) {}
 
 template <typename Value, typename Make>
 absl::StatusOr<std::shared_ptr<const Value>> RuleSolver::Reuse(Shelf<Value>& shelf, Make make) {
@@ -103,36 +102,35 @@ absl::Status RuleSolver::AddPanels(Interval domain, Segments& segments) {
 // it diffuses. A value meets the reward at a stop only from a side whence the process creeps there.
 void RuleSolver::Match(const StoppingRule& rule, const Segment& left, const Segment& right) {
   const double x = left.domain().upper;
-  std::vector<Condition>& conditions = conditions_;
-  conditions.clear();
-  for (int k = 0; k < embedding_.phases(); ++k)
-    conditions.push_back({embedding_.PhaseRow(k), 1, -1});
+  size_t count = 0;
+  const auto add = [&](const Condition& condition) { conditions_[count++] = condition; };
+  for (int k = 0; k < embedding_.phases(); ++k) add({embedding_.PhaseRow(k), 1, -1});
   for (int i = 0; i < embedding_.regimes(); ++i) {
     const bool creeps_up = embedding_.Creeps(i, kUp);
     const bool creeps_down = embedding_.Creeps(i, kDown);
     const int action = ActionOn(rule[i], {x, x});
     if (action == kWaits) {
-      if (creeps_up || creeps_down) conditions.push_back({i, 1, -1});
+      if (creeps_up || creeps_down) add({i, 1, -1});
       if (!creeps_up || !creeps_down) continue;
       const double scale = embedding_.StepsAt(i, mesh_.RateAt(i, x)).Total();
-      conditions.push_back({embedding_.SlopeRow(i), scale, -scale});
+      add({embedding_.SlopeRow(i), scale, -scale});
       continue;
     }
     const auto reward = [&] { return -rewards_.At(rewards_.on_stopping, action, x); };
     if (creeps_up && ActionOn(rule[i], left.domain()) == kWaits) {
-      conditions.push_back({i, 1, 0, reward()});
+      add({i, 1, 0, reward()});
     }
     if (creeps_down && ActionOn(rule[i], right.domain()) == kWaits) {
-      conditions.push_back({i, 0, 1, reward()});
+      add({i, 0, 1, reward()});
     }
   }
   const double weight = options_.growth * x > 0 ? std::exp(-options_.growth * x) : 1;
   const int before = left.unknowns();
   const int after = right.unknowns();
-  staircase_.AddGroup(after, static_cast<int>(conditions.size()));
+  staircase_.AddGroup(after, static_cast<int>(count));
   const Segment::Trace left_trace = left.EndTrace(kUp);
   const Segment::Trace right_trace = right.EndTrace(kDown);
-  for (int index = 0; const Condition& condition : conditions) {
+  for (int index = 0; const Condition& condition : std::span(conditions_).first(count)) {
     const std::span<double> equation = staircase_.Equation(index++);
     const auto from_left = left_trace.row(condition.row);
     const auto from_right = right_trace.row(condition.row);
@@ -140,6 +138,7 @@ void RuleSolver::Match(const StoppingRule& rule, const Segment& left, const Segm
     for (int j = 0; j < after; ++j) equation[before + j] = condition.right * from_right[j];
     equation.back() = condition.left * from_left[before] + condition.right * from_right[after] +
                       condition.constant;
+    if (weight == 1) continue;
     for (double& number : equation) number *= weight;
   }
 }

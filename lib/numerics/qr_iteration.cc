@@ -47,11 +47,10 @@ template <int Size>
 struct Reflection {
   Reflection(double x, double y, double z) : image(x) {
     if (y == 0 && z == 0) return;
-    const double scale = std::abs(x) + std::abs(y) + std::abs(z);
-    const double inverse = 1 / scale;
-    const double squares = (x * inverse) * (x * inverse) + (y * inverse) * (y * inverse) +
-                           (z * inverse) * (z * inverse);
-    image = -std::copysign(scale * std::sqrt(squares), x);
+    // Scaling guards against overflow, but lengthens the chain that every sweep waits on.
+    const double squares = x * x + y * y + z * z;
+    const bool is_safe = squares > 1e-200 && squares < 1e200;
+    image = -std::copysign(is_safe ? std::sqrt(squares) : std::hypot(x, y, z), x);
     weight = (image - x) / image;
     second = y / (x - image);
     third = z / (x - image);

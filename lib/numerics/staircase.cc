@@ -45,7 +45,7 @@ void Staircase::Eliminate(const Link& link) {
     for (int i = k + 1; i < link.rows; ++i) {
       if (std::abs(row(i)[k]) > std::abs(row(pivot)[k])) pivot = i;
     }
-    std::swap_ranges(row(k) + k, row(k) + width, row(pivot) + k);
+    if (pivot != k) std::swap_ranges(row(k) + k, row(k) + width, row(pivot) + k);
 
     for (int i = k + 1; i < link.rows; ++i) {
       // Skipping what is negligible also keeps slow subnormal numbers out.

@@ -36,6 +36,7 @@ struct End {
   int index;  // Of its region.
   int side;   // kUp for an upper end: the direction in which waiting lies.
   double radius;
+  Jet payoff{};  // On the waiting side.
   double gain = 0;
   double slope = 0;  // Of the gain, as all regions shrink.
   double step = 0;
@@ -119,15 +120,14 @@ class BoundarySearch {
     return solver_.embedding().StepsAt(end.regime, rate).Toward(-end.side);
   }
 
-  double Gain(const End& end, double x, double value, double slope, int payoff_side) const {
-    const Jet payoff = terrain_.PayoffAt(x, payoff_side);
+  double Gain(const End& end, double x, double value, double slope, const Jet& payoff) const {
     const double step = StepInto(end, x);
     return value - payoff.value + (step > 0 ? end.side * step * (slope - payoff.first) : 0);
   }
 
-  double GainAtEnd(const StoppedValue& value, const End& end, double x, int payoff_side) const {
+  double GainAtEnd(const StoppedValue& value, const End& end, double x, const Jet& payoff) const {
     return Gain(end, x, value.TraceAt(end.regime, x, end.side),
-                value.TraceAt(solver_.embedding().SlopeRow(end.regime), x, end.side), payoff_side);
+                value.TraceAt(solver_.embedding().SlopeRow(end.regime), x, end.side), payoff);
   }
 
   // The gain of an end on the kink, against the slope behind it. That is the payoff's, unless the
@@ -136,7 +136,7 @@ class BoundarySearch {
     const Embedding& embedding = solver_.embedding();
     if (policy_[end.regime][end.index].Width() > 0 || !embedding.Creeps(end.regime, kUp) ||
         !embedding.Creeps(end.regime, kDown)) {
-      return GainAtEnd(value, end, kink_, -end.side);
+      return GainAtEnd(value, end, kink_, terrain_.PayoffAt(kink_, -end.side));
     }
     const int row = embedding.SlopeRow(end.regime);
     return StepInto(end, kink_) *
@@ -146,8 +146,9 @@ class BoundarySearch {
   // Finds the end's gain, and whether it may take a Newton step. Returns the gain's relative size.
   double Assess(const StoppedValue& value, End& end) const {
     const double x = Position(end);
-    const double size = std::max(1.0, terrain_.PayoffAt(x, end.side).value);
-    end.gain = GainAtEnd(value, end, x, end.side);
+    end.payoff = terrain_.PayoffAt(x, end.side);
+    const double size = std::max(1.0, end.payoff.value);
+    end.gain = GainAtEnd(value, end, x, end.payoff);
     end.step = 0;
     end.is_free = x != kink_;
     if (x == kink_) {
@@ -197,7 +198,7 @@ class BoundarySearch {
       if (end.slope == 0 || !(power_ * std::abs(end.step) < 0.2)) return false;
       const double x = Position(end);
       const Jet jet = value.At(end.regime, x, end.side);
-      const Jet payoff = terrain_.PayoffAt(x, end.side);
+      const Jet& payoff = end.payoff;
       const double slope =
           jet.first - payoff.first + end.side * StepInto(end, x) * (jet.second - payoff.second);
       if (!(std::abs(slope - end.slope) < 0.3 * std::abs(end.slope))) return false;
@@ -214,7 +215,8 @@ class BoundarySearch {
     PERPETUA_ASSIGN_OR_RETURN(const StoppedValue value, Solve(shifted_));
     for (End& end : ends_) {
       if (!end.is_free) continue;
-      const double gain = GainAtEnd(value, end, Position(shifted_, end), end.side);
+      const double x = Position(shifted_, end);
+      const double gain = GainAtEnd(value, end, x, terrain_.PayoffAt(x, end.side));
       end.slope = (gain - end.gain) * power_ / std::expm1(power_ * end.side * growth);
     }
     return absl::OkStatus();
@@ -294,7 +296,7 @@ class BoundarySearch {
     const auto loses = [&](double distance) {
       const double x = Position(end) + end.side * distance;
       const Jet jet = value.At(end.regime, x, -end.side);
-      return Gain(end, x, jet.value, jet.first, -end.side) < 0;
+      return Gain(end, x, jet.value, jet.first, terrain_.PayoffAt(x, -end.side)) < 0;
     };
     if (power_ * length < 1e-6 || loses(0.9 * length)) return length;
     return Bisect(loses, {0, 0.9 * length}, 40, 0.02).outside;
