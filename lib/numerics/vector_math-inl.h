@@ -1,5 +1,4 @@
-// Elementary functions on vectors of doubles. Highway includes this once for each instruction set,
-// hence the unusual guard. Highway's own functions are slower, and cover a narrower range.
+// The normal distribution, logarithms and sines of vectors, beside their exponentials.
 
 #if defined(PERPETUA_NUMERICS_VECTOR_MATH_INL_H_) == defined(HWY_TARGET_TOGGLE)
 #ifdef PERPETUA_NUMERICS_VECTOR_MATH_INL_H_
@@ -8,145 +7,16 @@
 #define PERPETUA_NUMERICS_VECTOR_MATH_INL_H_
 #endif
 
-#include "perpetua/numerics/vector_targets.h"
-
-// This comment keeps the formatter from moving Highway above the list of targets.
-#include <hwy/highway.h>
-
 #include <cstddef>
 #include <cstdint>
 #include <limits>
 #include <numbers>
 
-#define PERPETUA_UNROLL _Pragma("GCC unroll 32")
+#include "perpetua/numerics/vector_exp-inl.h"
+#include "perpetua/numerics/vector_ops-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace perpetua::HWY_NAMESPACE {
-
-namespace hn = hwy::HWY_NAMESPACE;
-
-using Tag = hn::CappedTag<double, kMaxLanes>;
-using BitsTag = hn::RebindToUnsigned<Tag>;
-using Vec = hn::Vec<Tag>;
-using Mask = hn::Mask<Tag>;
-inline constexpr size_t kLanes = hn::MaxLanes(Tag());
-
-HWY_INLINE Vec Splat(double number) { return hn::Set(Tag(), number); }
-HWY_INLINE Vec Load(const double* from) { return hn::LoadU(Tag(), from); }
-HWY_INLINE void Store(Vec vector, double* to) { hn::StoreU(vector, Tag(), to); }
-HWY_INLINE bool All(Mask mask) { return hn::AllTrue(Tag(), mask); }
-HWY_INLINE bool Any(Mask mask) { return !hn::AllFalse(Tag(), mask); }
-HWY_INLINE double Sum(Vec vector) { return GetLane(SumOfLanes(Tag(), vector)); }
-
-// Several vectors that go through each step together. The functions here are long chains of
-// dependent steps, and a processor overlaps too few of them if they come one after another. Every
-// size of batch gives the same bits.
-template <size_t kCount>
-struct Batch {
-  HWY_INLINE Vec& operator[](size_t i) { return vectors[i]; }
-  HWY_INLINE const Vec& operator[](size_t i) const { return vectors[i]; }
-
-  Vec vectors[kCount];
-};
-
-// As many as fit in the registers.
-inline constexpr size_t kBatchSize = 4;
-
-// NOLINTNEXTLINE(bugprone-macro-parentheses): `i` is the name that it declares.
-#define PERPETUA_FOR_BATCH(i, count) PERPETUA_UNROLL for (size_t i = 0; i < (count); ++i)
-
-// c[0] + c[1] x + c[2] x^2 + ... The even and odd powers are summed apart, which halves the
-// latency.
-template <size_t kSize>
-HWY_INLINE Vec Polynomial(Vec x, const double (&c)[kSize]) {
-  const Vec square = x * x;
-  Vec sums[2];
-  sums[(kSize - 1) % 2] = Splat(c[kSize - 1]);
-  sums[kSize % 2] = Splat(c[kSize - 2]);
-  PERPETUA_UNROLL
-  for (int k = static_cast<int>(kSize) - 3; k >= 0; --k) {
-    sums[k % 2] = MulAdd(sums[k % 2], square, Splat(c[k]));
-  }
-  return MulAdd(sums[1], x, sums[0]);
-}
-
-// Adding this rounds a number to an integer, which lands in the lowest bits of the sum.
-inline constexpr double kRounder = 0x1.8p52;
-
-// log(2) in two parts. The first has few enough bits to multiply an exponent exactly.
-inline constexpr double kLog2High = 0x1.62e42feep-1;
-inline constexpr double kLog2Low = 0x1.a39ef35793c76p-33;
-
-// Chebyshev's fit of (exp(r) - 1) / r on |r| <= log(2) / 2.
-inline constexpr double kExpSeries[] = {1,
-                                        0.5000000000000001,
-                                        0.16666666666666669,
-                                        0.04166666666662413,
-                                        0.008333333333330062,
-                                        0.0013888888917213717,
-                                        0.00019841269863053618,
-                                        2.4801521295954376e-05,
-                                        2.7557268459997064e-06,
-                                        2.7620088445409746e-07,
-                                        2.510038549551032e-08};
-
-// Returns the power of 2 that is nearest exp(x), and takes its logarithm from x.
-HWY_INLINE Vec ReduceForExp(Vec& x) {
-  // At these ends the biased exponent of 2^k is that of 0 and of infinity.
-  x = Min(Splat(710), Max(Splat(-709), x));
-  const Vec biased = MulAdd(x, Splat(std::numbers::log2e), Splat(kRounder + 1023));
-  const Vec k = biased - Splat(kRounder + 1023);
-  x = NegMulAdd(k, Splat(kLog2Low), NegMulAdd(k, Splat(kLog2High), x));
-  return BitCast(Tag(), hn::ShiftLeft<52>(BitCast(BitsTag(), biased)));
-}
-
-// exp(x), within 2 units in the last place. It is 0 below -708.7 and infinite above 709.4.
-HWY_INLINE Vec Exp(Vec x) {
-  const Vec scale = ReduceForExp(x);
-  return scale * MulAdd(x, Polynomial(x, kExpSeries), Splat(1));
-}
-
-// 2^x, within 3 units in the last place, where speed matters most. It is 0 below -1022.5 and
-// infinite above 1023.5. Estrin's scheme keeps the chains short.
-template <size_t kCount>
-HWY_INLINE Batch<kCount> Exp2(Batch<kCount> x) {
-  // Chebyshev's fit on |r| <= 1 / 2.
-  static constexpr double kSeries[] = {1.0,
-                                       0.69314718055995,
-                                       0.24022650695910097,
-                                       0.05550410866444772,
-                                       0.009618129107606888,
-                                       0.0013333558230164974,
-                                       0.0001540353044173605,
-                                       1.5252657260200837e-05,
-                                       1.321544258792169e-06,
-                                       1.0208690299958306e-07,
-                                       7.072585949269223e-09};
-  Batch<kCount> scale;
-  PERPETUA_FOR_BATCH(i, kCount) {
-    x[i] = Min(Splat(1024), Max(Splat(-1023), x[i]));
-    const Vec biased = x[i] + Splat(kRounder + 1023);
-    x[i] = x[i] - (biased - Splat(kRounder + 1023));
-    scale[i] = BitCast(Tag(), hn::ShiftLeft<52>(BitCast(BitsTag(), biased)));
-  }
-  PERPETUA_FOR_BATCH(i, kCount) {
-    const Vec square = x[i] * x[i];
-    const Vec fourth = square * square;
-    const auto pair = [&](size_t k) HWY_ATTR {
-      return MulAdd(Splat(kSeries[k + 1]), x[i], Splat(kSeries[k]));
-    };
-    const Vec high = MulAdd(MulAdd(Splat(kSeries[10]), square, pair(8)), fourth,
-                            MulAdd(pair(6), square, pair(4)));
-    x[i] = scale[i] * MulAdd(high, fourth, MulAdd(pair(2), square, pair(0)));
-  }
-  return x;
-}
-
-// exp(x) - 1 for x below 709, without cancellation near 0.
-HWY_INLINE Vec Expm1(Vec x) {
-  const Vec scale = ReduceForExp(x);
-  return MulAdd(scale, x * Polynomial(x, kExpSeries), scale - Splat(1));
-}
 
 // Phi(-d) / phi(d) for d >= 0, where Phi is the normal distribution and phi its density. The
 // relative error is about 2e-15, however far into the tail.

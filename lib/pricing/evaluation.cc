@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstring>
 #include <limits>
 #include <string>
 
@@ -21,19 +20,16 @@ using Intervals = absl::InlinedVector<Interval, 2>;
 
 constexpr double kWorkPerEntry = 5;
 
-// The spot at which spot^power is `level`.
-double Root(double level, double power) { return power == 1 ? level : std::pow(level, 1 / power); }
-
 // The spot at log moneyness `x`.
 double SpotAt(double x, const Contract& contract, double strike) {
   if (std::isinf(x)) return x > 0 ? kInfinity : 0;
   if (const Payoff payoff = Payoff::Of(contract, strike); payoff.IsCapped()) {
     // Users know the kink exactly, and expect a spot that is on it to exercise.
     if (std::abs(x - payoff.Kink()) <= 4 * std::numeric_limits<double>::epsilon() * std::abs(x)) {
-      return Root(strike + payoff.Sign() * *contract.cap, contract.power);
+      return SpotOfLevel(strike + payoff.Sign() * *contract.cap, contract.power);
     }
   }
-  const double scale = Root(strike, contract.power);
+  const double scale = SpotOfLevel(strike, contract.power);
   const double factor = std::exp(x);
   if (std::isnormal(scale) && std::isnormal(factor)) return scale * factor;
   return x == 0 ? scale : std::exp(x + std::log(strike) / contract.power);
@@ -44,31 +40,16 @@ bool RegionsScale(std::span<const Interval> regions, const Contract& contract,
                   std::span<const double> strikes) {
   const auto has_factor = [](double x) { return std::isinf(x) || std::isnormal(std::exp(x)); };
   const auto [lowest, highest] = std::ranges::minmax(strikes);
-  return !contract.cap && std::isnormal(Root(lowest, contract.power)) &&
-         std::isnormal(Root(highest, contract.power)) &&
+  return !contract.cap && std::isnormal(SpotOfLevel(lowest, contract.power)) &&
+         std::isnormal(SpotOfLevel(highest, contract.power)) &&
          std::ranges::all_of(regions, [&](Interval region) {
            return has_factor(region.lower) && has_factor(region.upper);
          });
 }
 
-// Copies `numbers[first...]` to a block's column, or its only number, and pads the column.
-void Fill(std::span<const double> numbers, size_t first, size_t count, double* column) {
-  const std::span<const double> taken =
-      numbers.size() == 1 ? numbers : numbers.subspan(first, count);
-  std::memcpy(column, taken.data(), taken.size_bytes());
-  std::fill(column + taken.size(), column + PadToLanes(count), taken.back());
-}
-
-// Sets what depends on the strikes alone.
-void FillStrikes(std::span<const double> strikes, size_t first, double power, Block& block) {
-  const bool is_chain = strikes.size() > 1;
-  const size_t count = is_chain ? block.size : 1;
-  block.strike_mask = is_chain ? ~size_t{0} : 0;
-  Fill(strikes, first, count, block.strikes);
-  ComputeOrigins(power, count, block);
-  for (size_t i = 0; i < PadToLanes(count); ++i) {
-    block.scales[i] = is_chain ? Root(block.strikes[i], power) : 1;
-  }
+// The block's part of `numbers`, or their only one.
+std::span<const double> PartOf(std::span<const double> numbers, size_t first, size_t count) {
+  return numbers.size() == 1 ? numbers : numbers.subspan(first, count);
 }
 
 absl::Status NotFiniteError(const Block& block) {
@@ -100,18 +81,14 @@ absl::Status AppendBlocks(const Solution& solution, const PriceRule& rule, const
   for (size_t first = 0; first < entries.size(); first += Block::kCapacity) {
     const size_t size = block.size = std::min(Block::kCapacity, entries.size() - first);
     PERPETUA_RETURN_IF_ERROR(context.Spend((kWorkPerEntry + solution.WorkPerPoint()) * size));
-    const bool in_place = entries.spots.size() > 1 && size == PadToLanes(size);
-    if (!in_place) Fill(entries.spots, first, size, block.padded_spots);
-    block.spots = in_place ? &entries.spots[first] : block.padded_spots;
     if (first == 0 || entries.strikes.size() > 1) {
-      FillStrikes(entries.strikes, first, rule.power, block);
+      SetStrikes(PartOf(entries.strikes, first, size), rule.power, entries.strikes.size() > 1, block);
     }
-    ComputePoints(block);
-    solution.EvaluateWaiting(entries.regime, {block.points, size},
-                             {{block.values, size}, {block.firsts, size}, {block.seconds, size}});
-    for (double* column : {block.values, block.firsts, block.seconds}) {
-      std::fill(column + size, column + PadToLanes(size), column[size - 1]);
-    }
+    SetSpots(PartOf(entries.spots, first, size), block);
+    const size_t points = solution.PrefersWholeVectors() ? PadToLanes(size) : size;
+    solution.EvaluateWaiting(entries.regime, {block.points, points},
+                             {{block.values, points}, {block.firsts, points}, {block.seconds, points}});
+    if (points != PadToLanes(size)) PadWaitingValues(block);
     PriceRule own_rule = rule;
     if (const std::optional<double> error =
             solution.LocalError(entries.regime, {block.points, size}, {block.values, size})) {
@@ -218,6 +195,7 @@ std::vector<ExerciseRegion> ExerciseRegions(const Solution& solution, const Cont
                                             double strike) {
   std::vector<ExerciseRegion> reported;
   const SolutionSummary& summary = solution.summary();
+  reported.reserve(summary.regions.size());
   for (int regime = 0; regime < std::ssize(summary.regions); ++regime) {
     for (const Interval region : summary.regions[regime]) {
       const double lower = SpotAt(region.lower, contract, strike);

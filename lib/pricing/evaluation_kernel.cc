@@ -40,7 +40,7 @@ HWY_INLINE Quote Select(Mask mask, const Quote& yes, const Quote& no) {
 // Divides by the spot, with one division for all uses.
 class PerSpot {
  public:
-  HWY_INLINE PerSpot(Vec spot, Vec inverse) : spot_(spot), inverse_(inverse) {}
+  HWY_INLINE explicit PerSpot(Vec spot) : spot_(spot), inverse_(Splat(1) / spot) {}
 
   HWY_INLINE Vec operator()(Vec amount) const {
     const Mask subnormal = spot_ < Splat(std::numeric_limits<double>::min());
@@ -131,14 +131,13 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
   const size_t strike_mask = block.strike_mask;
   const double* spots = block.spots;
   if (!kUnitPower) SetPowers(rule, block);
-  std::memset(block.exercise_now, 0, size);
   for (size_t i = 0; i < size; i += kLanes) {
     const Vec spot = Load(spots + i);
     const Vec strike = Load(block.strikes + (i & strike_mask));
     const Vec point = Load(block.points + i);
     const auto [inside, interior] = Exercise(rule, spot, Load(block.scales + (i & strike_mask)));
 
-    const PerSpot per_spot(spot, Load(block.inverse_spots + i));
+    const PerSpot per_spot(spot);
     const Vec first = Load(block.firsts + i);
     const Vec slope = strike * first;
     const Vec gamma = per_spot(per_spot(strike * (Load(block.seconds + i) - first)));
@@ -165,6 +164,8 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
       quote.price = IfThenElse(inside, payoff, quote.price);
       error = IfThenZeroElse(inside, error);
       StoreFlags(inside, block.exercise_now + i);
+    } else {
+      std::memset(block.exercise_now + i, 0, kLanes);
     }
     error = MulAdd(strike, Splat(rule.absolute_error + 2 * kEpsilon),
                    MulAdd(quote.price, Splat(4 * kEpsilon), error));
@@ -212,7 +213,7 @@ HWY_INLINE void PlainWaitingPrices(const PriceRule& rule, Block& block, PriceQua
   const double* spots = block.spots;
   const size_t size = block.size;
   for (size_t i = 0; i < size; i += kLanes) {
-    const Vec inverse = Load(block.inverse_spots + i);
+    const Vec inverse = Splat(1) / Load(spots + i);
     const Vec first = Load(block.firsts + i);
     const Vec slope = strike * first;
     const Vec delta = slope * inverse;
@@ -260,38 +261,67 @@ HWY_INLINE void PointsFrom(const double* spots, size_t first, size_t strike_mask
   PERPETUA_FOR_BATCH(i, kCount) {
     const size_t at = first + i * kLanes;
     Store(logs[i] - Load(block.origins + (at & strike_mask)), block.points + at);
-    Store(Splat(1) / Load(spots + at), block.inverse_spots + at);
   }
+}
+
+// Copies `numbers` to a column, and repeats the last up to `padded_size`. `numbers` may be the
+// column's own start.
+HWY_INLINE void CopyPadded(std::span<const double> numbers, size_t padded_size, double* column) {
+  size_t i = 0;
+  for (; i + kLanes <= numbers.size(); i += kLanes) Store(Load(&numbers[i]), column + i);
+  const Vec last = Splat(numbers.back());
+  if (i < numbers.size()) {
+    Store(LoadPadded(&numbers[i], numbers.size() - i), column + i);
+    i += kLanes;
+  }
+  for (; i < padded_size; i += kLanes) Store(last, column + i);
 }
 
 }  // namespace
 
+// The bits of such a number keep their sign if one takes 1 from them, or adds 1 to the exponent.
 bool PositiveAndFinite(std::span<const double> numbers) {
-  // Two masks, since each step waits for the one before it.
-  Mask positive = Splat(0) < Splat(1);
-  Mask finite = positive;
+  const BitsTag tag;
+  auto signs = Zero(tag);
+  const auto add = [&](Vec vector) HWY_ATTR {
+    const auto bits = BitCast(tag, vector);
+    signs = Or(signs, Or(bits - Set(tag, 1), bits + Set(tag, uint64_t{1} << 52)));
+  };
   size_t i = 0;
-  for (; i + 2 * kLanes <= numbers.size(); i += 2 * kLanes) {
-    const Vec first = Load(&numbers[i]);
-    const Vec second = Load(&numbers[i + kLanes]);
-    positive = And(positive, And(first > Splat(0), second > Splat(0)));
-    finite = And(finite, Max(first, second) < Splat(kInfinity));
+  for (; i + kBatchSize * kLanes <= numbers.size(); i += kBatchSize * kLanes) {
+    PERPETUA_FOR_BATCH(k, kBatchSize) add(Load(&numbers[i + k * kLanes]));
   }
   for (; i < numbers.size(); ++i) {
     if (!(numbers[i] > 0 && numbers[i] < kInfinity)) return false;
   }
-  return All(And(positive, finite));
+  return AllTrue(tag, hn::ShiftRight<63>(signs) == Zero(tag));
 }
 
-void Origins(double power, size_t count, Block& block) {
-  for (size_t i = 0; i < count; i += kLanes) {
-    Store(Log(Load(block.strikes + i)) / Splat(power), block.origins + i);
+void Strikes(std::span<const double> strikes, double power, bool is_chain, Block& block) {
+  const size_t size = PadToLanes(strikes.size());
+  block.strike_mask = is_chain ? ~size_t{0} : 0;
+  CopyPadded(strikes, size, block.strikes);
+  for (size_t i = 0; i < size; i += kLanes) {
+    const Vec strike = Load(block.strikes + i);
+    Store(Log(strike) / Splat(power), block.origins + i);
+    Store(is_chain ? strike : Splat(1), block.scales + i);
+  }
+  if (!is_chain || power == 1) return;
+  for (size_t i = 0; i < size; ++i) block.scales[i] = SpotOfLevel(block.strikes[i], power);
+}
+
+void Pad(Block& block) {
+  const size_t start = (block.size - 1) / kLanes * kLanes;
+  for (double* column : {block.values, block.firsts, block.seconds}) {
+    CopyPadded({column + start, block.size - start}, 0, column + start);
   }
 }
 
-void Points(Block& block) {
-  const double* spots = block.spots;
-  const size_t size = block.size;
+void Spots(std::span<const double> given, Block& block) {
+  const size_t size = PadToLanes(block.size);
+  const bool in_place = given.size() == size;
+  if (!in_place) CopyPadded(given, size, block.padded_spots);
+  const double* spots = block.spots = in_place ? given.data() : block.padded_spots;
   const size_t strike_mask = block.strike_mask;
   Vec lowest = Splat(kInfinity);
   Vec highest = Splat(0);
@@ -321,19 +351,22 @@ HWY_AFTER_NAMESPACE();
 namespace perpetua {
 
 HWY_EXPORT(PositiveAndFinite);
-HWY_EXPORT(Origins);
-HWY_EXPORT(Points);
+HWY_EXPORT(Strikes);
+HWY_EXPORT(Spots);
+HWY_EXPORT(Pad);
 HWY_EXPORT(Prices);
 
 bool ArePositiveAndFinite(std::span<const double> numbers) {
   return HWY_DYNAMIC_DISPATCH(PositiveAndFinite)(numbers);
 }
 
-void ComputeOrigins(double power, size_t count, Block& block) {
-  HWY_DYNAMIC_DISPATCH(Origins)(power, count, block);
+void SetStrikes(std::span<const double> strikes, double power, bool is_chain, Block& block) {
+  HWY_DYNAMIC_DISPATCH(Strikes)(strikes, power, is_chain, block);
 }
 
-void ComputePoints(Block& block) { HWY_DYNAMIC_DISPATCH(Points)(block); }
+void SetSpots(std::span<const double> spots, Block& block) { HWY_DYNAMIC_DISPATCH(Spots)(spots, block); }
+
+void PadWaitingValues(Block& block) { HWY_DYNAMIC_DISPATCH(Pad)(block); }
 
 void ComputePrices(const PriceRule& rule, Block& block, PriceQuality& quality) {
   HWY_DYNAMIC_DISPATCH(Prices)(rule, block, quality);

@@ -1,6 +1,7 @@
 #ifndef PERPETUA_PRICING_EVALUATION_KERNEL_H_
 #define PERPETUA_PRICING_EVALUATION_KERNEL_H_
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -14,15 +15,14 @@ namespace perpetua {
 // The vector passes on each side of Solution::EvaluateWaiting.
 
 // Entries on their way from spots to prices, few enough to stay in the first-level cache. The
-// inputs must be filled up to a multiple of kMaxLanes.
+// last entry is repeated up to a multiple of kMaxLanes.
 struct alignas(64) Block {
-  static constexpr size_t kCapacity = 256;
+  static constexpr size_t kCapacity = 512;
   // The padding keeps the columns from falling on the same cache sets.
   using Column = double[kCapacity + kMaxLanes];
 
   // The columns come first, so that no vector straddles two cache lines.
   Column padded_spots;
-  Column inverse_spots;
   // These three are read at an entry's index & strike_mask, so one strike needs only one vector.
   Column strikes;
   Column origins;  // log(strike) / power.
@@ -61,11 +61,21 @@ struct PriceQuality {
 
 bool ArePositiveAndFinite(std::span<const double> numbers);
 
-// Sets the origins of the first `count` entries from their strikes.
-void ComputeOrigins(double power, size_t count, Block& block);
+// The spot at which spot^power is `level`.
+inline double SpotOfLevel(double level, double power) {
+  return power == 1 ? level : std::pow(level, 1 / power);
+}
 
-// Sets the points, the inverse spots and their range from the spots and origins.
-void ComputePoints(Block& block);
+// Sets what depends on the strikes alone. A chain has one for each entry. Otherwise there is one,
+// and the regions are already in spots.
+void SetStrikes(std::span<const double> strikes, double power, bool is_chain, Block& block);
+
+// Sets the spots, their range and the points, once the strikes are set. There is one spot for each
+// entry, or one for all. They must outlive the block's use.
+void SetSpots(std::span<const double> spots, Block& block);
+
+// Repeats the last entry's waiting value and derivatives.
+void PadWaitingValues(Block& block);
 
 // Replaces the waiting values and their derivatives by prices, deltas and gammas.
 void ComputePrices(const PriceRule& rule, Block& block, PriceQuality& quality);

@@ -1,6 +1,7 @@
 #include "perpetua/pricing/price.h"
 
 #include <span>
+#include <utility>
 
 #include "perpetua/cache/status_macros.h"
 #include "perpetua/pricing/cached_solve.h"
@@ -27,12 +28,10 @@ absl::Status AppendEntries(const PriceRequest& request, const Entries& entries, 
   return AppendSensitivities(request, solution.summary().method, entries, context, result);
 }
 
-absl::StatusOr<PriceResult> PriceInContinuousTime(const PriceRequest& request, int regime,
-                                                  Context& context) {
+absl::Status PriceInContinuousTime(const PriceRequest& request, int regime, Context& context, PriceResult& result) {
   const std::span<const double> strikes =
       request.strikes.empty() ? std::span(&*request.contract.strike, 1) : request.strikes;
   const size_t size = Entries{request.spots, strikes}.size();
-  PriceResult result;
   for (auto* column : {&result.prices, &result.deltas, &result.gammas}) column->reserve(size);
   result.exercise_now.reserve(size);
   // A cap or a discount function ties a solution to its strike. Otherwise one serves them all.
@@ -43,18 +42,28 @@ absl::StatusOr<PriceResult> PriceInContinuousTime(const PriceRequest& request, i
     PERPETUA_RETURN_IF_ERROR(AppendEntries(
         request, {request.spots, strikes.subspan(first, step), regime}, context, result));
   }
-  return result;
+  return absl::OkStatus();
+}
+
+absl::Status FillResult(const PriceRequest& request, Context& context, PriceResult& result) {
+  PERPETUA_ASSIGN_OR_RETURN(const int regime, ValidateRequest(request, Field()));
+  const int misses_before = context.misses;
+  if (std::holds_alternative<Lattice>(request.model)) {
+    PERPETUA_ASSIGN_OR_RETURN(result, PriceOnLattice(request, context));
+  } else {
+    PERPETUA_RETURN_IF_ERROR(PriceInContinuousTime(request, regime, context, result));
+  }
+  result.cache_hit = context.misses == misses_before;
+  return absl::OkStatus();
 }
 
 }  // namespace
 
 absl::StatusOr<PriceResult> Price(const PriceRequest& request, Context& context) {
-  PERPETUA_ASSIGN_OR_RETURN(const int regime, ValidateRequest(request, Field()));
-  const int misses_before = context.misses;
-  absl::StatusOr<PriceResult> result = std::holds_alternative<Lattice>(request.model)
-                                           ? PriceOnLattice(request, context)
-                                           : PriceInContinuousTime(request, regime, context);
-  if (result.ok()) result->cache_hit = context.misses == misses_before;
+  absl::StatusOr<PriceResult> result(absl::in_place);  // Its nine lists are slow to move.
+  if (absl::Status status = FillResult(request, context, *result); !status.ok()) {
+    result = std::move(status);
+  }
   return result;
 }
 

@@ -15,6 +15,8 @@ class CurveSolution final : public Solution {
     curves_[regime].Evaluate(points, out);
   }
 
+  bool PrefersWholeVectors() const override { return true; }
+
   size_t Bytes() const override {
     size_t bytes = sizeof(*this) + SummaryBytes();
     for (const Curve& curve : curves_) bytes += curve.Bytes();

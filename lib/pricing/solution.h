@@ -62,6 +62,9 @@ class Solution : public CacheValue {
   // distance from it, at the request's own spots, to the summary's error.
   virtual const Solution* Exact() const { return nullptr; }
 
+  // Whether points cost less when they are padded to fill whole vectors.
+  virtual bool PrefersWholeVectors() const { return false; }
+
   // What one point costs, in the units of Context::Spend.
   virtual double WorkPerPoint() const { return 10; }
 

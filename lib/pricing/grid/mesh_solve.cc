@@ -164,18 +164,25 @@ class MeshSolver {
   absl::Status March() {
     const double unit = form_.maturity() / steps_ / steps_;
     std::vector<double> earlier = values();
+    std::vector<double> earlier_change(earlier.size());
     if (options_.measure_curvature) solution_.mean_curvature.resize(values().size());
     for (int step = 0; step < steps_ && solution_.is_finite; ++step) {
       const double length = (2 * step + 1) * unit;
       const double ratio = step == 0 ? 0 : (2.0 * step + 1) / (2 * step - 1);
       const double shift = (1 + 2 * ratio) / (1 + ratio) / length;
       const double momentum = ratio * ratio / (1 + ratio) / length;
+      // An iteration starts from the parabola through the last three values, which are equally far
+      // apart in the root of time.
+      const bool bends = !is_explicit_ && step > 2;
+      const double by_change = bends ? 2 : ratio;
+      const double by_earlier_change = bends ? -1 : 0;
       for (size_t i = 0; i < earlier.size(); ++i) {
         const double value = values()[i];
         const double change = value - earlier[i];
         history_[i] = shift * value + momentum * change;
         earlier[i] = value;
-        values()[i] = value + ratio * change;
+        values()[i] = value + by_change * change + by_earlier_change * earlier_change[i];
+        earlier_change[i] = change;
       }
       if (options_.frame_drift != 0) {
         PlaceMesh(unit * (steps_ - step - 1) * (steps_ + step + 1));

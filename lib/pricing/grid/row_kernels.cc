@@ -9,7 +9,7 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#include "perpetua/numerics/vector_math-inl.h"
+#include "perpetua/numerics/vector_ops-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace perpetua::HWY_NAMESPACE {

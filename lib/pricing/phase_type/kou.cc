@@ -2,11 +2,8 @@
 
 #include <algorithm>
 #include <array>
-#include <boost/math/tools/roots.hpp>
 #include <cmath>
-#include <cstdint>
 #include <optional>
-#include <tuple>
 #include <utility>
 
 #include "perpetua/numerics/quadratic.h"
@@ -42,7 +39,7 @@ struct Turned {
   }
 
   // psi(z) - rate, cleared of its poles, with two derivatives. A polynomial needs no divisions.
-  std::tuple<double, double, double> operator()(double z) const {
+  Jet Excess(double z) const {
     Jet jet{z * (half_variance * z + drift) - discount_rate, 2 * half_variance * z + drift,
             2 * half_variance};
     const auto multiply = [&jet](double factor, double slope) {
@@ -52,26 +49,40 @@ struct Turned {
     multiply(away.rate + z, 1);
     jet.value -= away.intensity * z;
     jet.first -= away.intensity;
-    if (toward.intensity == 0) return {jet.value, jet.first, jet.second};
+    if (toward.intensity == 0) return jet;
     multiply(toward.rate - z, -1);
     return {jet.value + toward.intensity * z * (away.rate + z),
             jet.first + toward.intensity * (away.rate + 2 * z), jet.second + 2 * toward.intensity};
   }
-
-  // Halley's method triples the digits, so a step of 22 bits leaves nothing but rounding.
-  std::optional<double> Root(double guess, double lower, double upper) const {
-    constexpr std::uintmax_t kLimit = 100;
-    std::uintmax_t iterations = kLimit;
-    try {
-      const double root = boost::math::tools::halley_iterate(*this, std::clamp(guess, lower, upper),
-                                                             lower, upper, 22, iterations);
-      if (iterations < kLimit) return root;
-    } catch (const boost::math::evaluation_error&) {
-      // The general method takes over.
-    }
-    return std::nullopt;
-  }
 };
+
+// A guess at a root, between points where Turned::Excess is negative and positive.
+struct Bracket {
+  double guess;
+  double negative;
+  double positive;
+};
+
+// Halley's method, with bisection where it would leave the bracket. Boost's takes three times as
+// long, chiefly because it cannot overlap the steps toward two roots.
+template <size_t kCount>
+bool FindRoots(const Turned& process, std::array<Bracket, kCount>& roots) {
+  // The method triples the digits, so a step this small leaves nothing but rounding.
+  constexpr double kLastStep = 0x1p-22;
+  for (int iteration = 0; iteration < 100; ++iteration) {
+    bool converged = true;
+    for (auto& [z, negative, positive] : roots) {
+      const auto [value, first, second] = process.Excess(z);
+      (value < 0 ? negative : positive) = z;
+      const double next = z - value * first / (first * first - 0.5 * value * second);
+      const bool is_inside = (next - negative) * (next - positive) <= 0;
+      converged &= is_inside && std::abs(value) <= kLastStep * std::abs(z * first);
+      z = is_inside ? next : 0.5 * (negative + positive);
+    }
+    if (converged) return true;
+  }
+  return false;
+}
 
 std::optional<Turned> Turn(const Regime& regime, double sign) {
   const std::optional<double> rate = regime.discount.Constant();
@@ -109,17 +120,21 @@ std::optional<Supremum> FindSupremum(const Turned& process) {
   const double outer = process.DiffusionRoot(all);
   if (all == process.discount_rate) return Supremum{.rates = {outer}};
   if (process.toward.intensity == 0) {
-    const std::optional<double> root = process.Root(outer, 0, 2 * outer);
-    return root ? std::optional(Supremum{.rates = {*root}}) : std::nullopt;
+    std::array root = {Bracket{outer, 0, 2 * outer}};
+    if (!FindRoots(process, root)) return std::nullopt;
+    return Supremum{.rates = {root[0].guess}};
   }
   const double pole = process.toward.rate;
+  const double averaged = process.Averaged().DiffusionRoot(process.discount_rate);
   const double bound = 2 * std::max(pole, process.DiffusionRoot(2 * all));
-  const std::optional<double> slow =
-      process.Root(process.Averaged().DiffusionRoot(process.discount_rate), 0, pole);
-  const std::optional<double> fast = process.Root(pole + outer, pole, bound);
-  if (!slow || !fast || *fast - *slow < 1e-3 * pole) return std::nullopt;
-  const double weight = *slow * (*fast - pole) / (pole * (*fast - *slow));
-  return Supremum{2, {*slow, *fast}, {*fast * (pole - *slow) / (pole * (*fast - *slow)), weight}};
+  std::array roots = {Bracket{std::min(averaged, pole), 0, pole},
+                      Bracket{std::min(pole + outer, bound), bound, pole}};
+  if (!FindRoots(process, roots)) return std::nullopt;
+  const double slow = roots[0].guess;
+  const double fast = roots[1].guess;
+  if (fast - slow < 1e-3 * pole) return std::nullopt;
+  const double scale = pole * (fast - slow);
+  return Supremum{2, {slow, fast}, {fast * (pole - slow) / scale, slow * (fast - pole) / scale}};
 }
 
 }  // namespace
