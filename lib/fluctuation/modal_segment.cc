@@ -9,7 +9,7 @@
 
 #include "absl/container/inlined_vector.h"
 #include "perpetua/numerics/modes.h"
-#include "perpetua/numerics/row_operation.h"
+#include "perpetua/numerics/row_kernels.h"
 
 namespace perpetua {
 
@@ -253,7 +253,7 @@ class ModalSegment final : public Segment {
       const int source = modes_->sources[mode];
       if (source < 0) factor *= known_[mode];
       double* target = &trace(0, source >= 0 ? source : unknowns_);
-      SubtractMultiple(-factor, &traces(0, column), target, static_cast<int>(traces.rows()));
+      AddMultiple(factor, &traces(0, column), target, static_cast<int>(traces.rows()));
     };
     for (const ModeBlock& block : modes_->blocks) {
       const double t = x - Anchor(block);

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "perpetua/numerics/curve_layout.h"
-#include "perpetua/numerics/row_operation.h"
+#include "perpetua/numerics/row_kernels.h"
 
 namespace perpetua {
 namespace {
@@ -81,11 +81,11 @@ Panel Interpolate(Interval domain, std::span<const Jet, kPoints> samples) {
   for (int k = kPoints - 1; k >= 0; --k) {
     Row sum{};
     for (int j = 0; j < kPoints / 2; ++j) {
-      SubtractMultiple(-chebyshev[k][j], folded[k % 2][j].data(), sum.data(), kRowSize);
+      AddMultiple(chebyshev[k][j], folded[k % 2][j].data(), sum.data(), kRowSize);
     }
     const double scale = (k == 0 ? 1.0 : 2.0) / kPoints;
     for (int m = k; m >= 0; m -= 2) {
-      SubtractMultiple(-scale * kChebyshevPowers[k][m], sum.data(), row_of(m), kRowSize);
+      AddMultiple(scale * kChebyshevPowers[k][m], sum.data(), row_of(m), kRowSize);
     }
   }
   for (int part = 0; part < 3; ++part) row_of(0)[part] += level.*kParts[part];
@@ -183,8 +183,8 @@ void Curve::AddCombination(std::span<const Curve> parts, std::span<const double>
     panel[0] = center;
     panel[1] = header[1];
     for (size_t k = 0; k < parts.size(); ++k) {
-      SubtractMultiple(-weights[k], &parts[k].numbers_[piece.offset + kHeaderSize],
-                       panel + kHeaderSize, kPoints * kRowSize);
+      AddMultiple(weights[k], &parts[k].numbers_[piece.offset + kHeaderSize], panel + kHeaderSize,
+                  kPoints * kRowSize);
     }
   }
 }

@@ -3,9 +3,12 @@
 #include <cmath>
 
 #include "perpetua/numerics/legendre_polynomials.h"
+#include "perpetua/numerics/row_kernels.h"
 
 namespace perpetua::legendre {
 namespace {
+
+static_assert(kTerms == kSquareSize);
 
 // What the plain polynomials are multiplied by.
 const Series& Norms() {
@@ -33,25 +36,19 @@ const Quadrature& TheQuadrature() {
   return quadrature;
 }
 
-// A whole column stays in registers.
-void MultiplyColumn(const Operator& a, const double* column, double* result) {
-  Series sum = a.col(0) * column[0];
-  for (int k = 1; k < kTerms; ++k) sum += a.col(k) * column[k];
-  Eigen::Map<Series> target(result);
-  target = sum;
-}
-
 }  // namespace
 
 Operator Compose(const Operator& a, const Operator& b) {
   Operator product;
-  for (int j = 0; j < kTerms; ++j) MultiplyColumn(a, &b(0, j), &product(0, j));
+  MultiplyBySquare(a.data(), b.data(), kTerms, product.data());
   return product;
 }
 
 Eigen::MatrixXd Apply(const Operator& a, const Eigen::Ref<const Eigen::MatrixXd>& columns) {
   Eigen::MatrixXd product(kTerms, columns.cols());
-  for (int j = 0; j < columns.cols(); ++j) MultiplyColumn(a, columns.col(j).data(), &product(0, j));
+  for (int j = 0; j < columns.cols(); ++j) {
+    MultiplyBySquare(a.data(), columns.col(j).data(), 1, &product(0, j));
+  }
   return product;
 }
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <limits>
 
-#include "perpetua/numerics/row_operation.h"
+#include "perpetua/numerics/row_kernels.h"
 
 namespace perpetua {
 namespace {
@@ -29,15 +29,13 @@ void ReduceToHessenberg(Matrix& a, Matrix& q) {
     column.setZero();
     column[0] = -norm;
     for (int j = k; j < size; ++j) {
-      SubtractMultiple(weight * v.head(length).dot(a.col(j).tail(length)), v.data(), &a(k, j),
-                       length);
+      AddMultiple(-weight * v.head(length).dot(a.col(j).tail(length)), v.data(), &a(k, j), length);
     }
     for (Matrix* matrix : {&a, &q}) {
       sums.setZero();
+      for (int j = 0; j < length; ++j) AddMultiple(v[j], &(*matrix)(0, k + j), sums.data(), size);
       for (int j = 0; j < length; ++j)
-        SubtractMultiple(-v[j], &(*matrix)(0, k + j), sums.data(), size);
-      for (int j = 0; j < length; ++j)
-        SubtractMultiple(weight * v[j], sums.data(), &(*matrix)(0, k + j), size);
+        AddMultiple(-weight * v[j], sums.data(), &(*matrix)(0, k + j), size);
     }
   }
 }

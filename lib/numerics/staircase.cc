@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "perpetua/numerics/row_operation.h"
+#include "perpetua/numerics/row_kernels.h"
 
 namespace perpetua {
 
@@ -50,7 +50,7 @@ void Staircase::Eliminate(const Link& link) {
     for (int i = k + 1; i < link.rows; ++i) {
       // Skipping what is negligible also keeps slow subnormal numbers out.
       if (std::abs(row(i)[k]) < 1e-280) continue;
-      SubtractMultiple(row(i)[k] / row(k)[k], row(k) + k + 1, row(i) + k + 1, width - k - 1);
+      AddMultiple(-row(i)[k] / row(k)[k], row(k) + k + 1, row(i) + k + 1, width - k - 1);
     }
   }
 }

@@ -50,8 +50,8 @@ HWY_INLINE Vec Expm1(Vec x) {
 
 #if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX3
 
-// AVX-512 looks up 16 numbers in one instruction, so these reduce the exponent to a sixteenth of the
-// range, which halves the polynomial. Their contracts are those of the portable versions below.
+// AVX-512 looks up 16 numbers in one instruction, so these reduce the exponent to a sixteenth of
+// the range, which halves the polynomial. Their contracts are those of the portable versions below.
 
 // Adding this rounds a number to sixteenths, which land in the lowest bits of the sum.
 inline constexpr double kSixteenthsRounder = kRounder / 16;
@@ -59,8 +59,22 @@ inline constexpr double kSixteenthsRounder = kRounder / 16;
 // 2^k exp(r) for k = rounded - kSixteenthsRounder, given a series for (exp(r) - 1) / r. It is 0
 // outside `is_normal`.
 HWY_INLINE Vec FromSixteenths(Vec rounded, Vec r, const double (&series)[6], Mask is_normal) {
-  alignas(64) static constexpr double kRootsOfTwo[] = {
-      1.0, 1.0442737824274138, 1.0905077326652577, 1.1387886347566916, 1.189207115002721, 1.241857812073484, 1.2968395546510096, 1.3542555469368927, std::numbers::sqrt2, 1.4768261459394993, 1.5422108254079407, 1.6104903319492543, 1.681792830507429, 1.7562521603732995, 1.8340080864093424, 1.9152065613971474};
+  alignas(64) static constexpr double kRootsOfTwo[] = {1.0,
+                                                       1.0442737824274138,
+                                                       1.0905077326652577,
+                                                       1.1387886347566916,
+                                                       1.189207115002721,
+                                                       1.241857812073484,
+                                                       1.2968395546510096,
+                                                       1.3542555469368927,
+                                                       std::numbers::sqrt2,
+                                                       1.4768261459394993,
+                                                       1.5422108254079407,
+                                                       1.6104903319492543,
+                                                       1.681792830507429,
+                                                       1.7562521603732995,
+                                                       1.8340080864093424,
+                                                       1.9152065613971474};
   const Vec root{_mm512_permutex2var_pd(Load(kRootsOfTwo).raw, BitCast(BitsTag(), rounded).raw,
                                         Load(kRootsOfTwo + kLanes).raw)};
   Vec sum = Splat(series[5]);
@@ -72,7 +86,9 @@ HWY_INLINE Vec FromSixteenths(Vec rounded, Vec r, const double (&series)[6], Mas
 
 HWY_INLINE Vec Exp(Vec x) {
   // Chebyshev's fit on |r| <= log(2) / 32.
-  static constexpr double kSeries[] = {1.0000000000000007, 0.5000000000000001, 0.16666666664209706, 0.041666666663595475, 0.008333472974951229, 0.0013889063440655327};
+  static constexpr double kSeries[] = {1.0000000000000007,   0.5000000000000001,
+                                       0.16666666664209706,  0.041666666663595475,
+                                       0.008333472974951229, 0.0013889063440655327};
   x = Min(Splat(710), x);
   const Vec rounded = MulAdd(x, Splat(std::numbers::log2e), Splat(kSixteenthsRounder));
   const Vec k = rounded - Splat(kSixteenthsRounder);
@@ -83,7 +99,9 @@ HWY_INLINE Vec Exp(Vec x) {
 template <size_t kCount>
 HWY_INLINE Batch<kCount> Exp2(Batch<kCount> x) {
   // Chebyshev's fit of (2^r - 1) / r on |r| <= 1 / 32.
-  static constexpr double kSeries[] = {0.6931471805599457, 0.24022650695910075, 0.0555041086566393, 0.009618129106919537, 0.0013333781576784268, 0.00015403723980749256};
+  static constexpr double kSeries[] = {0.6931471805599457,    0.24022650695910075,
+                                       0.0555041086566393,    0.009618129106919537,
+                                       0.0013333781576784268, 0.00015403723980749256};
   PERPETUA_FOR_BATCH(i, kCount) {
     const Mask is_normal = Not(x[i] < Splat(-1022.5));
     const Vec rounded = x[i] + Splat(kSixteenthsRounder);

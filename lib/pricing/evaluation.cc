@@ -82,12 +82,14 @@ absl::Status AppendBlocks(const Solution& solution, const PriceRule& rule, const
     const size_t size = block.size = std::min(Block::kCapacity, entries.size() - first);
     PERPETUA_RETURN_IF_ERROR(context.Spend((kWorkPerEntry + solution.WorkPerPoint()) * size));
     if (first == 0 || entries.strikes.size() > 1) {
-      SetStrikes(PartOf(entries.strikes, first, size), rule.power, entries.strikes.size() > 1, block);
+      SetStrikes(PartOf(entries.strikes, first, size), rule.power, entries.strikes.size() > 1,
+                 block);
     }
     SetSpots(PartOf(entries.spots, first, size), block);
     const size_t points = solution.PrefersWholeVectors() ? PadToLanes(size) : size;
-    solution.EvaluateWaiting(entries.regime, {block.points, points},
-                             {{block.values, points}, {block.firsts, points}, {block.seconds, points}});
+    solution.EvaluateWaiting(
+        entries.regime, {block.points, points},
+        {{block.values, points}, {block.firsts, points}, {block.seconds, points}});
     if (points != PadToLanes(size)) PadWaitingValues(block);
     PriceRule own_rule = rule;
     if (const std::optional<double> error =

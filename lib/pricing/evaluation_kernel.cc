@@ -364,7 +364,9 @@ void SetStrikes(std::span<const double> strikes, double power, bool is_chain, Bl
   HWY_DYNAMIC_DISPATCH(Strikes)(strikes, power, is_chain, block);
 }
 
-void SetSpots(std::span<const double> spots, Block& block) { HWY_DYNAMIC_DISPATCH(Spots)(spots, block); }
+void SetSpots(std::span<const double> spots, Block& block) {
+  HWY_DYNAMIC_DISPATCH(Spots)(spots, block);
+}
 
 void PadWaitingValues(Block& block) { HWY_DYNAMIC_DISPATCH(Pad)(block); }
 

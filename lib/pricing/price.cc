@@ -28,7 +28,8 @@ absl::Status AppendEntries(const PriceRequest& request, const Entries& entries, 
   return AppendSensitivities(request, solution.summary().method, entries, context, result);
 }
 
-absl::Status PriceInContinuousTime(const PriceRequest& request, int regime, Context& context, PriceResult& result) {
+absl::Status PriceInContinuousTime(const PriceRequest& request, int regime, Context& context,
+                                   PriceResult& result) {
   const std::span<const double> strikes =
       request.strikes.empty() ? std::span(&*request.contract.strike, 1) : request.strikes;
   const size_t size = Entries{request.spots, strikes}.size();

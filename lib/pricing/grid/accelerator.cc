@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "perpetua/pricing/grid/row_kernels.h"
+#include "perpetua/numerics/row_kernels.h"
 
 namespace perpetua::grid {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "perpetua/pricing/grid/row_kernels.h"
+#include "perpetua/numerics/vector_targets.h"
 
 namespace perpetua::grid {
 namespace {
@@ -15,8 +15,12 @@ constexpr double kLeastIntensity = 1e-4;
 
 }  // namespace
 
-FarJumps::FarJumps(std::span<const double> nodes, double misfit)
-    : nodes_(nodes.begin(), nodes.end()), misfit_(misfit) {}
+FarJumps::FarJumps(std::span<const double> nodes, double misfit, double unit)
+    : nodes_(nodes.begin(), nodes.end()), misfit_(misfit), unit_(unit) {}
+
+int FarJumps::FirstSlot(int block) const {
+  return static_cast<int>(nodes_.size() + kMaxLanes) + block * kSlots;
+}
 
 // Stieltjes's procedure: each polynomial is the last one times the place, made orthogonal.
 const FarJumps::Basis& FarJumps::BasisOf(int block) {
@@ -62,42 +66,62 @@ bool FarJumps::AddOnMoments(int row, int block, const double* weights) {
   for (int j = 0; j < kBlockSize; ++j)
     excess += std::abs(missed[j]) - misfit_ * std::abs(weights[j]);
   if (!(excess <= misfit_ * kLeastIntensity)) return false;
-  Append(row, true, block * kMoments, shares);
+  const std::span<float> slots = Append(row, FirstSlot(block), kSlots);
+  for (int k = 0; k < kMoments; ++k) slots[k] = static_cast<float>(shares[k] / unit_);
+  slots[kMoments] = static_cast<float>(shares[0] / unit_ - slots[0]);
   return true;
 }
 
-void FarJumps::Append(int row, bool on_moments, int first, std::span<const double> weights) {
-  const bool continues = !runs_.empty() && runs_.back().row == row &&
-                         runs_.back().on_moments == on_moments &&
-                         runs_.back().first + runs_.back().count == first;
-  if (!continues) runs_.push_back({row, on_moments, first, 0, weights_.size()});
-  runs_.back().count += static_cast<int>(weights.size());
-  weights_.insert(weights_.end(), weights.begin(), weights.end());
+void FarJumps::AddOnValues(int row, int first, std::span<const double> weights) {
+  const std::span<float> rounded = Append(row, first, static_cast<int>(weights.size()));
+  double leftover = 0;
+  for (size_t j = 0; j < weights.size(); ++j) {
+    leftover += weights[j] / unit_;
+    rounded[j] = static_cast<float>(leftover);
+    leftover -= rounded[j];
+  }
+  leftovers_[row] += leftover * unit_;
+}
+
+std::span<float> FarJumps::Append(int row, int first, int count) {
+  if (first != last_run_end_ || runs_.back().row != row) runs_.push_back({row, first, 0});
+  SparseRun& run = runs_.back();
+  const size_t start = weights_.size() - run.count;
+  last_run_end_ = first + count;
+  run.count = static_cast<int>(PadToLanes(last_run_end_ - run.first_column));
+  weights_.resize(start + run.count);
+  return std::span(weights_).subspan(start + first - run.first_column, count);
 }
 
 void FarJumps::AddWeights(int row, int first, std::span<const double> weights) {
-  if (nodes_.size() < kLeastNodes) return Append(row, false, first, weights);
+  leftovers_.resize(nodes_.size());
+  if (nodes_.size() < kLeastNodes) return AddOnValues(row, first, weights);
   while (!weights.empty()) {
     const int count = std::min<int>(weights.size(), kBlockSize - first % kBlockSize);
     if (count < kBlockSize || !AddOnMoments(row, first / kBlockSize, weights.data())) {
-      Append(row, false, first, weights.first(count));
+      AddOnValues(row, first, weights.first(count));
     }
     first += count;
     weights = weights.subspan(count);
   }
 }
 
+void FarJumps::AddRuns(std::span<const double> values, std::span<double> out) {
+  inputs_.resize(FirstSlot(static_cast<int>(bases_.size())));
+  std::ranges::copy(values, inputs_.begin());
+  for (int block = 0; block < std::ssize(bases_); ++block) {
+    double* slots = &inputs_[FirstSlot(block)];
+    for (int k = 0; k < kMoments; ++k) {
+      slots[k] = Dot(bases_[block].weighted[k].data(), &values[block * kBlockSize], kBlockSize);
+    }
+    slots[kMoments] = slots[0];
+  }
+  AddSparseProduct(runs_, weights_.data(), unit_, inputs_.data(), out.data());
+  for (size_t i = 0; i < values.size(); ++i) out[i] += leftovers_[i] * values[i];
+}
+
 void FarJumps::AddTo(std::span<const double> values, std::span<double> out) {
-  moments_.resize(bases_.size() * kMoments);
-  for (size_t i = 0; i < moments_.size(); ++i) {
-    const size_t block = i / kMoments;
-    moments_[i] =
-        Dot(bases_[block].weighted[i % kMoments].data(), &values[block * kBlockSize], kBlockSize);
-  }
-  for (const Run& run : runs_) {
-    const double* from = run.on_moments ? moments_.data() : values.data();
-    out[run.row] += Dot(&weights_[run.offset], from + run.first, run.count);
-  }
+  if (!runs_.empty()) AddRuns(values, out);
   const int size = static_cast<int>(values.size());
   sums_.resize(size + 1);
   double* sums = sums_.data();
@@ -115,7 +139,7 @@ void FarJumps::AddTo(std::span<const double> values, std::span<double> out) {
 }
 
 double FarJumps::WorkPerUse() const {
-  return 6.0 * (runs_.size() + moments_.size()) + WorkPerEntry(weights_.size()) * weights_.size() +
+  return 3.0 * (runs_.size() + inputs_.size()) + WorkPerEntry(Entries()) * Entries() +
          2.5 * recursions_.size() * sums_.size();
 }
 

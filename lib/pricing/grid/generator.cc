@@ -169,7 +169,7 @@ class GeneratorBuilder {
         far_intensity_(std::max(options.far_intensity, kNegligibleFlux)),
         up_(motion.up, nodes, true),
         down_(motion.down, nodes, false),
-        generator_{BandMatrix(up_.mesh.size()), FarJumps(nodes, options.misfit)} {}
+        generator_{BandMatrix(up_.mesh.size()), FarJumps(nodes, options.misfit, far_intensity_)} {}
 
   std::optional<Generator> Build() && {
     const int size = up_.mesh.size();

@@ -6,10 +6,10 @@
 #include <utility>
 
 #include "perpetua/cache/status_macros.h"
+#include "perpetua/numerics/row_kernels.h"
 #include "perpetua/pricing/grid/accelerator.h"
 #include "perpetua/pricing/grid/generator.h"
 #include "perpetua/pricing/grid/obstacle_solver.h"
-#include "perpetua/pricing/grid/row_kernels.h"
 #include "perpetua/pricing/grid/switching_corrector.h"
 
 namespace perpetua::grid {

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "perpetua/cache/status_macros.h"
-#include "perpetua/pricing/grid/row_kernels.h"
+#include "perpetua/numerics/row_kernels.h"
 
 namespace perpetua::grid {
 namespace {

@@ -17,7 +17,7 @@ TEST(FarJumps, MomentsGiveThePlainSumFromFewerNumbers) {
     nodes[j] = 0.1 * std::sinh((j - 600) / 200.0);
     values[j] = std::max(0.0, -std::expm1(nodes[j] - 0.013));
   }
-  FarJumps far(nodes, 1e-2);
+  FarJumps far(nodes, 1e-2, 3);
   std::vector<double> expected(kSize);
   for (int row = 0; row < kSize; ++row) {
     std::vector<double> weights;
@@ -32,7 +32,7 @@ TEST(FarJumps, MomentsGiveThePlainSumFromFewerNumbers) {
   std::vector<double> sums(kSize);
   far.AddTo(values, sums);
   for (int row = 0; row < kSize; ++row) ASSERT_NEAR(sums[row], expected[row], 1e-9) << row;
-  EXPECT_LT(far.Entries(), kSize * kSize / 3);
+  EXPECT_LT(far.Entries(), kSize * kSize / 5);
 }
 
 }  // namespace
