@@ -7,7 +7,7 @@ set(hot_sources book/book.cc book/csv.cc book/date.cc book/number.cc book/pricer
                 text.cc)
 set(cold_sources book/layout.cc book/progress.cc call.cc chart.cc describe.cc local_backend.cc
                  main.cc messages.cc plot.cc price.cc remote_backend.cc request_flags.cc
-                 text_input.cc)
+                 routed_call.cc text_input.cc)
 set_source_files_properties(${cold_sources} PROPERTIES COMPILE_OPTIONS -O0)
 
 add_executable(perpetua-client ${hot_sources} ${cold_sources})

@@ -4,6 +4,7 @@
 #include "absl/strings/match.h"
 #include "client/commands.h"
 #include "client/messages.h"
+#include "client/routed_call.h"
 #include "client/text.h"
 #include "client/text_input.h"
 #include "grpc/health/v1/health.pb.h"

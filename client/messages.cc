@@ -11,7 +11,6 @@
 #include "google/protobuf/struct.pb.h"
 #include "google/protobuf/util/json_util.h"
 #include "perpetua/cache/status_macros.h"
-#include "server/api/rpc.h"
 
 namespace perpetua::client {
 namespace {
@@ -74,13 +73,6 @@ std::string JoinLists(absl::string_view json) {
   return joined;
 }
 
-// FNV-1a, which unlike std::hash is the same in every process.
-uint64_t Digest(const std::string& bytes) {
-  uint64_t hash = 0xcbf29ce484222325;
-  for (const unsigned char byte : bytes) hash = (hash ^ byte) * 0x100000001b3;
-  return hash;
-}
-
 }  // namespace
 
 absl::Status ParseJson(absl::string_view json, Message& message) {
@@ -122,38 +114,6 @@ std::vector<std::string> FieldNames(const Descriptor& type) {
   std::vector<std::string> names(type.field_count());
   for (int i = 0; i < type.field_count(); ++i) names[i] = type.field(i)->name();
   return names;
-}
-
-std::string RouteOf(const Message& message) {
-  if (message.GetDescriptor() == v1::Levy::descriptor() ||
-      message.GetDescriptor() == v1::RegimeSwitching::descriptor() ||
-      message.GetDescriptor() == v1::Lattice::descriptor()) {
-    return absl::StrCat(absl::Hex(Digest(message.SerializeAsString()), absl::kZeroPad16));
-  }
-  const auto& reflection = *message.GetReflection();
-  std::vector<const FieldDescriptor*> fields;
-  reflection.ListFields(message, &fields);
-  for (const FieldDescriptor* field : fields) {
-    if (field->message_type() == nullptr) continue;
-    std::string route =
-        RouteOf(field->is_repeated() ? reflection.GetRepeatedMessage(message, field, 0)
-                                     : reflection.GetMessage(message, field));
-    if (!route.empty()) return route;
-  }
-  return "";
-}
-
-absl::Status Call(Backend& backend, const char* path, const Message& request, Message& response) {
-  PERPETUA_ASSIGN_OR_RETURN(const std::string bytes,
-                            backend.Call(path, request.SerializeAsString(), RouteOf(request)));
-  if (!response.ParseFromString(bytes)) return absl::InternalError("the response is malformed");
-  return absl::OkStatus();
-}
-
-absl::StatusOr<v1::PriceResponse> CallPrice(Backend& backend, const v1::PriceRequest& request) {
-  v1::PriceResponse response;
-  PERPETUA_RETURN_IF_ERROR(Call(backend, api::PriceRpc().path, request, response));
-  return response;
 }
 
 }  // namespace perpetua::client

@@ -6,7 +6,6 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
-#include "client/backend.h"
 #include "google/protobuf/message.h"
 #include "perpetua/v1/pricing.pb.h"
 
@@ -28,13 +27,6 @@ std::string ToJson(const Message& message, JsonStyle style);
 
 // The names of a message's fields.
 std::vector<std::string> FieldNames(const google::protobuf::Descriptor& type);
-
-// The value for x-perpetua-model: a digest of the first model in `message`, or empty.
-std::string RouteOf(const Message& message);
-
-// Calls an RPC, routed by its model.
-absl::Status Call(Backend& backend, const char* path, const Message& request, Message& response);
-absl::StatusOr<v1::PriceResponse> CallPrice(Backend& backend, const v1::PriceRequest& request);
 
 }  // namespace perpetua::client
 

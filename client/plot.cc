@@ -11,6 +11,7 @@
 #include "client/commands.h"
 #include "client/describe.h"
 #include "client/messages.h"
+#include "client/routed_call.h"
 #include "client/text.h"
 #include "perpetua/cache/status_macros.h"
 

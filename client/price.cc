@@ -8,6 +8,7 @@
 #include "client/describe.h"
 #include "client/messages.h"
 #include "client/request_flags.h"
+#include "client/routed_call.h"
 #include "client/text.h"
 #include "perpetua/cache/status_macros.h"
 

@@ -1,5 +1,6 @@
 #include "client/request_flags.h"
 
+#include <algorithm>
 #include <cmath>
 
 #include "absl/strings/ascii.h"
@@ -12,7 +13,7 @@
 #include "perpetua/cache/status_macros.h"
 
 // Flags are named after fields and set through reflection, so a new jump law or discount needs no
-// change here.
+// change here, if its fields are numbers.
 namespace perpetua::client {
 namespace {
 
@@ -62,6 +63,17 @@ absl::Status StoreNumber(double number, const FieldDescriptor& field, Message& m
   return absl::OkStatus();
 }
 
+// A strike of 90% would be read as 0.9, and not as a share of the spot.
+absl::Status CheckSigns(const WrittenNumber& number, const FieldDescriptor& field) {
+  const auto is_among = [&](Names names) { return std::ranges::count(names, field.name()) > 0; };
+  const bool is_money = is_among({"strike", "strikes", "spots", "cap", "min_spot", "max_spot"});
+  if (number.has_currency && !is_money) return Invalid("it cannot be money");
+  if (number.is_percentage && (is_money || is_among({"maturity", "power", "steps", "regime"}))) {
+    return Invalid("it cannot be in %");
+  }
+  return absl::OkStatus();
+}
+
 // Sets the number at a path such as "up.initial", or adds it to the list there.
 absl::Status SetNumber(absl::string_view path, absl::string_view text, Message& message) {
   const auto [head, rest] =
@@ -75,7 +87,8 @@ absl::Status SetNumber(absl::string_view path, absl::string_view text, Message& 
     return SetNumber(rest, text, *message.GetReflection()->MutableMessage(&message, field));
   }
   const absl::StatusOr<WrittenNumber> number = ReadNumber(text, DecimalMark::kPoint);
-  if (!number.ok()) return Invalid(path, " is ", Quote(text), "; ", number.status().message());
+  const absl::Status status = number.ok() ? CheckSigns(*number, *field) : number.status();
+  if (!status.ok()) return Invalid(path, " is ", Quote(text), "; ", status.message());
   if (text.size() > 1 && text[0] == '0' && absl::ascii_isdigit(text[1])) {
     return Invalid(Quote(text), " starts with 0; commas separate values, and not digits");
   }

@@ -17,21 +17,21 @@ struct TlsFiles {
 
 // The most calls, and bytes of their requests, that a queue holds.
 struct QueueLimits {
-  size_t calls = 1024;
-  size_t bytes = size_t{256} << 20;
+  size_t calls = 0;
+  size_t bytes = 0;
 };
 
-// The server's settings. flags.cc describes each.
+// The server's settings. flags.cc describes each, and holds its default.
 struct Options {
-  std::string listen = "127.0.0.1:50051";
+  std::string listen;
   std::string admin_listen;
   int threads = 1;
-  size_t cache_bytes = size_t{256} << 20;
+  size_t cache_bytes = 0;
   QueueLimits queue;
-  double work_budget = 1e11;
+  double work_budget = 0;
   TlsFiles tls;
   std::chrono::milliseconds drain_delay{0};
-  std::chrono::milliseconds grace_period{30'000};
+  std::chrono::milliseconds grace_period{0};
   LogFormat log_format = LogFormat::kText;
   LogLevel log_level = LogLevel::kInfo;
 };

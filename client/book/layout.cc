@@ -6,6 +6,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
 #include "client/text.h"
 #include "perpetua/cache/status_macros.h"
 
@@ -40,7 +41,7 @@ constexpr OtherName kLookalikes[] = {
     {"months", kMaturity},   {"days", kMaturity},      {"exp", kExpiry},
     {"expdate", kExpiry},    {"expdt", kExpiry},       {"enddate", kExpiry},
     {"matdate", kExpiry},    {"caplevel", kCap},       {"payoutcap", kCap},
-    {"maxpayout", kCap},     {"exponent", kPower}};
+    {"maxpayout", kCap},     {"yrs", kMaturity},       {"exponent", kPower}};
 
 // The same for parts of headings, such as "Years to Maturity". The first that is found counts.
 constexpr OtherName kTelltales[] = {{"dividend", kDividendYield},
@@ -153,7 +154,11 @@ absl::Status Complete(const CsvRecord& header, Layout& layout) {
     if (heading.empty()) continue;
     layout.min_cells = i + 1;
     if (std::ranges::count(layout.places, i, &Layout::Place::index) > 0) continue;
-    if (const auto column = Lookalike(ReadHeading(heading).key, layout)) {
+    // The telling word may be in the brackets, as in "Time (years)".
+    const auto [key, unit] = ReadHeading(heading);
+    for (const std::string& words : {key, absl::StrReplaceAll(unit, {{"%", ""}})}) {
+      const std::optional<Column> column = Lookalike(words, layout);
+      if (!column) continue;
       return Invalid("the heading ", Quote(heading), " may mean ", kColumns[*column].name,
                      "; rename it to that, or to something unlike it to have it ignored");
     }

@@ -8,6 +8,7 @@
 
 #include "absl/strings/strip.h"
 #include "client/messages.h"
+#include "client/routed_call.h"
 #include "client/text.h"
 #include "perpetua/cache/status_macros.h"
 #include "server/api/rpc.h"

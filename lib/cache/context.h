@@ -27,16 +27,14 @@ struct Context {
   // The work left. A call that needs more returns RESOURCE_EXHAUSTED.
   double budget = kDefaultBudget;
 
-  // The members below are for the library and its server. They are not part of the interface, and
-  // may change in any release.
-
   // Charges `work` units. Returns CANCELLED once a stop is requested, and RESOURCE_EXHAUSTED once
   // the budget is spent. Solvers call it before each costly step. They never choose their effort
   // by the budget that is left, so a cached answer has the same bits as a fresh one.
   absl::Status Spend(double work);
 
-  // If true, a call that needs a solve returns UNAVAILABLE at once and sets `missing_key`. A server
-  // uses this to answer from the cache without queueing, and to run one solve for many callers.
+  // If true, a call that needs a solve returns UNAVAILABLE at once and sets `missing_key` to
+  // bytes that are equal for calls that lack the same thing. A server uses this to answer from the
+  // cache without queueing, and to run one solve for many callers.
   bool cached_only = false;
   std::optional<std::string> missing_key{};
 

@@ -66,10 +66,14 @@ struct FirstPassageRequest {
   bool upward = false;
 };
 
-// E[D exp(exponent X) h(Z) shortfall^shortfall_power; shortfall >= min_shortfall] at the first time
-// that X is strictly beyond levels[Z], for each start.
-absl::StatusOr<std::vector<double>> EvaluateFirstPassage(const FirstPassageRequest& request,
-                                                         Context& context);
+// For each start: E[D exp(exponent X) h(Z) shortfall^shortfall_power; shortfall >= min_shortfall]
+// at the first time that X is strictly beyond levels[Z].
+struct FirstPassage {
+  std::vector<double> values;
+};
+
+absl::StatusOr<FirstPassage> EvaluateFirstPassage(const FirstPassageRequest& request,
+                                                  Context& context);
 
 struct TwoSidedExitRequest {
   Model model;

@@ -248,8 +248,8 @@ double PaidAtOnce(const Setting& setting, double start) {
 
 }  // namespace
 
-absl::StatusOr<std::vector<double>> EvaluateFirstPassage(const FirstPassageRequest& request,
-                                                         Context& context) {
+absl::StatusOr<FirstPassage> EvaluateFirstPassage(const FirstPassageRequest& request,
+                                                  Context& context) {
   PERPETUA_ASSIGN_OR_RETURN(const Setting setting, MakeSetting(request));
   PERPETUA_RETURN_IF_ERROR(ValidatePassage(request));
   const int direction = request.upward ? kUp : kDown;
@@ -291,7 +291,7 @@ absl::StatusOr<std::vector<double>> EvaluateFirstPassage(const FirstPassageReque
     }
   }
   PERPETUA_RETURN_IF_ERROR(RequireInRange(values, request.starts, Field("starts")));
-  return values;
+  return FirstPassage{std::move(values)};
 }
 
 absl::StatusOr<TwoSidedExit> EvaluateTwoSidedExit(const TwoSidedExitRequest& request,

@@ -96,7 +96,7 @@ absl::StatusOr<EquityPremium> FromLaw(const EquityPremiumRequest& request, const
   if (measure->Strip().upper <= 2) {
     return path.Error("gives returns an infinite variance; its upward rates must exceed 2");
   }
-  const double mean = measure->Exponent(1.0).real() - measure->BankruptcyIntensity();
+  const double mean = measure->ReturnPerYear();
   const double square = measure->Exponent(2.0).real() - measure->BankruptcyIntensity() - 2 * mean;
   if (square <= 1e-9 * std::abs(mean)) return path.Error("has returns too small to calibrate");
 
@@ -145,7 +145,7 @@ absl::Status ValidatePremiums(const PremiumMarket& market, const Field& field) {
 // The prices of risk are proportional to the premium, so the first asset's equation is linear in
 // it.
 absl::StatusOr<EquityPremium> FromMarket(const EquityPremiumRequest& request,
-                                         const PremiumMarket& market) {
+                                         const PremiumMarket& market, Context& context) {
   if (request.quote) return Field("quote").Error("is given with market; it goes only with jumps");
   const Field field("market");
   CompleteMarket risks{request.rate, market.intensities, {}};
@@ -156,7 +156,8 @@ absl::StatusOr<EquityPremium> FromMarket(const EquityPremiumRequest& request,
   }
   PERPETUA_RETURN_IF_ERROR(ValidateRisks(risks, field));
   PERPETUA_RETURN_IF_ERROR(ValidatePremiums(market, field));
-  PERPETUA_ASSIGN_OR_RETURN(std::vector<double> thetas, PricesOfRisk(risks, unit_excess, field));
+  PERPETUA_ASSIGN_OR_RETURN(std::vector<double> thetas,
+                            PricesOfRisk(risks, unit_excess, field, context));
 
   const double gamma = Gamma(request);
   const PremiumMarket::Asset& first = market.assets.front();
@@ -193,10 +194,10 @@ absl::StatusOr<EquityPremium> ImplyEquityPremium(const EquityPremiumRequest& req
   PERPETUA_RETURN_IF_ERROR(Field("volatility").RequirePositive(request.volatility));
   if (!std::isnormal(Gamma(request))) return TooLargeError("2 * rate / volatility^2");
   const auto* law = std::get_if<JumpLaw>(&request.risks);
-  PERPETUA_ASSIGN_OR_RETURN(const EquityPremium result,
-                            law != nullptr
-                                ? FromLaw(request, *law, context)
-                                : FromMarket(request, std::get<PremiumMarket>(request.risks)));
+  PERPETUA_ASSIGN_OR_RETURN(
+      const EquityPremium result,
+      law != nullptr ? FromLaw(request, *law, context)
+                     : FromMarket(request, std::get<PremiumMarket>(request.risks), context));
   if (result.risk_neutral_intensity > 0 &&
       std::isfinite(result.intensity + result.risk_neutral_intensity + result.equity_premium)) {
     return result;

@@ -16,6 +16,8 @@
 namespace perpetua {
 namespace {
 
+constexpr double kWorkPerRegime = 1e5;
+
 // The spot's growth under a tilt, less what it must be: psi(tilt + 1) - psi(tilt) - rate + yield.
 // It rises with the tilt.
 double ExcessGrowth(const Regime& regime, double tilt) {
@@ -177,13 +179,14 @@ absl::Status TiltGenerator(const Process& process, std::span<const double> tilts
 
 }  // namespace
 
-absl::StatusOr<RiskAdjustment> AdjustByEsscher(const Model& model) {
+absl::StatusOr<RiskAdjustment> AdjustByEsscher(const Model& model, Context& context) {
   const Field field("esscher");
   if (std::holds_alternative<Lattice>(model)) {
     return field["lattice"].Error("has no Esscher measure here; use levy or regime_switching");
   }
   PERPETUA_RETURN_IF_ERROR(ValidateModel(model, field));
   const Process process(model);
+  PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerRegime * process.size()));
   RiskAdjustment result{{model}, std::vector<double>(process.size())};
   std::vector<double>& tilts = result.market_prices_of_risk;
   auto* switching = std::get_if<RegimeSwitching>(result.models.data());

@@ -12,9 +12,6 @@
 namespace perpetua {
 namespace {
 
-// Assets may repeat one another's risks, so there may be more of them than sources.
-constexpr size_t kMaxAssets = 2 * kMaxTableEntries;
-
 // Exposures that agree to this many digits are the same, as are returns.
 constexpr double kRankTolerance = 1e-11;
 constexpr double kReturnTolerance = 1e-9;
@@ -37,7 +34,7 @@ double SizeOf(double largest) { return largest > 0 ? largest : 1; }
 }  // namespace
 
 absl::Status TooLargeError(std::string_view what) {
-  return absl::OutOfRangeError(std::string(what) + " is beyond the range of a double");
+  return absl::OutOfRangeError(std::string(what) + " is too large for a double");
 }
 
 absl::Status ValidateRisks(const CompleteMarket& market, const Field& field) {
@@ -71,11 +68,14 @@ absl::Status ValidateRisks(const CompleteMarket& market, const Field& field) {
 }
 
 absl::StatusOr<std::vector<double>> PricesOfRisk(const CompleteMarket& market,
-                                                 std::span<const double> excess,
-                                                 const Field& field) {
+                                                 std::span<const double> excess, const Field& field,
+                                                 Context& context) {
   // Scaling makes the rank the same in any units.
   Matrix exposures = Exposures(market);
   const int risks = static_cast<int>(exposures.cols());
+  // Full pivoting searches all that is left of the matrix at each step.
+  const auto steps = static_cast<double>(std::min(exposures.rows(), exposures.cols()));
+  PERPETUA_RETURN_IF_ERROR(context.Spend(steps * static_cast<double>(exposures.size())));
   Vector scales(risks);
   for (int j = 0; j < risks; ++j) {
     exposures.col(j) /= scales[j] = SizeOf(exposures.col(j).lpNorm<Eigen::Infinity>());

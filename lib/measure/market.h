@@ -19,8 +19,8 @@ absl::Status ValidateRisks(const CompleteMarket& market, const Field& field);
 // theta_0 is there only if an asset has volatility. The error says whether the market is incomplete
 // or admits arbitrage.
 absl::StatusOr<std::vector<double>> PricesOfRisk(const CompleteMarket& market,
-                                                 std::span<const double> excess,
-                                                 const Field& field);
+                                                 std::span<const double> excess, const Field& field,
+                                                 Context& context);
 
 // (1 - theta_j) * intensity_j for each source. One that is not positive is an arbitrage.
 absl::StatusOr<std::vector<double>> AdjustedIntensities(std::span<const double> intensities,

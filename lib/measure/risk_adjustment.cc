@@ -12,6 +12,8 @@
 namespace perpetua {
 namespace {
 
+constexpr double kWorkOfIntensity = 1e4;
+
 absl::Status ValidateForIntensity(const Levy& levy, const Field& field) {
   PERPETUA_RETURN_IF_ERROR(ValidateLevy(levy, field));
   if (!levy.log_drift) {
@@ -29,12 +31,12 @@ absl::Status ValidateForIntensity(const Levy& levy, const Field& field) {
 }  // namespace
 
 // Aase's (28): theta * intensity * E[return] = expected return - (rate - dividend yield).
-absl::StatusOr<RiskAdjustment> AdjustIntensity(const Levy& levy) {
+absl::StatusOr<RiskAdjustment> AdjustIntensity(const Levy& levy, Context& context) {
   const Field field("intensity_only");
   PERPETUA_RETURN_IF_ERROR(ValidateForIntensity(levy, field));
+  PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkOfIntensity));
   const Regime regime(levy);
-  const double from_jumps =
-      regime.jumps ? regime.jumps->Exponent(1.0).real() - regime.jumps->BankruptcyIntensity() : 0;
+  const double from_jumps = regime.jumps ? regime.jumps->ReturnPerYear() : 0;
   const double excess = regime.Exponent(1.0) - (levy.rate - levy.dividend_yield);
   if (!std::isfinite(excess)) return TooLargeError("the expected return");
 
@@ -59,7 +61,8 @@ absl::StatusOr<RiskAdjustment> AdjustIntensity(const Levy& levy) {
   return RiskAdjustment{{adjusted}, {theta}};
 }
 
-absl::StatusOr<RiskAdjustment> AdjustCompleteMarket(const CompleteMarket& market) {
+absl::StatusOr<RiskAdjustment> AdjustCompleteMarket(const CompleteMarket& market,
+                                                    Context& context) {
   const Field field("complete_market");
   PERPETUA_RETURN_IF_ERROR(field["rate"].RequireFinite(market.rate));
   PERPETUA_RETURN_IF_ERROR(ValidateRisks(market, field));
@@ -70,7 +73,8 @@ absl::StatusOr<RiskAdjustment> AdjustCompleteMarket(const CompleteMarket& market
     excess.push_back(asset.expected_return - market.rate);
   }
   RiskAdjustment result;
-  PERPETUA_ASSIGN_OR_RETURN(result.market_prices_of_risk, PricesOfRisk(market, excess, field));
+  PERPETUA_ASSIGN_OR_RETURN(result.market_prices_of_risk,
+                            PricesOfRisk(market, excess, field, context));
   PERPETUA_ASSIGN_OR_RETURN(
       std::vector<double> shares,
       AdjustedIntensities(market.intensities, result.market_prices_of_risk, field));

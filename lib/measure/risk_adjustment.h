@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "perpetua/cache/context.h"
 #include "perpetua/model/model.h"
 
 // Changes from real-world dynamics to a pricing measure. Bad input, an incomplete market and one
@@ -17,10 +18,10 @@ struct RiskAdjustment {
 };
 
 // The Esscher measure, for a model with log_drift set. The prices of risk are the regimes' tilts.
-absl::StatusOr<RiskAdjustment> AdjustByEsscher(const Model& model);
+absl::StatusOr<RiskAdjustment> AdjustByEsscher(const Model& model, Context& context);
 
 // Changes only the intensity, to (1 - theta) * intensity. The price of risk is theta.
-absl::StatusOr<RiskAdjustment> AdjustIntensity(const Levy& levy);
+absl::StatusOr<RiskAdjustment> AdjustIntensity(const Levy& levy, Context& context);
 
 struct CompleteMarket {
   struct Asset {
@@ -36,7 +37,7 @@ struct CompleteMarket {
 
 // One model per asset. The prices of risk are the diffusion's, if any asset has volatility, and
 // then each source's.
-absl::StatusOr<RiskAdjustment> AdjustCompleteMarket(const CompleteMarket& market);
+absl::StatusOr<RiskAdjustment> AdjustCompleteMarket(const CompleteMarket& market, Context& context);
 
 }  // namespace perpetua
 

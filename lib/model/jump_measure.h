@@ -69,6 +69,9 @@ class JumpMeasure {
   virtual std::span<const Atom> Atoms() const { return {}; }
   virtual double BankruptcyIntensity() const { return 0; }
 
+  // What the jumps, bankruptcy included, add to the spot's mean rate of growth.
+  double ReturnPerYear() const { return Exponent(1.0).real() - BankruptcyIntensity(); }
+
   // Jumps per year on each side, bankruptcy aside. Infinite for a law of infinite activity.
   virtual double UpIntensity() const = 0;
   virtual double DownIntensity() const = 0;

@@ -77,8 +77,8 @@ using JumpLaw =
                  TruncatedExponentialReturns, Cgmy, VarianceGamma, NormalInverseGaussian>;
 
 struct Jumps {
-  // Jumps per year. Laws of infinite activity (Cgmy, VarianceGamma and NormalInverseGaussian) take
-  // none: leave it 0.
+  // Jumps per year. Leave it 0 for Cgmy, VarianceGamma and NormalInverseGaussian, which set their
+  // own.
   double intensity = 0;
   JumpLaw law;
 };

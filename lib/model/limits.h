@@ -9,6 +9,8 @@ inline constexpr size_t kMaxPoints = 1'000'000;  // Spots, strikes or points in 
 inline constexpr size_t kMaxRegimes = 32;
 inline constexpr size_t kMaxStates = 256;         // Regimes and phases of a model together.
 inline constexpr size_t kMaxTableEntries = 1024;  // Discrete returns, or points of a table.
+// Assets may repeat one another's risks, so a market may have more of them than sources of jumps.
+inline constexpr size_t kMaxAssets = 2 * kMaxTableEntries;
 inline constexpr size_t kMaxLatticeNodes = 2'000'000;
 
 }  // namespace perpetua

@@ -20,7 +20,6 @@
 #include "perpetua/cache/memoize.h"
 #include "perpetua/cache/status_macros.h"
 #include "perpetua/model/field.h"
-#include "perpetua/pricing/cached_solve.h"
 #include "perpetua/pricing/evaluation.h"
 #include "perpetua/pricing/refusals.h"
 #include "perpetua/pricing/request.h"

@@ -30,8 +30,7 @@ absl::Status AppendEntries(const PriceRequest& request, const Entries& entries, 
 
 absl::Status PriceInContinuousTime(const PriceRequest& request, int regime, Context& context,
                                    PriceResult& result) {
-  const std::span<const double> strikes =
-      request.strikes.empty() ? std::span(&*request.contract.strike, 1) : request.strikes;
+  const std::span<const double> strikes = StrikesOf(request);
   const size_t size = Entries{request.spots, strikes}.size();
   for (auto* column : {&result.prices, &result.deltas, &result.gammas}) column->reserve(size);
   result.exercise_now.reserve(size);

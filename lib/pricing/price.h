@@ -29,7 +29,7 @@ enum class Method {
 enum class WarningCode { kToleranceNotMet, kLatticeTruncated, kApproximation };
 
 struct Warning {
-  WarningCode code;
+  WarningCode code = WarningCode::kToleranceNotMet;
   std::string message;
 };
 

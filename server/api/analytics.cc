@@ -45,24 +45,24 @@ PremiumMarket ReadMarket(const v1::PremiumMarket& market, const Field& field, Re
   return result;
 }
 
-absl::StatusOr<RiskAdjustment> Adjust(const v1::AdjustForRiskRequest& request) {
+absl::StatusOr<RiskAdjustment> Adjust(const v1::AdjustForRiskRequest& request, Context& context) {
   Reader reader;
   switch (request.kind_case()) {
     case v1::AdjustForRiskRequest::kEsscher: {
       const Model model = ReadModel(request.esscher(), Field("esscher"), reader);
       PERPETUA_RETURN_IF_ERROR(reader.status());
-      return AdjustByEsscher(model);
+      return AdjustByEsscher(model, context);
     }
     case v1::AdjustForRiskRequest::kIntensityOnly: {
       const Levy levy = ReadLevy(request.intensity_only(), Field("intensity_only"), reader);
       PERPETUA_RETURN_IF_ERROR(reader.status());
-      return AdjustIntensity(levy);
+      return AdjustIntensity(levy, context);
     }
     case v1::AdjustForRiskRequest::kCompleteMarket: {
       const CompleteMarket market =
           ReadMarket(request.complete_market(), Field("complete_market"), reader);
       PERPETUA_RETURN_IF_ERROR(reader.status());
-      return AdjustCompleteMarket(market);
+      return AdjustCompleteMarket(market, context);
     }
     case v1::AdjustForRiskRequest::KIND_NOT_SET:
       break;
@@ -135,10 +135,10 @@ absl::Status EvaluateFirstPassage(const v1::EvaluateFirstPassageRequest& request
                                   .min_shortfall = request.min_shortfall(),
                                   .upward = request.upward()};
   PERPETUA_RETURN_IF_ERROR(reader.status());
-  PERPETUA_ASSIGN_OR_RETURN(const std::vector<double> values,
+  PERPETUA_ASSIGN_OR_RETURN(const FirstPassage result,
                             perpetua::EvaluateFirstPassage(input, context));
   Writer writer;
-  writer.Numbers(values, response.mutable_values());
+  writer.Numbers(result.values, response.mutable_values());
   return writer.status();
 }
 
@@ -162,9 +162,9 @@ absl::Status EvaluateTwoSidedExit(const v1::EvaluateTwoSidedExitRequest& request
   return writer.status();
 }
 
-absl::Status AdjustForRisk(const v1::AdjustForRiskRequest& request, Context& /*context*/,
+absl::Status AdjustForRisk(const v1::AdjustForRiskRequest& request, Context& context,
                            v1::AdjustForRiskResponse& response) {
-  PERPETUA_ASSIGN_OR_RETURN(const RiskAdjustment result, Adjust(request));
+  PERPETUA_ASSIGN_OR_RETURN(const RiskAdjustment result, Adjust(request, context));
   Writer writer;
   for (const Model& model : result.models) WriteModel(model, writer, *response.add_models());
   writer.Numbers(result.market_prices_of_risk, response.mutable_market_prices_of_risk());

@@ -7,6 +7,7 @@
 #include "perpetua/model/limits.h"
 #include "perpetua/v1/pricing.pb.h"
 #include "server/api/errors.h"
+#include "server/api/strict_parse.h"
 #include "server/api/wire.h"
 
 namespace perpetua::api {

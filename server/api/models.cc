@@ -56,7 +56,7 @@ Jumps ReadJumps(const v1::Jumps& jumps, const Field& field, Reader& reader) {
   } else if (jumps.has_intensity()) {
     reader.Refuse(field["intensity"],
                   "is " + NumberText(jumps.intensity()) +
-                      "; it must be left out, as this law jumps infinitely often");
+                      "; it must be left out, as this law sets its own rate of jumps");
   }
   return result;
 }

@@ -9,13 +9,12 @@
 #include "server/api/analytics.h"
 #include "server/api/batch.h"
 #include "server/api/pricing.h"
-#include "server/api/wire.h"
+#include "server/api/strict_parse.h"
 
 namespace perpetua::api {
 namespace {
 
 using google::protobuf::Arena;
-using google::protobuf::Message;
 
 template <typename Request, typename Response>
 using Function = absl::Status (*)(const Request&, Context&, Response&);
@@ -108,21 +107,6 @@ absl::StatusOr<std::string> Answer(const Rpc& rpc, std::string_view request, Con
   } catch (...) {
     return absl::InternalError("the solver threw an exception");
   }
-}
-
-absl::StatusOr<std::unique_ptr<Message>> Call(std::string_view name, const Message& request,
-                                              Context& context) {
-  const Rpc* rpc = FindRpc(name);
-  if (rpc == nullptr) return absl::UnimplementedError("there is no RPC " + std::string(name));
-  if (request.GetTypeName() != rpc->request->GetTypeName()) {
-    return absl::InvalidArgumentError(std::string(name) + " takes a " +
-                                      rpc->request->GetTypeName());
-  }
-  PERPETUA_ASSIGN_OR_RETURN(const std::string bytes,
-                            Answer(*rpc, request.SerializeAsString(), context));
-  std::unique_ptr<Message> response(rpc->response->New());
-  if (!response->ParseFromString(bytes)) return absl::InternalError("the response is malformed");
-  return response;
 }
 
 }  // namespace perpetua::api

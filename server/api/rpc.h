@@ -3,7 +3,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <memory>
 #include <span>
 #include <string>
 #include <string_view>
@@ -50,10 +49,6 @@ const Rpc& PriceRpc();
 // The encoded response to an encoded request, which may be any bytes. Never throws. Each item of a
 // batch gets the context's whole budget. A stream is taken to hold the one request.
 absl::StatusOr<std::string> Answer(const Rpc& rpc, std::string_view request, Context& context);
-
-// The same for messages. They go through their encoding, so the checks are those of a server.
-absl::StatusOr<std::unique_ptr<google::protobuf::Message>> Call(
-    std::string_view name, const google::protobuf::Message& request, Context& context);
 
 }  // namespace perpetua::api
 

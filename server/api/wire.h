@@ -1,22 +1,12 @@
 #ifndef PERPETUA_SERVER_API_WIRE_H_
 #define PERPETUA_SERVER_API_WIRE_H_
 
-#include <cstddef>
 #include <cstdint>
 #include <string>
 #include <string_view>
 
-#include "absl/status/status.h"
-
-namespace google::protobuf {
-class Message;
-}  // namespace google::protobuf
-
-// Protobuf's encoding, read in place. Parsing can take a hundred times a message's size in memory,
-// so a request is checked against the limits first.
+// Protobuf's encoding, read and written in place.
 namespace perpetua::api {
-
-inline constexpr size_t kMaxIdBytes = 256;
 
 enum class WireType { kVarint = 0, kFixed64 = 1, kBytes = 2, kFixed32 = 5 };
 
@@ -51,10 +41,6 @@ class WireReader {
 // Each appends one field to an encoded message.
 void AppendVarintField(int number, uint64_t value, std::string& message);
 void AppendBytesField(int number, std::string_view payload, std::string& message);
-
-// Parses `bytes` into `message`. An unknown field or enum value at any depth, a list or an id over
-// its limit, and malformed bytes are INVALID_ARGUMENT.
-absl::Status ParseStrictly(std::string_view bytes, google::protobuf::Message& message);
 
 }  // namespace perpetua::api
 

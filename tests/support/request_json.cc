@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "perpetua/model/field.h"
+#include "perpetua/model/jump_measure.h"
 #include "perpetua/model/validation.h"
 
 namespace perpetua {
@@ -103,7 +104,7 @@ Object LevyObject(const Levy& levy) {
   object.Add("log_drift", levy.log_drift);
   if (levy.jumps) {
     Object jumps;
-    if (levy.jumps->intensity != 0 || levy.jumps->law.index() < JumpLaw(Cgmy{}).index()) {
+    if (levy.jumps->intensity != 0 || TakesIntensity(levy.jumps->law)) {
       jumps.Add("intensity", levy.jumps->intensity);
     }
     std::visit(Adder{jumps}, levy.jumps->law);

@@ -15,6 +15,7 @@
 #include "perpetua/model/process.h"
 #include "perpetua/pricing/lattice/nodes.h"
 #include "perpetua/pricing/lattice/walk.h"
+#include "perpetua/pricing/request.h"
 
 namespace perpetua {
 namespace {
@@ -236,8 +237,7 @@ absl::Status ValidateSpots(const Lattice& lattice, std::span<const double> spots
 
 absl::StatusOr<std::shared_ptr<const LatticeAnswer>> Answer(const PriceRequest& request,
                                                             Context& context) {
-  const std::span<const double> strikes =
-      request.strikes.empty() ? std::span(&*request.contract.strike, 1) : request.strikes;
+  const std::span<const double> strikes = StrikesOf(request);
   if (!request.contract.steps) {
     // A request that cannot finish is refused before any work.
     const LatticeNodes nodes(std::get<Lattice>(request.model), request.contract, request.spots[0],

@@ -4,6 +4,7 @@
 #include <numbers>
 #include <vector>
 
+#include "perpetua/cache/status_macros.h"
 #include "perpetua/fluctuation/analytics.h"
 #include "tests/support/status_matchers.h"
 
@@ -12,7 +13,8 @@ namespace {
 
 absl::StatusOr<std::vector<double>> Passage(const FirstPassageRequest& request) {
   Context context;
-  return EvaluateFirstPassage(request, context);
+  PERPETUA_ASSIGN_OR_RETURN(FirstPassage passage, EvaluateFirstPassage(request, context));
+  return std::move(passage.values);
 }
 
 absl::StatusOr<TwoSidedExit> Exit(const TwoSidedExitRequest& request) {

@@ -3,6 +3,7 @@
 #include <numeric>
 #include <vector>
 
+#include "perpetua/cache/status_macros.h"
 #include "perpetua/fluctuation/analytics.h"
 #include "perpetua/model/process.h"
 #include "perpetua/pricing/price.h"
@@ -16,7 +17,8 @@ namespace {
 
 absl::StatusOr<std::vector<double>> Passage(const FirstPassageRequest& request) {
   Context context;
-  return EvaluateFirstPassage(request, context);
+  PERPETUA_ASSIGN_OR_RETURN(FirstPassage passage, EvaluateFirstPassage(request, context));
+  return std::move(passage.values);
 }
 
 absl::StatusOr<TwoSidedExit> Exit(const TwoSidedExitRequest& request) {

@@ -53,7 +53,8 @@ RiskAdjustment AdjustAt(double rate, const PremiumMarket& market, double premium
     real.assets.push_back(
         {rate - asset.relative_premium * premium, asset.volatility, asset.returns});
   }
-  return Ok(AdjustCompleteMarket(real));
+  Context context;
+  return Ok(AdjustCompleteMarket(real, context));
 }
 
 TEST(Aase, Example3) {

@@ -17,6 +17,21 @@ namespace {
 using testing::DoubleNear;
 using testing::Pointwise;
 
+absl::StatusOr<RiskAdjustment> Esscher(const Model& model) {
+  Context context;
+  return AdjustByEsscher(model, context);
+}
+
+absl::StatusOr<RiskAdjustment> IntensityOnly(const Levy& levy) {
+  Context context;
+  return AdjustIntensity(levy, context);
+}
+
+absl::StatusOr<RiskAdjustment> Complete(const CompleteMarket& market) {
+  Context context;
+  return AdjustCompleteMarket(market, context);
+}
+
 Levy RealKou() {
   return {.rate = 0.05,
           .volatility = 0.2,
@@ -40,7 +55,7 @@ TEST(Esscher, TiltsTheJumpsAndTheGenerator) {
                     .jumps = {{1, DoubleExponential{0.2, 10, 6}}},
                     .log_drift = 0.03};
   const RiskAdjustment result =
-      Ok(AdjustByEsscher(RegimeSwitching{{RealKou(), second}, {-0.5, 0.5, 1, -1}}));
+      Ok(Esscher(RegimeSwitching{{RealKou(), second}, {-0.5, 0.5, 1, -1}}));
   EXPECT_THAT(result.market_prices_of_risk,
               Pointwise(DoubleNear(1e-12), {-0.6473699697666947, 0.12877161999095296}));
   const auto& model = std::get<RegimeSwitching>(result.models.at(0));
@@ -52,7 +67,7 @@ TEST(Esscher, TiltsTheJumpsAndTheGenerator) {
 
 TEST(Esscher, GivesTheSharpeRatioOverTheVolatilityWithoutJumps) {
   const Levy levy{.rate = 0.05, .dividend_yield = 0.01, .volatility = 0.2, .log_drift = 0.1};
-  EXPECT_NEAR(Ok(AdjustByEsscher(levy)).market_prices_of_risk.at(0), -0.08 / 0.04, 1e-14);
+  EXPECT_NEAR(Ok(Esscher(levy)).market_prices_of_risk.at(0), -0.08 / 0.04, 1e-14);
 }
 
 // The adjusted model's drift makes its discounted spot a martingale. That it is the tilted process,
@@ -69,7 +84,7 @@ TEST(Esscher, GivesTheTiltedProcessAndItIsAMartingale) {
   for (int seed = 0; seed < 500; ++seed) {
     const Model model = RealModel(seed, options);
     SCOPED_TRACE(ToJson(model));
-    const auto result = AdjustByEsscher(model);
+    const auto result = Esscher(model);
     if (!result.ok()) {
       EXPECT_THAT(std::string(result.status().message()),
                   testing::ContainsRegex("arbitrage|bankruptcy|no Esscher measure"));
@@ -107,7 +122,7 @@ TEST(Esscher, WeighsRegimesByThePerronVector) {
       model.generator[i * n + (i + 1) % n] += 0.01;
       model.generator[i * n + i] -= 0.01;
     }
-    const RiskAdjustment result = Ok(AdjustByEsscher(model));
+    const RiskAdjustment result = Ok(Esscher(model));
     const std::vector<double>& generator = std::get<RegimeSwitching>(result.models[0]).generator;
     const auto root = [&](size_t i) {
       return RegimeDynamics(model.regimes[i]).Exponent(result.market_prices_of_risk[i]) +
@@ -121,8 +136,7 @@ TEST(Esscher, KeepsAnAbsorbingRegimeInReach) {
   const Levy calm{.rate = 0.05, .volatility = 0.2, .log_drift = 0.03};  // Its tilt is 0.
   const Levy rich{.rate = 0.05, .volatility = 0.2, .log_drift = 0.11};  // psi(-2) = -0.14.
   const auto leaving = [](const Levy& from, const Levy& to, double rate) {
-    const RiskAdjustment result =
-        Ok(AdjustByEsscher(RegimeSwitching{{from, to}, {-rate, rate, 0, 0}}));
+    const RiskAdjustment result = Ok(Esscher(RegimeSwitching{{from, to}, {-rate, rate, 0, 0}}));
     return std::get<RegimeSwitching>(result.models[0]).generator[1];
   };
   EXPECT_NEAR(leaving(rich, calm, 1), 1.14, 1e-12);
@@ -131,7 +145,7 @@ TEST(Esscher, KeepsAnAbsorbingRegimeInReach) {
 }
 
 TEST(Esscher, MakesASimulatedSpotAMartingale) {
-  const Model model = Ok(AdjustByEsscher(RealKou())).models[0];
+  const Model model = Ok(Esscher(RealKou())).models[0];
   Simulator simulator(model, 1);
   const Estimate spot = Average(40000, [&] {
     const PathEnd end = simulator.Run(0, 0, {{}}, 2);
@@ -143,26 +157,26 @@ TEST(Esscher, MakesASimulatedSpotAMartingale) {
 TEST(Esscher, FindsAMeasureForJumpsWithAnInfiniteMean) {
   Levy levy = RealKou();
   levy.jumps->law = DoubleExponential{0.3, 0.8, 12};
-  EXPECT_LT(Ok(AdjustByEsscher(levy)).market_prices_of_risk[0], -0.2);
+  EXPECT_LT(Ok(Esscher(levy)).market_prices_of_risk[0], -0.2);
   levy.jumps->law = DoubleExponential{0.3, 0.4, 0.4};
-  EXPECT_TRUE(IsInvalid(AdjustByEsscher(levy), "no Esscher measure"));
+  EXPECT_TRUE(IsInvalid(Esscher(levy), "no Esscher measure"));
 }
 
 TEST(Esscher, RefusesByName) {
   Levy levy = RealKou();
   levy.log_drift.reset();
-  EXPECT_TRUE(IsInvalid(AdjustByEsscher(RegimeSwitching{{RealKou(), levy}, {0, 0, 0, 0}}),
+  EXPECT_TRUE(IsInvalid(Esscher(RegimeSwitching{{RealKou(), levy}, {0, 0, 0, 0}}),
                         "esscher.regime_switching.regimes[1].log_drift"));
   levy = RealKou();
   levy.jumps->law = TruncatedNormalReturns{0, 0.1};
-  EXPECT_TRUE(IsInvalid(AdjustByEsscher(levy), "esscher.levy.jumps.truncated_normal_returns"));
+  EXPECT_TRUE(IsInvalid(Esscher(levy), "esscher.levy.jumps.truncated_normal_returns"));
   levy.jumps->law = DiscreteReturns{{-1, 0.1}, {0.1, 0.9}};
-  EXPECT_TRUE(IsInvalid(AdjustByEsscher(levy), "bankruptcy"));
+  EXPECT_TRUE(IsInvalid(Esscher(levy), "bankruptcy"));
   levy.jumps->law = DiscreteReturns{{0.1}, {1}};
   levy.volatility = 0;
-  EXPECT_TRUE(IsInvalid(AdjustByEsscher(levy), "arbitrage"));
-  EXPECT_TRUE(IsInvalid(AdjustByEsscher(Levy{.rate = 0.05, .log_drift = 0.04}), "arbitrage"));
-  EXPECT_TRUE(IsInvalid(AdjustByEsscher(Lattice{1.1, 0.5, 0.9, 1, 100}), "esscher.lattice"));
+  EXPECT_TRUE(IsInvalid(Esscher(levy), "arbitrage"));
+  EXPECT_TRUE(IsInvalid(Esscher(Levy{.rate = 0.05, .log_drift = 0.04}), "arbitrage"));
+  EXPECT_TRUE(IsInvalid(Esscher(Lattice{1.1, 0.5, 0.9, 1, 100}), "esscher.lattice"));
 }
 
 TEST(IntensityOnly, KeepsTheDriftAndMakesAMartingale) {
@@ -173,7 +187,7 @@ TEST(IntensityOnly, KeepsTheDriftAndMakesAMartingale) {
   int adjusted_models = 0;
   for (int seed = 0; seed < 300; ++seed) {
     const Levy levy = std::get<Levy>(RealModel(seed, options));
-    const auto result = AdjustIntensity(levy);
+    const auto result = IntensityOnly(levy);
     if (!result.ok()) {
       EXPECT_TRUE(IsInvalid(result, "arbitrage"));
       continue;
@@ -191,15 +205,15 @@ TEST(IntensityOnly, KeepsTheDriftAndMakesAMartingale) {
 TEST(IntensityOnly, RefusesByName) {
   Levy levy = RealKou();
   levy.jumps->law = DiscreteReturns{{-0.1, 0.1}, {0.5, 0.5}};
-  EXPECT_TRUE(IsInvalid(AdjustIntensity(levy), "mean return of 0"));
+  EXPECT_TRUE(IsInvalid(IntensityOnly(levy), "mean return of 0"));
   levy.jumps->law = DoubleExponential{0.3, 0.9, 12};
-  EXPECT_TRUE(IsInvalid(AdjustIntensity(levy), "intensity_only.jumps.double_exponential.up_rate"));
+  EXPECT_TRUE(IsInvalid(IntensityOnly(levy), "intensity_only.jumps.double_exponential.up_rate"));
   levy.jumps = Jumps{0, Cgmy{1, 5, 5, 0.5}};
-  EXPECT_TRUE(IsInvalid(AdjustIntensity(levy), "intensity_only.jumps.cgmy"));
+  EXPECT_TRUE(IsInvalid(IntensityOnly(levy), "intensity_only.jumps.cgmy"));
   levy.jumps.reset();
-  EXPECT_TRUE(IsInvalid(AdjustIntensity(levy), "intensity_only.jumps is missing"));
+  EXPECT_TRUE(IsInvalid(IntensityOnly(levy), "intensity_only.jumps is missing"));
   levy.log_drift.reset();
-  EXPECT_TRUE(IsInvalid(AdjustIntensity(levy), "intensity_only.log_drift"));
+  EXPECT_TRUE(IsInvalid(IntensityOnly(levy), "intensity_only.log_drift"));
 }
 
 TEST(CompleteMarket, RecoversThePricesOfRiskAndMakesMartingales) {
@@ -221,7 +235,7 @@ TEST(CompleteMarket, RecoversThePricesOfRiskAndMakesMartingales) {
       }
       market.assets.push_back(asset);
     }
-    const RiskAdjustment result = Ok(AdjustCompleteMarket(market));
+    const RiskAdjustment result = Ok(Complete(market));
     EXPECT_THAT(result.market_prices_of_risk, Pointwise(DoubleNear(1e-7), thetas));
     ASSERT_EQ(result.models.size(), market.assets.size());
     for (size_t i = 0; i < market.assets.size(); ++i) {
@@ -237,17 +251,30 @@ TEST(CompleteMarket, RecoversThePricesOfRiskAndMakesMartingales) {
 
 TEST(CompleteMarket, SaysWhetherAMarketIsIncompleteOrAdmitsArbitrage) {
   const auto adjust = [](std::vector<CompleteMarket::Asset> assets) {
-    return AdjustCompleteMarket({0.01, {2}, std::move(assets)});
+    return Complete({0.01, {2}, std::move(assets)});
   };
   EXPECT_TRUE(IsInvalid(adjust({{0.05, 0.2, {0.1}}}), "incomplete"));
   EXPECT_TRUE(IsInvalid(adjust({{0.05, 0.2, {0.1}}, {0.09, 0.4, {0.2}}}), "incomplete"));
   EXPECT_TRUE(IsInvalid(adjust({{0.05, 0.2, {0.1}}, {0.08, 0.4, {0.2}}}), "arbitrage"));
   EXPECT_TRUE(IsInvalid(adjust({{0.3, 0, {0.1}}}), "arbitrage"));
   EXPECT_TRUE(IsInvalid(adjust({{0.02, 0, {0}}}), "arbitrage"));
-  EXPECT_TRUE(IsInvalid(AdjustCompleteMarket({0.01, {}, {{0.02, 0, {}}}}), "arbitrage"));
+  EXPECT_TRUE(IsInvalid(Complete({0.01, {}, {{0.02, 0, {}}}}), "arbitrage"));
   EXPECT_TRUE(IsInvalid(adjust({{0.05, 0, {-1.5}}}), "complete_market.assets[0].returns[0]"));
   EXPECT_TRUE(IsInvalid(adjust({{0.05, 0, {0.1, 0.2}}}), "complete_market.assets[0].returns"));
   EXPECT_TRUE(IsInvalid(adjust({}), "complete_market.assets"));
+}
+
+TEST(RiskAdjustment, ChargesALargeMarketToTheBudget) {
+  constexpr int kSources = 200;
+  CompleteMarket market{0.01, std::vector<double>(kSources, 1), {}};
+  for (int i = 0; i < kSources; ++i) {
+    market.assets.push_back({0.02, 0, std::vector<double>(kSources)});
+    market.assets.back().returns[i] = 0.1;
+  }
+  EXPECT_NEAR(Ok(Complete(market)).market_prices_of_risk.back(), 0.1, 1e-12);
+  Context context;
+  context.budget = 1e6;
+  EXPECT_TRUE(absl::IsResourceExhausted(AdjustCompleteMarket(market, context).status()));
 }
 
 TEST(RiskAdjustment, AnswersAbsurdInputWithAValidModelOrARefusal) {
@@ -263,12 +290,11 @@ TEST(RiskAdjustment, AnswersAbsurdInputWithAValidModelOrARefusal) {
     const Levy levy{number(), 0, size(), Jumps{size(), law}, number()};
     const double rate = size();
     for (const auto& result :
-         {AdjustByEsscher(levy), AdjustIntensity(levy),
-          AdjustByEsscher(RegimeSwitching{{levy, RealKou()}, {-rate, rate, 1, -1}}),
-          AdjustCompleteMarket(
-              {number(),
-               {size()},
-               {{number(), number(), {size()}}, {number(), number(), {number()}}}})}) {
+         {Esscher(levy), IntensityOnly(levy),
+          Esscher(RegimeSwitching{{levy, RealKou()}, {-rate, rate, 1, -1}}),
+          Complete({number(),
+                    {size()},
+                    {{number(), number(), {size()}}, {number(), number(), {number()}}}})}) {
       if (!result.ok()) {
         EXPECT_TRUE(absl::IsInvalidArgument(result.status()) ||
                     absl::IsOutOfRange(result.status()));
