@@ -14,7 +14,6 @@ namespace perpetua {
 namespace {
 
 constexpr double kLargestExponent = 1e12;
-constexpr double kLargestRate = 1e8;
 
 // The Perron root of one communicating class, less its rounding error, as a function of z. It is
 // convex, and huge outside the strip.

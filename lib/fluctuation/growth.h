@@ -45,8 +45,11 @@ std::vector<bool> FiniteRegimes(const Process& process, std::span<const double> 
 // Whether some regime's discount rate is negative at some spot.
 bool HasNegativeRate(const Process& process);
 
+// A rate so large that it acts as an infinite one.
+inline constexpr double kLargestRate = 1e8;
+
 // Each regime's discount rate far up (side = 1) or far down (side = -1). An infinite limit is
-// replaced by a rate so large that it acts as one.
+// replaced by kLargestRate, with its sign.
 std::vector<double> LimitingRates(const Process& process, double side);
 
 }  // namespace perpetua

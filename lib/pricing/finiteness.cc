@@ -42,6 +42,20 @@ std::vector<bool> FiniteAfterBankruptcy(const Process& process) {
   return FiniteRegimes(Process(still), LimitingRates(process, -1), {.at_low = 0});
 }
 
+bool CanFail(const Regime& regime) {
+  return regime.jumps && regime.jumps->BankruptcyIntensity() > 0;
+}
+
+// Bankruptcy pays a put from any height, so on the way to it the value does not vanish far up.
+std::vector<bool> FiniteBeforeBankruptcy(const Process& process) {
+  std::vector<double> rates = LimitingRates(process, 1);
+  const auto can_fail = [&](int regime) { return CanFail(process[regime]); };
+  for (int i = 0; i < process.size(); ++i) {
+    if (std::ranges::none_of(process.ReachableFrom(i), can_fail)) rates[i] = kLargestRate;
+  }
+  return FiniteRegimes(process, rates, {.at_high = 0});
+}
+
 Growth GrowthOf(const Payoff& payoff) {
   if (payoff.type == OptionType::kPut) return {.at_low = 0};
   return {.at_high = payoff.IsCapped() ? 0 : payoff.power};
@@ -57,13 +71,11 @@ std::vector<bool> FiniteForever(const Process& process, const Payoff& payoff) {
         FiniteRegimes(process, LimitingRates(process, -payoff.Sign()), {});
     for (int i = 0; i < process.size(); ++i) finite[i] = finite[i] && far[i];
   }
-  const auto can_fail = [](const Regime& regime) {
-    return regime.jumps && regime.jumps->BankruptcyIntensity() > 0;
-  };
-  if (is_put && std::ranges::any_of(process.regimes(), can_fail)) {
+  if (is_put && std::ranges::any_of(process.regimes(), CanFail)) {
+    const std::vector<bool> before = FiniteBeforeBankruptcy(process);
     const std::vector<bool> after = FiniteAfterBankruptcy(process);
     for (int i = 0; i < process.size(); ++i) {
-      if (can_fail(process[i]) && !after[i]) finite[i] = false;
+      if (!before[i] || (CanFail(process[i]) && !after[i])) finite[i] = false;
     }
   }
   return finite;

@@ -20,6 +20,7 @@
 #include "perpetua/cache/memoize.h"
 #include "perpetua/cache/status_macros.h"
 #include "perpetua/model/field.h"
+#include "perpetua/model/process.h"
 #include "perpetua/pricing/evaluation.h"
 #include "perpetua/pricing/refusals.h"
 #include "perpetua/pricing/request.h"

@@ -11,58 +11,113 @@
 namespace perpetua {
 namespace {
 
-SolutionSummary Renumbered(const SolutionSummary& part, const std::vector<int>& solved, int size) {
-  SolutionSummary whole = part;
-  whole.regions.assign(size, {});
-  whole.unbounded_regimes.clear();
-  for (int regime = 0, own = 0; regime < size; ++regime) {
-    const bool is_solved = own < std::ssize(solved) && solved[own] == regime;
-    if (!is_solved || std::ranges::binary_search(part.unbounded_regimes, own)) {
-      whole.unbounded_regimes.push_back(regime);
+// Where a regime of the whole problem was solved. There is no solution if it is worth infinity.
+struct Place {
+  const Solution* solution = nullptr;
+  int regime = 0;
+};
+
+SolutionSummary Combine(std::span<const SolutionPtr> parts, std::span<const Place> places) {
+  SolutionSummary whole;
+  for (const SolutionPtr& part : parts) {
+    const SolutionSummary& summary = part->summary();
+    // The more general methods come later in the list.
+    whole.method = std::max(whole.method, summary.method);
+    whole.absolute_error = std::max(whole.absolute_error, summary.absolute_error);
+    whole.relative_error = std::max(whole.relative_error, summary.relative_error);
+    whole.warnings.insert(whole.warnings.end(), summary.warnings.begin(), summary.warnings.end());
+  }
+  for (const auto [solution, own] : places) {
+    if (solution == nullptr ||
+        std::ranges::binary_search(solution->summary().unbounded_regimes, own)) {
+      whole.unbounded_regimes.push_back(static_cast<int>(whole.regions.size()));
     }
-    if (is_solved) whole.regions[regime] = part.regions[own++];
+    whole.regions.push_back(solution != nullptr ? solution->summary().regions[own] : RegionList());
   }
   return whole;
 }
 
 class PartialSolution final : public Solution {
  public:
-  PartialSolution(SolutionPtr part, std::vector<int> solved, int size)
-      : Solution(Renumbered(part->summary(), solved, size)),
-        part_(std::move(part)),
-        solved_(std::move(solved)) {}
+  PartialSolution(std::vector<SolutionPtr> parts, std::vector<Place> places)
+      : Solution(Combine(parts, places)), parts_(std::move(parts)), places_(std::move(places)) {}
 
   void EvaluateWaiting(int regime, std::span<const double> points, JetColumns out) const override {
-    part_->EvaluateWaiting(InPart(regime), points, out);
+    places_[regime].solution->EvaluateWaiting(places_[regime].regime, points, out);
   }
 
+  // One part's error says nothing of another's.
   std::optional<double> LocalError(int regime, std::span<const double> points,
                                    std::span<const double> values) const override {
-    return part_->LocalError(InPart(regime), points, values);
+    const auto [solution, own] = places_[regime];
+    const std::optional<double> local = solution->LocalError(own, points, values);
+    if (local || parts_.size() == 1) return local;
+    double largest = 0;
+    for (size_t i = 0; i < points.size(); ++i) {
+      const auto holds = [&](Interval region) { return region.Contains(points[i]); };
+      if (std::ranges::none_of(Regions(regime), holds)) largest = std::max(largest, values[i]);
+    }
+    return solution->summary().absolute_error + solution->summary().relative_error * largest;
   }
 
-  double WorkPerPoint() const override { return part_->WorkPerPoint(); }
-  size_t Bytes() const override { return sizeof(*this) + SummaryBytes() + part_->Bytes(); }
+  double WorkPerPoint() const override {
+    double work = 0;
+    for (const SolutionPtr& part : parts_) work = std::max(work, part->WorkPerPoint());
+    return work;
+  }
+
+  size_t Bytes() const override {
+    size_t bytes = sizeof(*this) + SummaryBytes() + places_.size() * sizeof(Place);
+    for (const SolutionPtr& part : parts_) bytes += part->Bytes();
+    return bytes;
+  }
 
  private:
-  int InPart(int regime) const {
-    return static_cast<int>(std::ranges::find(solved_, regime) - solved_.begin());
-  }
-
-  SolutionPtr part_;
-  std::vector<int> solved_;
+  std::vector<SolutionPtr> parts_;
+  std::vector<Place> places_;
 };
 
 }  // namespace
 
-absl::StatusOr<SolutionPtr> SolveInRegimes(const Problem& problem, std::vector<int> finite,
-                                           Solver solver, Context& context) {
-  if (finite.empty()) return UnboundedError();
+std::vector<std::vector<int>> UnlinkedParts(const Process& process) {
+  std::vector<std::vector<int>> parts;
+  std::vector<bool> is_placed(process.size());
+  for (int first = 0; first < process.size(); ++first) {
+    if (is_placed[first]) continue;
+    std::vector<int>& part = parts.emplace_back(1, first);
+    for (size_t k = 0; k < part.size(); ++k) {
+      for (int other = first + 1; other < process.size(); ++other) {
+        if (is_placed[other] ||
+            process.Switching(part[k], other) + process.Switching(other, part[k]) == 0) {
+          continue;
+        }
+        is_placed[other] = true;
+        part.push_back(other);
+      }
+    }
+    std::ranges::sort(part);
+  }
+  return parts;
+}
+
+absl::StatusOr<SolutionPtr> SolveInParts(const Problem& problem,
+                                         std::vector<std::vector<int>> parts, Solver solver,
+                                         Context& context) {
+  std::erase(parts, std::vector<int>());
+  std::vector<SolutionPtr> solutions;
+  std::vector<Place> places(problem.process.size());
   Problem restricted = problem;
-  restricted.process = problem.process.RestrictedTo(finite);
-  PERPETUA_ASSIGN_OR_RETURN(SolutionPtr part, solver(restricted, context));
-  return std::make_shared<PartialSolution>(std::move(part), std::move(finite),
-                                           problem.process.size());
+  for (const std::vector<int>& regimes : parts) {
+    restricted.process = problem.process.RestrictedTo(regimes);
+    absl::StatusOr<SolutionPtr> attempt = solver(restricted, context);
+    if (IsUnbounded(attempt.status())) continue;
+    PERPETUA_ASSIGN_OR_RETURN(solutions.emplace_back(), std::move(attempt));
+    for (int own = 0; own < std::ssize(regimes); ++own) {
+      places[regimes[own]] = {solutions.back().get(), own};
+    }
+  }
+  if (solutions.empty()) return UnboundedError();
+  return std::make_shared<PartialSolution>(std::move(solutions), std::move(places));
 }
 
 }  // namespace perpetua

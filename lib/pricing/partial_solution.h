@@ -11,10 +11,15 @@
 
 namespace perpetua {
 
-// Solves a problem that is worth infinity from all its regimes but `finite`, which are rising and
-// lead to no others. The solution keeps the problem's numbering of the regimes.
-absl::StatusOr<SolutionPtr> SolveInRegimes(const Problem& problem, std::vector<int> finite,
-                                           Solver solver, Context& context);
+// The most parts into which the regimes fall, with no switch from one part to another.
+std::vector<std::vector<int>> UnlinkedParts(const Process& process);
+
+// Solves each of the `parts` of a problem by itself. A part is a rising list of regimes that lead
+// to no others. The problem is worth infinity from any regime that is in no part, or in one that
+// `solver` finds unbounded. The solution keeps the problem's numbering of the regimes.
+absl::StatusOr<SolutionPtr> SolveInParts(const Problem& problem,
+                                         std::vector<std::vector<int>> parts, Solver solver,
+                                         Context& context);
 
 }  // namespace perpetua
 

@@ -20,7 +20,7 @@ struct Family {
   double tolerance;
 };
 
-// The one place that chooses a method.
+// The one place that chooses among the methods for continuous time.
 Family FamilyOf(const Process& process, bool has_maturity, bool is_capped) {
   const bool has_constant_rates = process.HasConstantRates();
   const bool is_levy = process.size() == 1 && has_constant_rates;
@@ -64,6 +64,11 @@ absl::StatusOr<SolutionPtr> SolveFinite(const Problem& problem, Context& context
   if (SolutionPtr solution = SolveAtDoubleRoot(problem)) return solution;
   const Family family =
       FamilyOf(problem.process, problem.maturity.has_value(), problem.payoff.IsCapped());
+  // One mesh serves unrelated regimes badly, and some of them may have a better method.
+  if (family.solver == SolveOnGrid) {
+    std::vector<std::vector<int>> parts = UnlinkedParts(problem.process);
+    if (parts.size() > 1) return SolveInParts(problem, std::move(parts), SolveFinite, context);
+  }
   PERPETUA_ASSIGN_OR_RETURN(SolutionPtr first, family.solver(problem, context));
   const std::optional<Problem> again = SecondTry(problem, family, first.get());
   if (!again) return first;
@@ -82,7 +87,7 @@ absl::StatusOr<SolutionPtr> SolveExactly(const Problem& problem, Context& contex
   for (int i = 0; i < problem.process.size(); ++i) {
     if (!std::ranges::binary_search(unbounded, i)) finite.push_back(i);
   }
-  return SolveInRegimes(problem, std::move(finite), SolveFinite, context);
+  return SolveInParts(problem, {std::move(finite)}, SolveFinite, context);
 }
 
 }  // namespace

@@ -57,8 +57,14 @@ TEST(Sweep, GetsTheHardCasesRight) {
   constexpr int kBoundaryThatHops = 856;
   constexpr int kSpotBesideTheKink = 2018;
   constexpr int kStepsThatPassOverTheSlope = 3648;
-  for (const int seed : {kCliffInANegativeRate, kCallOnAVanishingRate, kThinLayerAtAThreshold,
-                         kBoundaryThatHops, kSpotBesideTheKink, kStepsThatPassOverTheSlope}) {
+  constexpr int kRuinBesideANegativeRate = 101004;
+  constexpr int kRegimesThatShareNoExponent = 104828;
+  constexpr int kFinestMeshThatBreaksDown = 101536;
+  constexpr int kValuesNearOverflow = 101342;
+  for (const int seed :
+       {kCliffInANegativeRate, kCallOnAVanishingRate, kThinLayerAtAThreshold, kBoundaryThatHops,
+        kSpotBesideTheKink, kStepsThatPassOverTheSlope, kRuinBesideANegativeRate,
+        kRegimesThatShareNoExponent, kFinestMeshThatBreaksDown, kValuesNearOverflow}) {
     const SweepRecord record = RunSweepCase(seed, Context::kDefaultBudget);
     EXPECT_EQ(record.fault, "") << seed;
     EXPECT_NE(record.outcome, "refused") << seed;

@@ -20,7 +20,8 @@
 namespace perpetua {
 namespace {
 
-constexpr double kTighter = 10;
+// A solve that is only a little tighter often does the same steps, but the grid can do no better.
+double Tightening(Method method) { return method == Method::kGrid ? 10 : 1000; }
 
 double CpuSeconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
 
@@ -63,7 +64,7 @@ Complaint CheckRefusal(const PriceRequest& request, const absl::Status& status) 
 
 Complaint CheckAgainstTighter(PriceRequest request, const PriceResult& result, double scale,
                               Context& context, SweepRecord& record) {
-  request.tolerance = record.tolerance / kTighter;
+  request.tolerance = record.tolerance / Tightening(result.method);
   const absl::StatusOr<PriceResult> tighter = Price(request, context);
   if (absl::IsResourceExhausted(tighter.status())) return std::nullopt;
   if (!tighter.ok()) return "the tighter solve fails: " + tighter.status().ToString();

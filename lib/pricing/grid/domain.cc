@@ -75,16 +75,20 @@ double Travel(const StandardForm& form, bool upward) {
   return std::clamp(travel, 1e-3, kFarthest);
 }
 
-bool HasRuin(const StandardForm& form) {
+// For each regime: whether it never leads to ruin.
+std::vector<bool> SafeFromRuin(const StandardForm& form) {
+  const auto has_ruin = [&](int regime) { return form.motion(regime).ruin > 0; };
+  std::vector<bool> safe(form.regimes());
   for (int regime = 0; regime < form.regimes(); ++regime) {
-    if (form.motion(regime).ruin > 0) return true;
+    safe[regime] = std::ranges::none_of(form.problem().process.ReachableFrom(regime), has_ruin);
   }
-  return false;
+  return safe;
 }
 
 Domain FiniteDomain(const StandardForm& form) {
   Domain domain;
-  domain.stops_at_upper_end = !HasRuin(form);
+  domain.stops_at_lower_end.assign(form.regimes(), false);
+  domain.stops_at_upper_end = SafeFromRuin(form);
   domain.core = Core(form);
   domain.span = {domain.core.lower + kSpotOfZero - Travel(form, true),
                  domain.core.upper + Travel(form, false)};
@@ -102,12 +106,13 @@ HarmlessExponents HarmlessAt(const StandardForm& form, std::vector<double> rates
   return {{lower, upper}, excess};
 }
 
-// The growth rate of the discount factor at a spot that does not move.
-double GrowthAtRest(const StandardForm& form, std::span<const double> rates) {
-  Matrix matrix(form.regimes(), form.regimes());
-  for (int i = 0; i < form.regimes(); ++i) {
-    for (int j = 0; j < form.regimes(); ++j) matrix(i, j) = form.Switching(i, j);
-    matrix(i, i) -= rates[i];
+// The growth rate of the discount factor at a spot that does not move, starting from `regime`.
+double GrowthAtRest(const StandardForm& form, std::span<const double> rates, int regime) {
+  const std::vector<int> reached = form.problem().process.ReachableFrom(regime);
+  Matrix matrix(reached.size(), reached.size());
+  for (int i = 0; i < matrix.rows(); ++i) {
+    for (int j = 0; j < matrix.cols(); ++j) matrix(i, j) = form.Switching(reached[i], reached[j]);
+    matrix(i, i) -= rates[reached[i]];
   }
   return SpectralAbscissa(matrix);
 }
@@ -163,15 +168,17 @@ absl::StatusOr<Domain> PerpetualDomain(const StandardForm& form) {
     }
     if (side < 0) {
       // At a spot of 0 ruin changes nothing, so only the rates must keep the value finite.
-      domain.stops_at_lower_end = asymptote.exponent || GrowthAtRest(form, rates) > -1e-12;
+      const double least_growth = asymptote.exponent ? -1e-6 : -1e-12;
+      for (int i = 0; i < form.regimes(); ++i) {
+        domain.stops_at_lower_end.push_back(GrowthAtRest(form, rates, i) > least_growth);
+      }
       domain.trusted.lower = domain.core.lower - margin.trusted;
       domain.span.lower = domain.core.lower - margin.span;
     } else {
       // Ruin pays at any spot, so the value has a limit above 0.
-      if (HasRuin(form) && exponent < kLeastDecay) {
-        domain.stops_at_upper_end = false;
-        asymptote.exponent.reset();
-      }
+      domain.stops_at_upper_end =
+          exponent < kLeastDecay ? SafeFromRuin(form) : std::vector<bool>(form.regimes(), true);
+      if (std::ranges::count(domain.stops_at_upper_end, false) > 0) asymptote.exponent.reset();
       domain.trusted.upper = domain.core.upper + margin.trusted;
       domain.span.upper = domain.core.upper + margin.span;
     }

@@ -2,6 +2,7 @@
 #define PERPETUA_PRICING_GRID_DOMAIN_H_
 
 #include <optional>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "perpetua/numerics/interval.h"
@@ -28,10 +29,10 @@ struct Domain {
   Interval span;
   Asymptote lower;
   Asymptote upper;
-  // Whether an end node takes the payoff. Otherwise it is a spot of 0 or infinity, which stays
-  // where it is but for ruin, and at which one may wait.
-  bool stops_at_lower_end = false;
-  bool stops_at_upper_end = true;
+  // For each regime: whether an end node takes the payoff. Otherwise it is a spot of 0 or infinity,
+  // which stays where it is but for ruin, and at which one may wait.
+  std::vector<bool> stops_at_lower_end;
+  std::vector<bool> stops_at_upper_end;
   // What the ends may still add to the value, as a fraction of it.
   double relative_error = 0;
 };

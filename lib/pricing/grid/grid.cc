@@ -12,7 +12,6 @@
 #include "perpetua/cache/status_macros.h"
 #include "perpetua/pricing/grid/domain.h"
 #include "perpetua/pricing/grid/error_map.h"
-
 #include "perpetua/pricing/grid/profile.h"
 #include "perpetua/pricing/grid/refinement.h"
 #include "perpetua/pricing/grid/search.h"
@@ -182,7 +181,7 @@ absl::StatusOr<SolutionPtr> SolveOnGrid(const Problem& problem, Context& context
   absl::StatusOr<SolutionPtr> solution = SolveAllRegimes(problem, context);
   if (!IsUnbounded(solution.status())) return solution;
   PERPETUA_ASSIGN_OR_RETURN(std::vector<int> finite, FiniteRegimes(problem, context));
-  return SolveInRegimes(problem, std::move(finite), SolveAllRegimes, context);
+  return SolveInParts(problem, {std::move(finite)}, SolveAllRegimes, context);
 }
 
 }  // namespace perpetua

@@ -155,8 +155,8 @@ class MeshSolver {
         system.choices[i] = may_stop ? Choice::kFree : Choice::kWait;
         if (at(i) <= stops_below) system.choices[i] = Choice::kStop;
       }
-      if (domain_.stops_at_lower_end) system.choices.front() = Choice::kStop;
-      system.choices.back() = domain_.stops_at_upper_end ? Choice::kStop : Choice::kWait;
+      if (domain_.stops_at_lower_end[regime]) system.choices.front() = Choice::kStop;
+      system.choices.back() = domain_.stops_at_upper_end[regime] ? Choice::kStop : Choice::kWait;
       system.rates.back() = form_.Rate(regime, at(size_ - 1));
     }
   }

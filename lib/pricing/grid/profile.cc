@@ -24,7 +24,7 @@ double Hermite(double t, double start, double start_slope, double end, double en
 }
 
 // The mean of two estimates that agree. Beside a kink it is near the smaller.
-double HarmonicMean(double a, double b) { return a * b > 0 ? 2 * a * b / (a + b) : 0; }
+double HarmonicMean(double a, double b) { return a * b > 0 ? 2 * a * (b / (a + b)) : 0; }
 
 }  // namespace
 

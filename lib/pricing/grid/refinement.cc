@@ -195,6 +195,11 @@ absl::Status Refinement::Refine(double allowed) {
     return absl::OkStatus();
   }
   PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution, std::move(attempt));
+  // Where no rate is negative, it is the mesh that has failed, and the levels before it stand.
+  if (!solution.is_finite && finite_levels_ > 1 && form_.LowestRate() >= 0) {
+    is_exhausted_ = true;
+    return absl::OkStatus();
+  }
   ++level_;
   if (finite_levels_ > 0) {
     work_growth_ = std::clamp(solution.work / latest_.work, 2.0, 16.0);

@@ -45,7 +45,7 @@ class Refinement {
   int finite_levels() const { return finite_levels_; }
   // By how much the latest level cut the error.
   double gain() const { return gain_; }
-  // Whether a solve was given up for its cost.
+  // Whether a solve was given up, for its cost or because it broke down.
   bool is_exhausted() const { return is_exhausted_; }
   int level() const { return level_; }
   double work() const { return work_; }

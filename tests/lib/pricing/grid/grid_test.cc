@@ -420,7 +420,8 @@ TEST(Grid, StopsWhenItsBudgetIsSpent) {
 // spots beside a kink are hard.
 TEST(Grid, WarnsOnlyWhereItMissesTheTolerance) {
   const Levy drifting{.rate = 0.02, .dividend_yield = 0.3};
-  const RegimeSwitching model{{drifting, {.rate = 0.3}, kMerton}, std::vector<double>(9)};
+  const RegimeSwitching model{{drifting, {.rate = 0.3}, kMerton},
+                              {0, 0, 0, 1e-3, -1e-3, 0, 1e-3, 0, -1e-3}};
   const Contract put{.strike = 100, .cap = 30, .maturity = 1};
   Cache cache(1 << 26);
   int warned = 0;
