@@ -4,7 +4,6 @@
 #include <boost/math/tools/minima.hpp>
 #include <cmath>
 #include <cstdint>
-#include <numeric>
 #include <optional>
 
 #include "perpetua/numerics/bisect.h"
@@ -93,11 +92,9 @@ bool IsMartingale(const Regime& regime, double rate, double z) {
          std::abs(regime.Exponent(z) - rate) <= ExponentRounding(regime, rate, z);
 }
 
-HarmlessExponents FindHarmlessExponents(const Process& process, std::span<const double> rates,
-                                        double likely) {
-  std::vector<int> all(process.size());
-  std::iota(all.begin(), all.end(), 0);
-  return FindHarmless(PerronRoot(process, all, rates), likely);
+HarmlessExponents FindHarmlessExponents(const Process& process, std::span<const int> members,
+                                        std::span<const double> rates, double likely) {
+  return FindHarmless(PerronRoot(process, members, rates), likely);
 }
 
 std::vector<bool> FiniteRegimes(const Process& process, std::span<const double> rates,

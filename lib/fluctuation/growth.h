@@ -25,16 +25,18 @@ double ExponentRounding(const Regime& regime, double rate, double z);
 // Whether the discounted exp(z X) neither grows nor shrinks on average in `regime`, to rounding.
 bool IsMartingale(const Regime& regime, double rate, double z);
 
-// The z at which the discounted exp(z X) does not grow on average, from any regime.
+// The z at which the discounted exp(z X) does not grow on average, while the chain stays in a
+// class.
 struct HarmlessExponents {
   // If there are none, this is the z at which it grows least, and `excess` is that growth rate.
   Interval range;
   double excess = 0;
 };
 
-// At the constant `rates`. The search starts from the exponent `likely`.
-HarmlessExponents FindHarmlessExponents(const Process& process, std::span<const double> rates,
-                                        double likely);
+// For the communicating class `members`, at the constant `rates` of all regimes. The search starts
+// from the exponent `likely`.
+HarmlessExponents FindHarmlessExponents(const Process& process, std::span<const int> members,
+                                        std::span<const double> rates, double likely);
 
 // For each regime: whether a reward of that growth, taken at the best stopping time and discounted
 // at the constant `rates`, has a finite mean. In an irreducible chain it does exactly when the

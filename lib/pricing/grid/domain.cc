@@ -95,26 +95,65 @@ Domain FiniteDomain(const StandardForm& form) {
   return domain;
 }
 
-// The s at which the discounted exp(s y) does not grow, under the `rates` at one end of the line.
-HarmlessExponents HarmlessAt(const StandardForm& form, std::vector<double> rates) {
+// For each regime: the s at which the discounted exp(s y) does not grow within its class, under the
+// `rates` at one end of the line.
+std::vector<HarmlessExponents> HarmlessAt(const StandardForm& form, std::vector<double> rates) {
+  const Process& process = form.problem().process;
   for (int i = 0; i < form.regimes(); ++i) rates[i] -= form.motion(i).rate_offset;
-  const auto [range, excess] = FindHarmlessExponents(form.problem().process, rates, form.tilt());
   const auto to_y = [&](double z) {
     return std::clamp((z - form.tilt()) / form.stretch(), -kSteepestExponent, kSteepestExponent);
   };
-  const auto [lower, upper] = std::minmax({to_y(range.lower), to_y(range.upper)});
-  return {{lower, upper}, excess};
+  std::vector<HarmlessExponents> harmless(form.regimes());
+  for (const std::vector<int>& members : process.CommunicatingClasses()) {
+    const auto [range, excess] = FindHarmlessExponents(process, members, rates, form.tilt());
+    const auto [lower, upper] = std::minmax({to_y(range.lower), to_y(range.upper)});
+    for (const int member : members) harmless[member] = {{lower, upper}, excess};
+  }
+  return harmless;
 }
 
-// The growth rate of the discount factor at a spot that does not move, starting from `regime`.
-double GrowthAtRest(const StandardForm& form, std::span<const double> rates, int regime) {
-  const std::vector<int> reached = form.problem().process.ReachableFrom(regime);
-  Matrix matrix(reached.size(), reached.size());
-  for (int i = 0; i < matrix.rows(); ++i) {
-    for (int j = 0; j < matrix.cols(); ++j) matrix(i, j) = form.Switching(reached[i], reached[j]);
-    matrix(i, i) -= rates[reached[i]];
+// Far from the core the value is the least solution of the equation without a payoff. Above, that
+// is the exponential with the lowest harmless exponent, and below it is the one with the highest. A
+// regime takes on any faster growth from those that it leads to.
+struct FarValue {
+  FarValue(const StandardForm& form, const std::vector<double>& rates, double side) {
+    const std::vector<HarmlessExponents> harmless = HarmlessAt(form, rates);
+    const auto outward = [&](int regime) {
+      const Interval range = harmless[regime].range;
+      return side > 0 ? range : Interval{-range.upper, -range.lower};
+    };
+    for (int i = 0; i < form.regimes(); ++i) {
+      double& growth = growths.emplace_back(-kInfinity);
+      for (const int next : form.problem().process.ReachableFrom(i)) {
+        growth = std::max(growth, outward(next).lower);
+      }
+      gap = std::min(gap, outward(i).upper - growth);
+      // Below, the payoff does not vanish.
+      const double fed = side < 0 ? std::max(growth, 0.0) : growth;
+      is_infinite |= harmless[i].excess > 1e-10 || fed > outward(i).upper + 1e-9;
+    }
   }
-  return SpectralAbscissa(matrix);
+
+  std::vector<double> growths;  // For each regime, per unit of distance outward.
+  double gap = kInfinity;       // The least by which a regime's next solution grows faster.
+  bool is_infinite = false;
+};
+
+// For each regime: whether, at a spot that does not move, the discount factor grows within its
+// class at a rate above `least`.
+std::vector<bool> GrowsAtRest(const StandardForm& form, std::span<const double> rates,
+                              double least) {
+  std::vector<bool> grows(form.regimes());
+  for (const std::vector<int>& members : form.problem().process.CommunicatingClasses()) {
+    Matrix matrix(members.size(), members.size());
+    for (int i = 0; i < matrix.rows(); ++i) {
+      for (int j = 0; j < matrix.cols(); ++j) matrix(i, j) = form.Switching(members[i], members[j]);
+      matrix(i, i) -= rates[members[i]];
+    }
+    const double growth = SpectralAbscissa(matrix);
+    for (const int member : members) grows[member] = growth > least;
+  }
+  return grows;
 }
 
 // Distances beyond the core, on one side.
@@ -140,8 +179,6 @@ Margin ExponentialMargin(double growth, double gap, double e_folds, double windo
           std::exp(-gap * (span - matters)) * std::expm1(-gap * matters) / std::expm1(-gap * span)};
 }
 
-// Far from the core the value is the least solution of the equation without a payoff. Above, that
-// is the exponential with the lowest harmless exponent, and below it is the one with the highest.
 absl::StatusOr<Domain> PerpetualDomain(const StandardForm& form) {
   Domain domain;
   domain.core = Core(form);
@@ -150,15 +187,14 @@ absl::StatusOr<Domain> PerpetualDomain(const StandardForm& form) {
     std::vector<double> rates(form.regimes());
     for (int i = 0; i < form.regimes(); ++i)
       rates[i] = std::min(form.Rate(i, side * kInfinity), kHighestRate);
-    const auto [harmless, excess] = HarmlessAt(form, rates);
-    const bool is_infinite = excess > 1e-10 || (side < 0 && harmless.lower > 1e-9);
-    if (is_infinite && !form.HasConstantRates()) return UnboundedError();
-    const double exponent = side < 0 ? harmless.upper : harmless.lower;
-    const double decay = -side * exponent;
+    const FarValue far(form, rates, side);
+    if (far.is_infinite && !form.HasConstantRates()) return UnboundedError();
+    const double decay = -std::ranges::max(far.growths);
+    const double exponent = -side * decay;
     Asymptote& asymptote = side < 0 ? domain.lower : domain.upper;
     Margin margin;
     if (decay < kLeastDecay || side > 0) {
-      margin = ExponentialMargin(-decay, harmless.Width(), e_folds, Window(form));
+      margin = ExponentialMargin(-decay, far.gap, e_folds, Window(form));
       asymptote.exponent = exponent;
     } else {
       margin = {kInfinity, std::min(2 * e_folds / decay, kFarthest) - kSpotOfZero};
@@ -168,17 +204,15 @@ absl::StatusOr<Domain> PerpetualDomain(const StandardForm& form) {
     }
     if (side < 0) {
       // At a spot of 0 ruin changes nothing, so only the rates must keep the value finite.
-      const double least_growth = asymptote.exponent ? -1e-6 : -1e-12;
-      for (int i = 0; i < form.regimes(); ++i) {
-        domain.stops_at_lower_end.push_back(GrowthAtRest(form, rates, i) > least_growth);
-      }
+      domain.stops_at_lower_end = GrowsAtRest(form, rates, asymptote.exponent ? -1e-6 : -1e-12);
       domain.trusted.lower = domain.core.lower - margin.trusted;
       domain.span.lower = domain.core.lower - margin.span;
     } else {
       // Ruin pays at any spot, so the value has a limit above 0.
-      domain.stops_at_upper_end =
-          exponent < kLeastDecay ? SafeFromRuin(form) : std::vector<bool>(form.regimes(), true);
-      if (std::ranges::count(domain.stops_at_upper_end, false) > 0) asymptote.exponent.reset();
+      std::vector<bool>& stops = domain.stops_at_upper_end = SafeFromRuin(form);
+      for (int i = 0; i < form.regimes(); ++i) stops[i] = stops[i] || far.growths[i] >= kLeastDecay;
+      if (exponent < kLeastDecay && std::ranges::count(stops, false) > 0)
+        asymptote.exponent.reset();
       domain.trusted.upper = domain.core.upper + margin.trusted;
       domain.span.upper = domain.core.upper + margin.span;
     }

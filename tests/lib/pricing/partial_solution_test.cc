@@ -61,5 +61,26 @@ TEST(BankruptcyInALaterRegime, IsUnboundedOnlyIfTheNegativeRateOutweighsTheSwitc
   EXPECT_EQ(CheckPrice(request(0.04, 0), {1e-5, 3e-3, 0.1}), std::nullopt);
 }
 
+// At rate 0 the put is worth its strike at any spot, so until then one only waits for the switch.
+TEST(BankruptcyInAnEarlierRegime, LeavesThePutWaitingForABetterRegime) {
+  const Levy failing{.rate = -0.02, .volatility = 0.1, .jumps = kBankruptcy};
+  const RegimeSwitching model{{failing, {.volatility = 0.2}}, {-2, 2, 0, 0}};
+  const PriceResult result = Ok(Price({model, {.strike = 100}, {1e-6, 50, 100, 1e4}, {}, 0}));
+  EXPECT_TRUE(result.warnings.empty());
+  for (const double price : result.prices) EXPECT_NEAR(price, 200 / 1.98, result.error_estimate);
+}
+
+// No power of the spot is harmless in both of the last two regimes, but no path meets both.
+TEST(BranchingRegimes, AreFiniteIfEachBranchIs) {
+  const Levy start{0.04, 0, 0.25, Jumps{1, NormalJumps{0, 0.05}}};
+  const Levy falling{-0.0035, 0.023, 0.12};
+  const Levy rising{
+      .dividend_yield = -0.2, .volatility = 0.3, .discount = ArctanDiscount{0.01, 0.01}};
+  const RegimeSwitching model{{start, falling, rising}, {-0.3, 0.2, 0.1, 0, 0, 0, 0, 0, 0}};
+  const PriceRequest request{model, {OptionType::kCall, 100, 1, 60}, {30, 100, 300}, {}, 0};
+  EXPECT_TRUE(Ok(Price(request)).warnings.empty());
+  EXPECT_EQ(CheckPrice(request, {1e-5, 3e-3, 0.1}), std::nullopt);
+}
+
 }  // namespace
 }  // namespace perpetua
