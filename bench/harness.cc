@@ -7,6 +7,7 @@
 #include <ctime>
 #include <map>
 #include <memory>
+#include <stdexcept>
 #include <vector>
 
 #include "perpetua/cache/cache.h"
@@ -164,11 +165,13 @@ Task PowYardstick() {
   std::vector<double> bases(kCount);
   for (int i = 0; i < kCount; ++i) bases[i] = 1.1 + 2.0 * i / kCount;
   return {[bases, powers = bases]() mutable {
-            double exponent = -1.37;
-            benchmark::DoNotOptimize(exponent);
+            // Under GCC, DoNotOptimize can lose a double's value, and pow has shortcuts for junk.
+            const volatile double hidden = -1.37;
+            const double exponent = hidden;
             for (int i = 0; i < kCount; ++i) powers[i] = std::pow(bases[i], exponent);
             benchmark::DoNotOptimize(powers.data());
             benchmark::ClobberMemory();
+            if (!(std::abs(powers[0] - 0.8776) < 1e-4)) throw std::runtime_error("pow is wrong");
           },
           kCount};
 }
