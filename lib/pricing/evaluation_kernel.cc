@@ -84,7 +84,7 @@ HWY_INLINE void SetPowers(const PriceRule rule, Block& block) {
   // The log of spot^power / strike at which the cap binds. Entries with a cap share one strike.
   const double kink = Payoff::Of({rule.type, {}, 1, rule.cap}, block.strikes[0]).Kink();
   // The calls come afterward, in a loop of their own, where they overlap.
-  constexpr double kToBeCalled = -1;
+  uint8_t to_call[Block::kCapacity / kLanes + 8];
   for (size_t i = 0; i < size; i += kLanes) {
     const Vec strike = Load(block.strikes + (i & strike_mask));
     const Mask inside =
@@ -101,10 +101,14 @@ HWY_INLINE void SetPowers(const PriceRule rule, Block& block) {
       const Vec waiting = strike * Load(block.values + i);
       exact = Or(exact, AndNot(waiting > MulAdd(Splat(sign), rough - strike, margin), open));
     }
-    Store(IfThenElse(exact, Splat(kToBeCalled), rough), block.powers + i);
+    Store(rough, block.powers + i);
+    hn::StoreMaskBits(Tag(), exact, &to_call[i / kLanes]);
   }
-  for (size_t i = 0; i < (size + kLanes - 1) / kLanes * kLanes; ++i) {
-    if (block.powers[i] == kToBeCalled) block.powers[i] = std::pow(spots[i], rule.power);
+  for (size_t i = 0; i < size; i += kLanes) {
+    for (unsigned lanes = to_call[i / kLanes]; lanes != 0; lanes &= lanes - 1) {
+      const size_t at = i + std::countr_zero(lanes);
+      block.powers[at] = std::pow(spots[at], rule.power);
+    }
   }
 }
 
