@@ -85,14 +85,11 @@ std::vector<bool> SafeFromRuin(const StandardForm& form) {
   return safe;
 }
 
-Domain FiniteDomain(const StandardForm& form) {
-  Domain domain;
-  domain.stops_at_lower_end.assign(form.regimes(), false);
-  domain.stops_at_upper_end = SafeFromRuin(form);
-  domain.core = Core(form);
+void AddEndsWithinMaturity(const StandardForm& form, Domain& domain) {
+  domain.lower.stops.assign(form.regimes(), false);
+  domain.upper.stops = SafeFromRuin(form);
   domain.span = {domain.core.lower + kSpotOfZero - Travel(form, true),
                  domain.core.upper + Travel(form, false)};
-  return domain;
 }
 
 // For each regime: the s at which the discounted exp(s y) does not grow within its class, under the
@@ -179,53 +176,64 @@ Margin ExponentialMargin(double growth, double gap, double e_folds, double windo
           std::exp(-gap * (span - matters)) * std::expm1(-gap * matters) / std::expm1(-gap * span)};
 }
 
-absl::StatusOr<Domain> PerpetualDomain(const StandardForm& form) {
-  Domain domain;
-  domain.core = Core(form);
-  const double e_folds = 6 - std::log(form.problem().tolerance);
-  for (const double side : {-1.0, 1.0}) {
-    std::vector<double> rates(form.regimes());
-    for (int i = 0; i < form.regimes(); ++i)
-      rates[i] = std::min(form.Rate(i, side * kInfinity), kHighestRate);
-    const FarValue far(form, rates, side);
-    if (far.is_infinite && !form.HasConstantRates()) return UnboundedError();
-    const double decay = -std::ranges::max(far.growths);
-    const double exponent = -side * decay;
-    Asymptote& asymptote = side < 0 ? domain.lower : domain.upper;
-    Margin margin;
-    if (decay < kLeastDecay || side > 0) {
-      margin = ExponentialMargin(-decay, far.gap, e_folds, Window(form));
-      asymptote.exponent = exponent;
-    } else {
-      margin = {kInfinity, std::min(2 * e_folds / decay, kFarthest) - kSpotOfZero};
-    }
-    if (std::ranges::min(rates) < 0 && asymptote.exponent) {
-      asymptote.widest_cell = 0.7 / std::max(std::abs(exponent), 1e-9);
-    }
-    if (side < 0) {
-      // At a spot of 0 ruin changes nothing, so only the rates must keep the value finite.
-      domain.stops_at_lower_end = GrowsAtRest(form, rates, asymptote.exponent ? -1e-6 : -1e-12);
-      domain.trusted.lower = domain.core.lower - margin.trusted;
-      domain.span.lower = domain.core.lower - margin.span;
-    } else {
-      // Ruin pays at any spot, so the value has a limit above 0.
-      std::vector<bool>& stops = domain.stops_at_upper_end = SafeFromRuin(form);
-      for (int i = 0; i < form.regimes(); ++i) stops[i] = stops[i] || far.growths[i] >= kLeastDecay;
-      if (exponent < kLeastDecay && std::ranges::count(stops, false) > 0)
-        asymptote.exponent.reset();
-      domain.trusted.upper = domain.core.upper + margin.trusted;
-      domain.span.upper = domain.core.upper + margin.span;
-    }
-    domain.relative_error += margin.relative_error;
+// Fills in one end of a perpetual's domain: the lower for `side` -1, and the upper for 1.
+absl::Status AddEnd(const StandardForm& form, double side, Domain& domain) {
+  std::vector<double> rates(form.regimes());
+  for (int i = 0; i < form.regimes(); ++i) {
+    rates[i] = std::min(form.Rate(i, side * kInfinity), kHighestRate);
   }
-  return domain;
+  const FarValue far(form, rates, side);
+  if (far.is_infinite && !form.HasConstantRates()) return UnboundedError();
+  const double e_folds = 6 - std::log(form.problem().tolerance);
+  const auto margin_for = [&](double growth) {
+    return ExponentialMargin(growth, far.gap, e_folds, Window(form));
+  };
+  const double growth = std::ranges::max(far.growths);
+  const bool has_limit = side < 0 && growth <= -kLeastDecay;
+  const Margin margin =
+      has_limit ? Margin{kInfinity, std::min(-2 * e_folds / growth, kFarthest) - kSpotOfZero}
+                : margin_for(growth);
+  domain.relative_error += margin.relative_error;
+
+  End& end = side < 0 ? domain.lower : domain.upper;
+  if (!has_limit) {
+    end.exponent = side * growth;
+    if (std::ranges::min(rates) < 0) end.widest_cell = 0.7 / std::max(std::abs(growth), 1e-9);
+  }
+  // At a spot of 0 ruin changes nothing, so only the rates must keep the value finite.
+  end.stops = side < 0 ? GrowsAtRest(form, rates, has_limit ? -1e-12 : -1e-6) : SafeFromRuin(form);
+  for (int i = 0; i < form.regimes(); ++i) {
+    if (far.growths[i] >= kLeastDecay) end.stops[i] = true;
+  }
+  if (side < 0) {
+    domain.trusted.lower = domain.core.lower - margin.trusted;
+    domain.span.lower = domain.core.lower - margin.span;
+    return absl::OkStatus();
+  }
+  domain.trusted.upper = domain.core.upper + margin.trusted;
+  domain.span.upper = domain.core.upper + margin.span;
+  // Ruin pays at any spot, so the value has a limit above 0.
+  const bool meets_ruin = std::ranges::count(end.stops, false) > 0;
+  if (meets_ruin && growth < kLeastDecay) end.exponent.reset();
+  for (int i = 0; i < form.regimes(); ++i) {
+    if (end.stops[i] && far.growths[i] < std::min(growth, -kLeastDecay)) {
+      domain.vanishes_above[i] = domain.core.upper + margin_for(far.growths[i]).span;
+    }
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace
 
 absl::StatusOr<Domain> FindDomain(const StandardForm& form) {
-  PERPETUA_ASSIGN_OR_RETURN(Domain domain,
-                            form.IsPerpetual() ? PerpetualDomain(form) : FiniteDomain(form));
+  Domain domain;
+  domain.core = Core(form);
+  domain.vanishes_above.assign(form.regimes(), kInfinity);
+  if (form.IsPerpetual()) {
+    for (const double side : {-1.0, 1.0}) PERPETUA_RETURN_IF_ERROR(AddEnd(form, side, domain));
+  } else {
+    AddEndsWithinMaturity(form, domain);
+  }
   const double far = kFar * std::max(1.0, std::abs(form.stretch()));
   domain.near = {std::max(domain.trusted.lower, (form.IsCapped() ? form.Kink() : 0) - far),
                  std::min(domain.trusted.upper, far)};

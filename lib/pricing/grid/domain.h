@@ -11,12 +11,15 @@
 namespace perpetua::grid {
 
 // How the value behaves toward one end of the line.
-struct Asymptote {
+struct End {
   // Set if the value is a multiple of exp(exponent * y) there. Otherwise it has a limit.
   std::optional<double> exponent;
   // A negative rate needs cells no wider than this, on this side of the strike, to stay finite on a
   // mesh.
   double widest_cell = kInfinity;
+  // For each regime: whether the last node takes the payoff. Otherwise it is a spot of 0 or
+  // infinity, which stays where it is but for ruin, and at which one may wait.
+  std::vector<bool> stops;
 };
 
 // The part of the line that a mesh must cover. Cells grow geometrically, so a generous span costs
@@ -27,12 +30,11 @@ struct Domain {
   // The trusted spots that are worth working for. Others are hardly ever asked for.
   Interval near;
   Interval span;
-  Asymptote lower;
-  Asymptote upper;
-  // For each regime: whether an end node takes the payoff. Otherwise it is a spot of 0 or infinity,
-  // which stays where it is but for ruin, and at which one may wait.
-  std::vector<bool> stops_at_lower_end;
-  std::vector<bool> stops_at_upper_end;
+  End lower;
+  End upper;
+  // For each regime whose value dies out before the others': where it is taken to be 0. Its rate
+  // may be too negative for the wide cells beyond.
+  std::vector<double> vanishes_above;
   // What the ends may still add to the value, as a fraction of it.
   double relative_error = 0;
 };

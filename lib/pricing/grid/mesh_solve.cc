@@ -153,10 +153,11 @@ class MeshSolver {
         }
         const bool may_stop = form_.MayExercise(regime, obstacle_[i], system.rates[i]);
         system.choices[i] = may_stop ? Choice::kFree : Choice::kWait;
-        if (at(i) <= stops_below) system.choices[i] = Choice::kStop;
+        if (at(i) <= stops_below || at(i) > domain_.vanishes_above[regime])
+          system.choices[i] = Choice::kStop;
       }
-      if (domain_.stops_at_lower_end[regime]) system.choices.front() = Choice::kStop;
-      system.choices.back() = domain_.stops_at_upper_end[regime] ? Choice::kStop : Choice::kWait;
+      if (domain_.lower.stops[regime]) system.choices.front() = Choice::kStop;
+      system.choices.back() = domain_.upper.stops[regime] ? Choice::kStop : Choice::kWait;
       system.rates.back() = form_.Rate(regime, at(size_ - 1));
     }
   }

@@ -82,5 +82,18 @@ TEST(BranchingRegimes, AreFiniteIfEachBranchIs) {
   EXPECT_EQ(CheckPrice(request, {1e-5, 3e-3, 0.1}), std::nullopt);
 }
 
+// One branch keeps its value however high the spot, and the other has a negative rate.
+TEST(BranchingRegimes, MayDieOutAtDifferentPaces) {
+  const Levy start{.rate = 0.01, .volatility = 0.15, .jumps = kRising.jumps};
+  const RegimeSwitching model{{start, kRising, {.volatility = 0.4}},
+                              {-1.5, 0.1, 1.4, 0, 0, 0, 0, 0, 0}};
+  PriceRequest request{model, {.strike = 100, .cap = 40}, {1e6}, {}, 0};
+  const PriceResult far = Ok(Price(request));
+  EXPECT_NEAR(far.prices[0], 40 * 1.4 / 1.51, far.error_estimate);
+  request.spots = {20, 70, 100, 150};
+  request.regime = 1;
+  ExpectSameAsAlone(request);
+}
+
 }  // namespace
 }  // namespace perpetua
