@@ -8,6 +8,7 @@
 #include "perpetua/cache/status_macros.h"
 #include "perpetua/fluctuation/growth.h"
 #include "perpetua/numerics/dense.h"
+#include "perpetua/numerics/quadratic.h"
 #include "perpetua/pricing/refusals.h"
 
 namespace perpetua::grid {
@@ -176,6 +177,33 @@ Margin ExponentialMargin(double growth, double gap, double e_folds, double windo
           std::exp(-gap * (span - matters)) * std::expm1(-gap * matters) / std::expm1(-gap * span)};
 }
 
+// Whether the value is near enough to infinity to need End::is_exact, and simple enough to have it.
+bool SuitsExactMode(const StandardForm& form, const FarValue& far, double exponent, Interval core) {
+  const double core_range = std::abs(exponent) * core.Width();
+  const auto [least, most] = std::ranges::minmax(far.growths);
+  if (!form.HasConstantRates() || form.LowestRate() >= 0 || least != most ||
+      std::abs(exponent) <= std::max(kLeastDecay, far.gap / 2) || core_range > 300) {
+    return false;
+  }
+  for (int i = 0; i < form.regimes(); ++i) {
+    if (form.motion(i).ruin > 0 || !form.Strip(i).Contains(2 * exponent)) return false;
+  }
+  return true;
+}
+
+// A low estimate of the pace at which the regimes settle on one exponential, per unit of distance.
+double SettlingPace(const StandardForm& form, double exponent) {
+  double pace = kSteepestExponent;
+  for (int i = 0; i < form.regimes() * form.regimes(); ++i) {
+    const double switching = form.Switching(i / form.regimes(), i % form.regimes());
+    if (switching <= 0) continue;
+    const Motion& motion = form.motion(i / form.regimes());
+    const double drift = std::abs(motion.mean + 2 * motion.HalfVariance() * exponent);
+    pace = std::min(pace, Quadratic(motion.HalfVariance(), drift, switching).Upper());
+  }
+  return pace;
+}
+
 // Fills in one end of a perpetual's domain: the lower for `side` -1, and the upper for 1.
 absl::Status AddEnd(const StandardForm& form, double side, Domain& domain) {
   std::vector<double> rates(form.regimes());
@@ -185,17 +213,20 @@ absl::Status AddEnd(const StandardForm& form, double side, Domain& domain) {
   const FarValue far(form, rates, side);
   if (far.is_infinite && !form.HasConstantRates()) return UnboundedError();
   const double e_folds = 6 - std::log(form.problem().tolerance);
-  const auto margin_for = [&](double growth) {
-    return ExponentialMargin(growth, far.gap, e_folds, Window(form));
-  };
   const double growth = std::ranges::max(far.growths);
   const bool has_limit = side < 0 && growth <= -kLeastDecay;
+  End& end = side < 0 ? domain.lower : domain.upper;
+  end.is_exact = !has_limit && SuitsExactMode(form, far, side * growth, domain.core);
+  // An exact end keeps the next solution out, but for what the regimes' differences stir up.
+  const double gap = far.gap + (end.is_exact ? SettlingPace(form, side * growth) : 0);
+  const auto margin_for = [&](double own_growth) {
+    return ExponentialMargin(own_growth, gap, e_folds, Window(form));
+  };
   const Margin margin =
       has_limit ? Margin{kInfinity, std::min(-2 * e_folds / growth, kFarthest) - kSpotOfZero}
                 : margin_for(growth);
   domain.relative_error += margin.relative_error;
 
-  End& end = side < 0 ? domain.lower : domain.upper;
   if (!has_limit) {
     end.exponent = side * growth;
     if (std::ranges::min(rates) < 0) end.widest_cell = 0.7 / std::max(std::abs(growth), 1e-9);
@@ -203,7 +234,7 @@ absl::Status AddEnd(const StandardForm& form, double side, Domain& domain) {
   // At a spot of 0 ruin changes nothing, so only the rates must keep the value finite.
   end.stops = side < 0 ? GrowsAtRest(form, rates, has_limit ? -1e-12 : -1e-6) : SafeFromRuin(form);
   for (int i = 0; i < form.regimes(); ++i) {
-    if (far.growths[i] >= kLeastDecay) end.stops[i] = true;
+    end.stops[i] = !end.is_exact && (end.stops[i] || far.growths[i] >= kLeastDecay);
   }
   if (side < 0) {
     domain.trusted.lower = domain.core.lower - margin.trusted;
@@ -213,7 +244,7 @@ absl::Status AddEnd(const StandardForm& form, double side, Domain& domain) {
   domain.trusted.upper = domain.core.upper + margin.trusted;
   domain.span.upper = domain.core.upper + margin.span;
   // Ruin pays at any spot, so the value has a limit above 0.
-  const bool meets_ruin = std::ranges::count(end.stops, false) > 0;
+  const bool meets_ruin = !end.is_exact && std::ranges::count(end.stops, false) > 0;
   if (meets_ruin && growth < kLeastDecay) end.exponent.reset();
   for (int i = 0; i < form.regimes(); ++i) {
     if (end.stops[i] && far.growths[i] < std::min(growth, -kLeastDecay)) {
@@ -238,6 +269,14 @@ absl::StatusOr<Domain> FindDomain(const StandardForm& form) {
   domain.near = {std::max(domain.trusted.lower, (form.IsCapped() ? form.Kink() : 0) - far),
                  std::min(domain.trusted.upper, far)};
   return domain;
+}
+
+ExactModes ExactModesOf(const StandardForm& form, const Domain& domain, int regime) {
+  const auto mode_of = [&](const End& end) -> std::optional<ExactMode> {
+    if (!end.is_exact) return std::nullopt;
+    return ExactMode{*end.exponent, form.Exponent(regime, *end.exponent)};
+  };
+  return {mode_of(domain.lower), mode_of(domain.upper)};
 }
 
 }  // namespace perpetua::grid

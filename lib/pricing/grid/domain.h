@@ -6,6 +6,7 @@
 
 #include "absl/status/statusor.h"
 #include "perpetua/numerics/interval.h"
+#include "perpetua/pricing/grid/generator.h"
 #include "perpetua/pricing/grid/standard_form.h"
 
 namespace perpetua::grid {
@@ -20,6 +21,9 @@ struct End {
   // For each regime: whether the last node takes the payoff. Otherwise it is a spot of 0 or
   // infinity, which stays where it is but for ruin, and at which one may wait.
   std::vector<bool> stops;
+  // Near an infinite value, the least error in a rate moves the exponent far, or past existing. The
+  // mesh is then made exact for that exponential, and the last node continues it.
+  bool is_exact = false;
 };
 
 // The part of the line that a mesh must cover. Cells grow geometrically, so a generous span costs
@@ -41,6 +45,8 @@ struct Domain {
 
 // Returns UnboundedError() if the rates at the ends of the line make a perpetual worth infinity.
 absl::StatusOr<Domain> FindDomain(const StandardForm& form);
+
+ExactModes ExactModesOf(const StandardForm& form, const Domain& domain, int regime);
 
 }  // namespace perpetua::grid
 

@@ -6,6 +6,8 @@
 #include <optional>
 #include <utility>
 
+#include "perpetua/numerics/row_kernels.h"
+
 namespace perpetua::grid {
 namespace {
 
@@ -188,13 +190,41 @@ class GeneratorBuilder {
         AddRecursion(*side, part);
       }
     }
+    for (const bool up : {false, true}) {
+      if (const std::optional<ExactMode>& mode = options_.modes[up]) MakeExact(*mode, up);
+    }
     return std::move(generator_);
   }
 
  private:
   static constexpr double kNegligibleFlux = 1e-14;
+  static constexpr double kWidestRange = 600;  // Of a mode's logarithm, beyond its own side.
 
-  void AddEndRow(int row) { generator_.band.AddRow(row, row, row + 1); }
+  // With a mode, the end node moves to its neighbour. Any rate would do.
+  void AddEndRow(int row) {
+    const int inner = !options_.modes[row > 0] ? row : row > 0 ? row - 1 : 1;
+    double* entries = generator_.band.AddRow(row, std::min(row, inner), std::max(row, inner) + 1);
+    entries[row] += 1;
+    entries[inner] -= 1;
+  }
+
+  // Moves the rows' error for the mode, which is of second order, onto their diagonals.
+  void MakeExact(ExactMode mode, bool up) {
+    const std::vector<double>& nodes = up_.mesh.nodes;
+    std::vector<double> values(nodes.size());
+    std::ranges::transform(nodes, values.begin(), [&](double y) {
+      return std::exp(std::clamp(mode.exponent * y, -kWidestRange, kWidestRange));
+    });
+    std::vector<double> images(nodes.size());
+    generator_.far.AddTo(values, images);
+    for (size_t i = 0; i < nodes.size(); ++i) {
+      if ((nodes[i] > 0) != up) continue;
+      const auto [first, end, origin] = generator_.band.rows[i];
+      double* row = generator_.band.entries.data() + origin;
+      row[i] +=
+          (images[i] - Dot(row + first, &values[first], end - first)) / values[i] - mode.growth;
+    }
+  }
 
   void AddRow(int row) {
     const int fill_in = row - generator_.band.rows[row + 1].first;

@@ -1,6 +1,7 @@
 #ifndef PERPETUA_PRICING_GRID_GENERATOR_H_
 #define PERPETUA_PRICING_GRID_GENERATOR_H_
 
+#include <array>
 #include <cstddef>
 #include <optional>
 #include <span>
@@ -12,13 +13,24 @@
 
 namespace perpetua::grid {
 
-// A motion on a mesh, ruin aside: the generator is far - band. The end nodes do not move.
+// A motion on a mesh, ruin aside: the generator is far - band. The end nodes do not move, unless
+// they have an ExactMode.
 struct Generator {
   BandMatrix band;
   FarJumps far;
   double far_intensity = 0;  // The most in any row.
   double work = 0;           // That it took to build.
 };
+
+// An exponential exp(exponent * y), which the generator multiplies by `growth`. The rows on one
+// side of the strike are made exact for it, and that side's end node continues it.
+struct ExactMode {
+  double exponent;
+  double growth;
+};
+
+// Below the strike, and above.
+using ExactModes = std::array<std::optional<ExactMode>, 2>;
 
 struct GeneratorOptions {
   double frame_drift = 0;    // Taken off the drift, for a mesh that moves.
@@ -32,6 +44,7 @@ struct GeneratorOptions {
   double max_work = kInfinity;
   double kink = kInfinity;  // A node that no one-sided difference may straddle.
   double misfit = 0;        // See FarJumps.
+  ExactModes modes{};
 };
 
 // Applies the generator exactly to the quadratic spline whose slope at the middle of each cell is

@@ -88,14 +88,19 @@ class GridSolution final : public Solution {
 };
 
 // Deep in the money a rate that vanishes with the spot leaves waiting and exercising tied to
-// rounding. The gaps that this opens in a region, or below it, are closed again.
+// rounding. The gaps that this opens in a region, or below it, are closed again, and a region that
+// is only a tie is dropped.
 std::vector<Interval> WithoutTies(const StandardForm& form, const Profile& profile) {
   constexpr double kDeep = -10;
   const auto is_tie = [&](double y) {
     return profile.Waiting(y).value < form.Payoff(y).value + 1e-12;
   };
+  // A value that is at its limit even at the strike ties wherever the payoff nears that limit.
+  const bool is_limit =
+      form.HasConstantRates() && !form.IsCapped() && std::abs(profile.Waiting(0).value - 1) < 1e-9;
   std::vector<Interval> regions;
   for (Interval region : profile.regions()) {
+    if (is_limit && region.upper < 2 * kDeep) continue;
     const bool is_deep = std::isfinite(region.lower) && region.lower < kDeep;
     if (is_deep && !regions.empty() && is_tie(0.5 * (regions.back().upper + region.lower))) {
       regions.back().upper = region.upper;

@@ -113,7 +113,7 @@ class MeshSolver {
           Discretize(motion, nodes(),
                      {options_.frame_drift, far_intensity, NeedsSkew(motion), rough,
                       kMaxEntries - solution_.entries, options_.work_limit - solution_.work,
-                      form_.Kink(), misfit});
+                      form_.Kink(), misfit, ExactModesOf(form_, domain_, regime)});
       if (!generator) {
         PERPETUA_RETURN_IF_ERROR(Spend(5 * kMaxEntries));
         return TooCostly();
@@ -284,7 +284,7 @@ class MeshSolver {
   double CorrectorEntries() const { return 8.0 * size_ * form_.regimes() * form_.regimes(); }
 
   void PrepareCorrector() {
-    if (!corrector_) corrector_.emplace(form_, nodes(), options_.frame_drift);
+    if (!corrector_) corrector_.emplace(form_, domain_, nodes(), options_.frame_drift);
     for (int regime = 0; regime < form_.regimes(); ++regime) {
       corrector_->SetRegime(regime, systems_[regime].diagonal, systems_[regime].choices);
     }

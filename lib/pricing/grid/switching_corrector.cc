@@ -7,16 +7,31 @@
 namespace perpetua::grid {
 namespace {
 
-BandMatrix Interleave(const StandardForm& form, std::span<const double> nodes, double frame_drift) {
+// The diffusion that acts as the regime does on smooth errors: those that are nearly constant, or
+// else nearly an exact mode.
+Motion Smoothed(const StandardForm& form, int regime, const ExactModes& modes) {
+  Motion smooth;
+  smooth.diffusion = form.motion(regime).HalfVariance();
+  smooth.mean = form.motion(regime).mean;
+  if (const std::optional<ExactMode>& mode = modes[0] ? modes[0] : modes[1]) {
+    const double step = 0.05 * mode->exponent;
+    const double before = form.Exponent(regime, mode->exponent - step);
+    const double after = form.Exponent(regime, mode->exponent + step);
+    smooth.diffusion = std::max(0.0, (before - 2 * mode->growth + after) / (2 * step * step));
+    smooth.mean = (after - before) / (2 * step) - 2 * smooth.diffusion * mode->exponent;
+  }
+  return smooth;
+}
+
+BandMatrix Interleave(const StandardForm& form, const Domain& domain, std::span<const double> nodes,
+                      double frame_drift) {
   const int regimes = form.regimes();
   std::vector<BandMatrix> bands;
   for (int regime = 0; regime < regimes; ++regime) {
-    const Motion& motion = form.motion(regime);
-    Motion smooth;
-    smooth.diffusion = motion.HalfVariance();
-    smooth.mean = motion.mean;
-    bands.push_back(
-        Discretize(smooth, nodes, {.frame_drift = frame_drift, .kink = form.Kink()})->band);
+    const GeneratorOptions options{.frame_drift = frame_drift,
+                                   .kink = form.Kink(),
+                                   .modes = ExactModesOf(form, domain, regime)};
+    bands.push_back(Discretize(Smoothed(form, regime, options.modes), nodes, options)->band);
   }
   BandMatrix matrix(static_cast<int>(nodes.size()) * regimes);
   int first = static_cast<int>(matrix.rows.size());
@@ -39,8 +54,8 @@ BandMatrix Interleave(const StandardForm& form, std::span<const double> nodes, d
 
 }  // namespace
 
-SwitchingCorrector::SwitchingCorrector(const StandardForm& form, std::span<const double> nodes,
-                                       double frame_drift)
+SwitchingCorrector::SwitchingCorrector(const StandardForm& form, const Domain& domain,
+                                       std::span<const double> nodes, double frame_drift)
     : form_(form),
       size_(static_cast<int>(nodes.size())),
       diagonal_(size_ * form.regimes()),
@@ -48,7 +63,7 @@ SwitchingCorrector::SwitchingCorrector(const StandardForm& form, std::span<const
       pinned_(diagonal_.size()),
       residual_(diagonal_.size()),
       correction_(diagonal_.size()),
-      solver_(Interleave(form, nodes, frame_drift), {}, false) {}
+      solver_(Interleave(form, domain, nodes, frame_drift), {}, false) {}
 
 void SwitchingCorrector::SetRegime(int regime, std::span<const double> diagonal,
                                    std::span<const Choice> choices) {

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "perpetua/pricing/grid/domain.h"
 #include "perpetua/pricing/grid/obstacle_solver.h"
 #include "perpetua/pricing/grid/standard_form.h"
 
@@ -16,7 +17,8 @@ namespace perpetua::grid {
 class SwitchingCorrector {
  public:
   // Keeps a reference to `form`.
-  SwitchingCorrector(const StandardForm& form, std::span<const double> nodes, double frame_drift);
+  SwitchingCorrector(const StandardForm& form, const Domain& domain, std::span<const double> nodes,
+                     double frame_drift);
 
   // Sets one regime's diagonal and its choices, of which only kStop matters.
   void SetRegime(int regime, std::span<const double> diagonal, std::span<const Choice> choices);

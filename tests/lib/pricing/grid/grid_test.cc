@@ -197,6 +197,30 @@ TEST(Grid, RefusesADiscountWhoseDipIsWorthInfinity) {
   EXPECT_TRUE(Price({levy, {.strike = 100}, {100}}).ok());
 }
 
+// Without dividends the spot is a martingale, so a capped call is finite at any rate. At a rate of
+// minus half the variance, the least error makes it infinite.
+TEST(Grid, PricesOnBothSidesOfADoubleRoot) {
+  const Contract call{OptionType::kCall, 100, 1, 10};
+  const std::vector<double> spots = {1, 30, 100, 115, 300};
+  for (const double rate : {-0.004, -0.005, -0.005237, -0.0054, -0.007}) {
+    SCOPED_TRACE(rate);
+    const Levy levy{rate, 0, 0.1, Jumps{0.1, NormalJumps{-0.05, 0.05}}};
+    const PriceResult exact = Ok(Price({levy, call, spots}));
+    const PriceResult result =
+        Ok(Price({RegimeSwitching{{levy, levy}, {-1, 1, 3, -3}}, call, spots, {}, 1}));
+    EXPECT_TRUE(result.warnings.empty());
+    ExpectPricesNear(result, exact.prices, exact.error_estimate);
+  }
+}
+
+TEST(Grid, GivesALimitNoRegionAtANegativeRate) {
+  const Levy levy{-0.002, 0, 0.1, Jumps{0.1, NormalJumps{-0.05, 0.05}}};
+  const RegimeSwitching model{{levy, levy}, {-1, 1, 3, -3}};
+  const PriceResult result = Ok(Price({model, {OptionType::kCall, 100}, {50, 100}, {}, 1}));
+  ExpectPricesNear(result, {50, 100});
+  EXPECT_TRUE(result.exercise_regions.empty());
+}
+
 TEST(Grid, PaysForBankruptcyAtAnySpot) {
   const Levy levy{0.05, 0, 0.2, Jumps{0.1, DiscreteReturns{{-1, 0.1}, {0.5, 0.5}}}};
   // Bankruptcy comes at the rate 0.05, and is discounted at 0.05.
