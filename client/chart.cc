@@ -83,8 +83,9 @@ class Drawing {
  private:
   static double Highest(const Chart& chart) {
     double highest = std::ranges::max(chart.payoffs);
-    for (const auto& curve : chart.curves)
-      highest = std::max(highest, std::ranges::max(curve.values));
+    for (const auto& curve : chart.curves) {
+      for (const double value : curve.values) highest = std::max(highest, value);
+    }
     return highest > 0 ? highest : 1;
   }
 

@@ -7,7 +7,7 @@
 
 namespace perpetua::client {
 
-// Values against spot. Every list of values has one entry per spot.
+// Values against spot. Every list of values has one entry per spot, or none.
 struct Chart {
   struct Curve {
     std::string label;

@@ -130,8 +130,14 @@ absl::StatusOr<Chart> MakeChart(v1::PriceRequest request, Backend& backend) {
   const int regimes = RegimeCount(request.model());
   for (int regime = 0; regime < regimes; ++regime) {
     if (request.has_regime()) request.set_regime(regime);
-    PERPETUA_ASSIGN_OR_RETURN(const v1::PriceResponse response, CallPrice(backend, request));
-    chart.curves.push_back(MakeCurve(response, first, regime, regimes));
+    const absl::StatusOr<v1::PriceResponse> response = CallPrice(backend, request);
+    if (absl::IsInvalidArgument(response.status()) &&
+        absl::StrContains(response.status().message(), "unbounded")) {
+      chart.curves.push_back({absl::StrCat("regime ", regime, ", unbounded"), {}, {}});
+      continue;
+    }
+    PERPETUA_RETURN_IF_ERROR(response.status());
+    chart.curves.push_back(MakeCurve(*response, first, regime, regimes));
   }
   return chart;
 }

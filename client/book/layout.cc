@@ -163,6 +163,9 @@ absl::Status Complete(const CsvRecord& header, Layout& layout) {
                      "; rename it to that, or to something unlike it to have it ignored");
     }
     layout.ignored_headings.push_back(heading);
+    if (absl::StrContains(key, "style") || absl::StrContains(key, "exercise")) {
+      layout.style_indexes.push_back(i);
+    }
   }
   return absl::OkStatus();
 }

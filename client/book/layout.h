@@ -64,6 +64,7 @@ struct Layout {
   char separator = ',';
   std::vector<Place> places;  // In the order of Column.
   std::vector<std::string> ignored_headings;
+  std::vector<size_t> style_indexes;  // Of ignored columns that may say when a row is exercised.
   // The numbers of cells that a row may have. They differ when lines end in bare separators.
   size_t min_cells = 0;
   size_t max_cells = 0;

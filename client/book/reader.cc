@@ -100,6 +100,17 @@ std::string WidthError(const CsvRecord& record, const Layout& layout) {
   return "";
 }
 
+std::string StyleError(const CsvRecord& record, const Layout& layout) {
+  for (const size_t index : layout.style_indexes) {
+    const std::string& cell = record.cells[index];
+    const auto begins = [&](const char* word) { return absl::StartsWithIgnoreCase(cell, word); };
+    if (absl::EqualsIgnoreCase(cell, "e") || begins("eu") || begins("berm") || begins("asian")) {
+      return absl::StrCat("the style is ", Quote(cell), "; only American options are priced");
+    }
+  }
+  return "";
+}
+
 void ReadRow(const CsvRecord& record, const Layout& layout, const BookConventions& conventions,
              BookRow& row) {
   row.line = record.line;
@@ -108,6 +119,7 @@ void ReadRow(const CsvRecord& record, const Layout& layout, const BookConvention
   row.warning.clear();
   row.clean_cells.clear();
   row.error = WidthError(record, layout);
+  if (row.error.empty()) row.error = StyleError(record, layout);
   for (const Layout::Place& place : layout.places) {
     if (place.index < record.cells.size()) {
       const std::string& cell = record.cells[place.index];

@@ -45,6 +45,17 @@ class BookTest(ProgramTest):
         self.assertIn(bad["error"], result.stderr)
         return bad["error"]
 
+    def test_a_row_of_another_exercise_style_is_not_priced(self):
+        rows = "".join(f"{style},put,100,100,0.05,0.2,{style},European\n"
+                       for style in ("American", "European", "E", "Bermudan"))
+        result = self.attempt("book -", f"{HEADER},Exercise Style,Desk\n{rows}")
+        self.assertEqual(result.returncode, 1)
+        american, *others = parse(result.stdout)
+        self.assertAlmostEqual(float(american["price"]), 12.3200328678)
+        for row in others:
+            self.assertEqual(row["price"], "")
+            self.assertIn(f'the style is "{row["id"]}"', row["error"])
+
     def test_columns_and_every_digit(self):
         text = f"{HEADER},power,cap,maturity\nx,put,100,9,0.05,0.2,2,30,\ny,put,100,60,5%,20%,,,1\n"
         output = self.perpetua("book - --sensitivities", text)

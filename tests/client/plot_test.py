@@ -49,6 +49,14 @@ class PlotTest(ProgramTest):
             self.assertIn(f"regime {region['regime']}, exercise: spot ≤ {region['upper']:.5g}",
                           texts(svg))
 
+    def test_an_unbounded_regime_is_named_and_the_others_are_drawn(self):
+        regimes = [{"rate": 0.05, "volatility": 0.2}, {"rate": -2, "volatility": 0.2}]
+        model = {"regime_switching": {"regimes": regimes, "generator": [0, 0, 1, -1]}}
+        svg = self.plot(put_request(model, regime=0))
+        self.assertIn("regime 0, exercise: spot ≤ 71.429", texts(svg))
+        self.assertIn("regime 1, unbounded", texts(svg))
+        self.assert_refused("plot -", "unbounded", put_request(model, regime=1))
+
     def test_every_example_can_be_drawn(self):
         for example in sorted((ROOT / "examples/PricingService/Price").glob("*.json")):
             with self.subTest(example.name):
