@@ -29,6 +29,9 @@ namespace perpetua {
 namespace {
 
 constexpr double kHighestVolatility = 100;
+// A perpetual's search that gets this near 0 is closing in on a jump in the price, and would go on
+// to find roots in rounding noise.
+constexpr double kLowestVolatility = 1e-9;
 
 // A price that is too large to compute counts as infinite.
 struct Trial {
@@ -144,7 +147,8 @@ class Search {
                    .first);
   }
 
-  // Nothing if the price jumps over the target to infinity.
+  // Nothing if the price jumps over the target, as a perpetual's can at volatility 0 or to
+  // infinity.
   std::optional<Trial> Refine(Trial low, Trial high) {
     // The solver below needs finite prices, and is slow on the flat stretch where one exercises.
     for (int i = 0; i < 50 && (std::isinf(low.price + high.price) || low.exercised); ++i) {
@@ -157,6 +161,7 @@ class Search {
     if (std::isinf(low.price + high.price)) return std::nullopt;
     Trial best = std::abs(Excess(low)) < std::abs(Excess(high)) ? low : high;
     const auto excess = [&](double volatility) {
+      if (volatility < kLowestVolatility && !request_.contract.maturity) return 0.0;
       const Trial trial = Try(volatility);
       if (std::abs(Excess(trial)) <= std::abs(Excess(best))) best = trial;
       // More digits than the price has would be noise.
@@ -170,6 +175,7 @@ class Search {
                                         Excess(high), boost::math::tools::eps_tolerance<double>(36),
                                         iterations);
     }
+    if (std::abs(Excess(best)) > 10 * best.error + 1e-6 * target_) return std::nullopt;
     return best;
   }
 

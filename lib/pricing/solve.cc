@@ -80,6 +80,19 @@ absl::StatusOr<SolutionPtr> SolveFinite(const Problem& problem, Context& context
   return second.ok() && ErrorOf(**second) < ErrorOf(*first) ? second : first;
 }
 
+// Methods take a tiny motion for none. That is wrong only if it has for ever to add up, because
+// nothing else happens in its regime.
+bool HasEndlessCreep(const Problem& problem) {
+  for (int i = 0; i < problem.process.size() && !problem.maturity; ++i) {
+    const Regime& regime = problem.process[i];
+    const double pace = regime.volatility * regime.volatility + std::abs(regime.drift);
+    if (pace > 1e-42 || (regime.volatility == 0 && regime.drift == 0) || regime.jumps) continue;
+    if (std::abs(regime.discount.At(problem.origin)) - problem.process.Switching(i, i) < 1e-22)
+      return true;
+  }
+  return false;
+}
+
 absl::StatusOr<SolutionPtr> SolveExactly(const Problem& problem, Context& context) {
   PERPETUA_ASSIGN_OR_RETURN(const std::vector<int> unbounded, UnboundedRegimes(problem, context));
   if (unbounded.empty()) return SolveFinite(problem, context);
@@ -98,6 +111,11 @@ double DefaultTolerance(const Process& process, bool has_maturity) {
 
 absl::StatusOr<SolutionPtr> Solve(const Problem& problem, Method requested, Context& context) {
   PERPETUA_RETURN_IF_ERROR(problem.process.RequireInRange());
+  if (HasEndlessCreep(problem)) {
+    return absl::OutOfRangeError(
+        "at a discount rate of 0, the volatility or the drift is too small for a double to work "
+        "with");
+  }
   if (requested == Method::kPowerLaw) return SolveByPowerLaw(problem, SolveExactly, context);
   return SolveExactly(problem, context);
 }

@@ -29,6 +29,19 @@ absl::StatusOr<double> Imply(const PriceRequest& request, double price) {
   return implied->volatility;
 }
 
+// At rate 0 any volatility at all makes a perpetual worth its limit.
+TEST(ImpliedVolatilityTest, RefusesAPriceThatIsJumpedOver) {
+  for (const OptionType type : {OptionType::kPut, OptionType::kCall}) {
+    for (const double spot : {100.0, 120.0}) {
+      for (const double price : {25.0, 50.0, 99.0}) {
+        EXPECT_TRUE(
+            IsInvalid(Imply({Levy{}, {type, 100}, {spot}}, price), "no volatility gives it"))
+            << spot << " " << price;
+      }
+    }
+  }
+}
+
 TEST(ImpliedVolatilityTest, RoundTripsInBlackScholes) {
   std::mt19937_64 random(2);
   const auto uniform = [&](double low, double high) {

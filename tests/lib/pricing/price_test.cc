@@ -218,6 +218,17 @@ TEST_F(PriceTest, WarnsWhenAPowerMakesTheThresholdRoundOntoTheStrike) {
   EXPECT_FALSE(result.warnings.empty());
 }
 
-}  // namespace
+// At rate 0 the put is worth the strike at any volatility, and the payoff without one.
+TEST_F(PriceTest, DoesNotTakeATinyVolatilityForNoneAtRateZero) {
+  const auto price = [](double volatility) {
+    return Price({Levy{.volatility = volatility}, {.strike = 100}, {120}});
+  };
+  EXPECT_EQ(Ok(price(0)).prices[0], 0);
+  EXPECT_NEAR(Ok(price(1e-15)).prices[0], 100, 1e-9);
+  for (const double volatility : {1e-30, 1e-200}) {
+    EXPECT_TRUE(absl::IsOutOfRange(price(volatility).status()));
+  }
+}
 
+}  // namespace
 }  // namespace perpetua
