@@ -29,9 +29,6 @@ namespace perpetua {
 namespace {
 
 constexpr double kHighestVolatility = 100;
-// A perpetual's search that gets this near 0 is closing in on a jump in the price, and would go on
-// to find roots in rounding noise.
-constexpr double kLowestVolatility = 1e-9;
 
 // A price that is too large to compute counts as infinite.
 struct Trial {
@@ -147,6 +144,12 @@ class Search {
                    .first);
   }
 
+  // A perpetual's search that gets this near 0 is closing in on a jump in the price, and would go
+  // on to find roots in rounding noise.
+  bool IsTooLow(double volatility) const {
+    return volatility < 1e-9 && !request_.contract.maturity;
+  }
+
   // Nothing if the price jumps over the target, as a perpetual's can at volatility 0 or to
   // infinity.
   std::optional<Trial> Refine(Trial low, Trial high) {
@@ -155,13 +158,14 @@ class Search {
       // Solvers lose their footing on the very brink of an unbounded value.
       if (std::isinf(low.price + high.price) && low.volatility > (1 - 1e-7) * high.volatility)
         break;
+      if (IsTooLow(high.volatility)) break;
       const Trial middle = Try((low.volatility + high.volatility) / 2);
       ((Excess(middle) < 0) == (Excess(low) < 0) ? low : high) = middle;
     }
     if (std::isinf(low.price + high.price)) return std::nullopt;
     Trial best = std::abs(Excess(low)) < std::abs(Excess(high)) ? low : high;
     const auto excess = [&](double volatility) {
-      if (volatility < kLowestVolatility && !request_.contract.maturity) return 0.0;
+      if (IsTooLow(volatility)) return 0.0;
       const Trial trial = Try(volatility);
       if (std::abs(Excess(trial)) <= std::abs(Excess(best))) best = trial;
       // More digits than the price has would be noise.
