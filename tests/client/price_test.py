@@ -111,7 +111,7 @@ class PriceTest(ProgramTest):
             f"price {PUT_FLAGS} --maturity 1,5": "takes one value",
             f"price {PUT_FLAGS} --maturity ''": "--maturity",
             f"price {PUT_FLAGS} --maturity 50%": "cannot be in %",
-            "price --put --strikes 90%,110% --spot 100 --rate 5% --volatility 20%": "cannot be in %",
+            "price --put --strikes 90%,99% --spot 100 --rate 5% --volatility 0.2": "cannot be in %",
             f"{put} --rate '$0.05' --volatility 0.2": "cannot be money",
             f"price {PUT_FLAGS} --regime 0.5": "whole number",
             f"price {PUT_FLAGS} --jumps nomral:mean=0": "did you mean normal?",

@@ -2,13 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
-#include <span>
 #include <vector>
 
 #include "perpetua/cache/status_macros.h"
-#include "perpetua/fluctuation/growth.h"
-#include "perpetua/numerics/dense.h"
-#include "perpetua/numerics/quadratic.h"
+#include "perpetua/pricing/grid/far_value.h"
 #include "perpetua/pricing/refusals.h"
 
 namespace perpetua::grid {
@@ -21,9 +18,6 @@ constexpr double kLargestLogMoneyness = 1500;
 constexpr double kSpotOfZero = -36;
 // A log moneyness this far beyond the strike or the cap is 22,000 times them.
 constexpr double kFar = 10;
-constexpr double kLeastDecay = 1e-8;
-constexpr double kSteepestExponent = 1e4;
-constexpr double kHighestRate = 1e4;
 
 void Include(Interval& interval, double point) {
   interval = {std::min(interval.lower, point), std::max(interval.upper, point)};
@@ -93,67 +87,6 @@ void AddEndsWithinMaturity(const StandardForm& form, Domain& domain) {
                  domain.core.upper + Travel(form, false)};
 }
 
-// For each regime: the s at which the discounted exp(s y) does not grow within its class, under the
-// `rates` at one end of the line.
-std::vector<HarmlessExponents> HarmlessAt(const StandardForm& form, std::vector<double> rates) {
-  const Process& process = form.problem().process;
-  for (int i = 0; i < form.regimes(); ++i) rates[i] -= form.motion(i).rate_offset;
-  const auto to_y = [&](double z) {
-    return std::clamp((z - form.tilt()) / form.stretch(), -kSteepestExponent, kSteepestExponent);
-  };
-  std::vector<HarmlessExponents> harmless(form.regimes());
-  for (const std::vector<int>& members : process.CommunicatingClasses()) {
-    const auto [range, excess] = FindHarmlessExponents(process, members, rates, form.tilt());
-    const auto [lower, upper] = std::minmax({to_y(range.lower), to_y(range.upper)});
-    for (const int member : members) harmless[member] = {{lower, upper}, excess};
-  }
-  return harmless;
-}
-
-// Far from the core the value is the least solution of the equation without a payoff. Above, that
-// is the exponential with the lowest harmless exponent, and below it is the one with the highest. A
-// regime takes on any faster growth from those that it leads to.
-struct FarValue {
-  FarValue(const StandardForm& form, const std::vector<double>& rates, double side) {
-    const std::vector<HarmlessExponents> harmless = HarmlessAt(form, rates);
-    const auto outward = [&](int regime) {
-      const Interval range = harmless[regime].range;
-      return side > 0 ? range : Interval{-range.upper, -range.lower};
-    };
-    for (int i = 0; i < form.regimes(); ++i) {
-      double& growth = growths.emplace_back(-kInfinity);
-      for (const int next : form.problem().process.ReachableFrom(i)) {
-        growth = std::max(growth, outward(next).lower);
-      }
-      gap = std::min(gap, outward(i).upper - growth);
-      // Below, the payoff does not vanish.
-      const double fed = side < 0 ? std::max(growth, 0.0) : growth;
-      is_infinite |= harmless[i].excess > 1e-10 || fed > outward(i).upper + 1e-9;
-    }
-  }
-
-  std::vector<double> growths;  // For each regime, per unit of distance outward.
-  double gap = kInfinity;       // The least by which a regime's next solution grows faster.
-  bool is_infinite = false;
-};
-
-// For each regime: whether, at a spot that does not move, the discount factor grows within its
-// class at a rate above `least`.
-std::vector<bool> GrowsAtRest(const StandardForm& form, std::span<const double> rates,
-                              double least) {
-  std::vector<bool> grows(form.regimes());
-  for (const std::vector<int>& members : form.problem().process.CommunicatingClasses()) {
-    Matrix matrix(members.size(), members.size());
-    for (int i = 0; i < matrix.rows(); ++i) {
-      for (int j = 0; j < matrix.cols(); ++j) matrix(i, j) = form.Switching(members[i], members[j]);
-      matrix(i, i) -= rates[members[i]];
-    }
-    const double growth = SpectralAbscissa(matrix);
-    for (const int member : members) grows[member] = growth > least;
-  }
-  return grows;
-}
-
 // Distances beyond the core, on one side.
 struct Margin {
   double trusted;
@@ -177,46 +110,16 @@ Margin ExponentialMargin(double growth, double gap, double e_folds, double windo
           std::exp(-gap * (span - matters)) * std::expm1(-gap * matters) / std::expm1(-gap * span)};
 }
 
-// Whether the value is near enough to infinity to need End::is_exact, and simple enough to have it.
-bool SuitsExactMode(const StandardForm& form, const FarValue& far, double exponent, Interval core) {
-  const double core_range = std::abs(exponent) * core.Width();
-  const auto [least, most] = std::ranges::minmax(far.growths);
-  if (!form.HasConstantRates() || form.LowestRate() >= 0 || least != most ||
-      std::abs(exponent) <= std::max(kLeastDecay, far.gap / 2) || core_range > 300) {
-    return false;
-  }
-  for (int i = 0; i < form.regimes(); ++i) {
-    if (form.motion(i).ruin > 0 || !form.Strip(i).Contains(2 * exponent)) return false;
-  }
-  return true;
-}
-
-// A low estimate of the pace at which the regimes settle on one exponential, per unit of distance.
-double SettlingPace(const StandardForm& form, double exponent) {
-  double pace = kSteepestExponent;
-  for (int i = 0; i < form.regimes() * form.regimes(); ++i) {
-    const double switching = form.Switching(i / form.regimes(), i % form.regimes());
-    if (switching <= 0) continue;
-    const Motion& motion = form.motion(i / form.regimes());
-    const double drift = std::abs(motion.mean + 2 * motion.HalfVariance() * exponent);
-    pace = std::min(pace, Quadratic(motion.HalfVariance(), drift, switching).Upper());
-  }
-  return pace;
-}
-
 // Fills in one end of a perpetual's domain: the lower for `side` -1, and the upper for 1.
 absl::Status AddEnd(const StandardForm& form, double side, Domain& domain) {
-  std::vector<double> rates(form.regimes());
-  for (int i = 0; i < form.regimes(); ++i) {
-    rates[i] = std::min(form.Rate(i, side * kInfinity), kHighestRate);
-  }
-  const FarValue far(form, rates, side);
+  const FarValue far(form, side);
   if (far.is_infinite && !form.HasConstantRates()) return UnboundedError();
   const double e_folds = 6 - std::log(form.problem().tolerance);
   const double growth = std::ranges::max(far.growths);
   const bool has_limit = side < 0 && growth <= -kLeastDecay;
   End& end = side < 0 ? domain.lower : domain.upper;
-  end.is_exact = !has_limit && SuitsExactMode(form, far, side * growth, domain.core);
+  end.is_exact = !has_limit && SuitsExactMode(form, far, side * growth) &&
+                 std::abs(growth) * domain.core.Width() < 300;
   // An exact end keeps the next solution out, but for what the regimes' differences stir up.
   const double gap = far.gap + (end.is_exact ? SettlingPace(form, side * growth) : 0);
   const auto margin_for = [&](double own_growth) {
@@ -229,10 +132,11 @@ absl::Status AddEnd(const StandardForm& form, double side, Domain& domain) {
 
   if (!has_limit) {
     end.exponent = side * growth;
-    if (std::ranges::min(rates) < 0) end.widest_cell = 0.7 / std::max(std::abs(growth), 1e-9);
+    if (std::ranges::min(far.rates) < 0) end.widest_cell = 0.7 / std::max(std::abs(growth), 1e-9);
   }
   // At a spot of 0 ruin changes nothing, so only the rates must keep the value finite.
-  end.stops = side < 0 ? GrowsAtRest(form, rates, has_limit ? -1e-12 : -1e-6) : SafeFromRuin(form);
+  end.stops =
+      side < 0 ? GrowsAtRest(form, far.rates, has_limit ? -1e-12 : -1e-6) : SafeFromRuin(form);
   for (int i = 0; i < form.regimes(); ++i) {
     end.stops[i] = !end.is_exact && (end.stops[i] || far.growths[i] >= kLeastDecay);
   }

@@ -87,11 +87,7 @@ absl::Status StandardForm::AddMotion(int regime, Context& context) {
 // Chooses the mean so that the tabulated jumps have the true exponent at a point near 0.
 void StandardForm::FitMean(int regime) {
   Motion& motion = motions_[regime];
-  const auto slope = [&](double s) {
-    const double curved = motion.diffusion * s * s + motion.up.CompensatedExponent(s) +
-                          motion.down.CompensatedExponent(-s);
-    return (Exponent(regime, s) - curved) / s;
-  };
+  const auto slope = [&](double s) { return (Exponent(regime, s) - motion.CurvedExponent(s)) / s; };
   const Interval strip = Strip(regime);
   if (IsTilted() && strip.lower > -0.06 && motion.down.exponentials().empty()) {
     // The tilt has left a tail so heavy that it outlasts the table. What is missing acts as ruin,

@@ -18,6 +18,10 @@ namespace perpetua::grid {
 //   diffusion v'' + mean v' + integral of (v(y + j) - v - j v') nu(dj) + ruin (v(-infinity) - v).
 struct Motion {
   double HalfVariance() const { return diffusion + up.HalfVariance() + down.HalfVariance(); }
+  // The generator of exp(s y), over exp(s y), but for the mean and ruin.
+  double CurvedExponent(double s) const {
+    return diffusion * s * s + up.CompensatedExponent(s) + down.CompensatedExponent(-s);
+  }
   // Jumps per year. Large but finite for a law of infinite activity.
   double Intensity() const { return up.IntensityBeyond(0) + down.IntensityBeyond(0); }
 

@@ -213,6 +213,31 @@ TEST(Grid, PricesOnBothSidesOfADoubleRoot) {
   }
 }
 
+TEST(Grid, AgreesWithThePhaseTypeSolverNearADoubleRoot) {
+  for (int seed = 0; seed < Cases() / 2; ++seed) {
+    Random random(seed);
+    std::vector<Levy> regimes(2);
+    for (Levy& levy : regimes) {
+      levy.volatility = random.LogUniform(0.05, 0.4);
+      levy.rate = -random.Uniform(0.3, 0.8) * levy.volatility * levy.volatility;
+      const double size = levy.volatility * random.LogUniform(0.1, 0.5);
+      levy.jumps = Jumps{random.LogUniform(0.05, 2), DoubleExponential{0.4, 1 / size, 1 / size}};
+    }
+    const double there = random.LogUniform(0.01, 10);
+    const double back = random.LogUniform(0.01, 10);
+    const PriceRequest request{RegimeSwitching{regimes, {-there, there, back, -back}},
+                               {OptionType::kCall, 100, 1, random.LogUniform(5, 150)},
+                               SpotsAround(100, 2, 7),
+                               {},
+                               seed % 2};
+    SCOPED_TRACE(ToJson(request));
+    const PriceResult exact = Ok(Price(request));
+    const PriceResult result = PriceOnGrid(request);
+    ExpectPricesNear(result, exact.prices, exact.error_estimate);
+    EXPECT_LT(result.error_estimate, 0.01);
+  }
+}
+
 TEST(Grid, GivesALimitNoRegionAtANegativeRate) {
   const Levy levy{-0.002, 0, 0.1, Jumps{0.1, NormalJumps{-0.05, 0.05}}};
   const RegimeSwitching model{{levy, levy}, {-1, 1, 3, -3}};
