@@ -307,7 +307,8 @@ void Strikes(std::span<const double> strikes, double power, bool is_chain, Block
   CopyPadded(strikes, size, block.strikes);
   for (size_t i = 0; i < size; i += kLanes) {
     const Vec strike = Load(block.strikes + i);
-    Store(Log(strike) / Splat(power), block.origins + i);
+    const Vec log_strike = Log(strike);
+    Store(power == 1 ? log_strike : log_strike / Splat(power), block.origins + i);
     Store(is_chain ? strike : Splat(1), block.scales + i);
   }
   if (!is_chain || power == 1) return;

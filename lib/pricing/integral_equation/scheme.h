@@ -48,6 +48,7 @@ struct Scheme {
     double root_elapsed;    // sqrt(s / t).
     double root_remaining;  // sqrt(1 - s / t).
     double weight;          // Per unit of t.
+    double inverse_root_elapsed = 1 / root_elapsed;
   };
 
   // Tables are built at first use.
