@@ -50,6 +50,25 @@ bool IsSliver(Interval domain) {
   return domain.Width() < 1e-12 * std::max(1.0, std::abs(domain.lower));
 }
 
+// The solver holds a rate that rises without bound, once it is overwhelming. Deep in the money, a
+// value that grows in another regime then overtakes it, and ends the region. Where the true rate
+// grows faster, this undoes that. Returns false if the end is left in doubt.
+bool UndoHeldRate(const Problem& problem, const StoppedValue& value, int regime,
+                  std::vector<Interval>& regions) {
+  constexpr double kOverwhelming = 1e13;
+  const int side = problem.payoff.type == OptionType::kCall ? kUp : kDown;
+  const auto rate = [&](double x) {
+    return problem.process[regime].discount.At(problem.origin + x);
+  };
+  if (regions.empty() || rate(side * kInfinity) < kInfinity) return true;
+  double& end = side == kUp ? regions.back().upper : regions.front().lower;
+  if (std::isinf(end) || rate(end) < kOverwhelming) return true;
+  const Jet beyond = value.At(regime, end + side, side);
+  if (!(rate(end + side) > rate(end) * std::exp(side * beyond.first / beyond.value))) return false;
+  end = side * kInfinity;
+  return true;
+}
+
 absl::StatusOr<SolutionPtr> Package(const Problem& problem, const Terrain& terrain, Policy policy,
                                     const FittedPolicy& fitted, Context& context) {
   const StoppedValue& value = fitted.value;
@@ -62,8 +81,10 @@ absl::StatusOr<SolutionPtr> Package(const Problem& problem, const Terrain& terra
   const double fit_tolerance = std::clamp((is_exact ? 0.01 : 0.1) * problem.tolerance, 1e-12, 1e-7);
   std::vector<Curve> curves(policy.size());
   double fit_error = 0;
+  bool are_ends_sure = true;
   for (int i = 0; i < std::ssize(policy); ++i) {
     std::erase_if(policy[i], [&](Interval region) { return terrain.IsHidden(i, region); });
+    are_ends_sure &= UndoHeldRate(problem, value, i, policy[i]);
     for (int s = 0; s < value.size(); ++s) {
       const Segment& segment = value.segment(s);
       const auto covers = [&](Interval region) {
@@ -79,6 +100,11 @@ absl::StatusOr<SolutionPtr> Package(const Problem& problem, const Terrain& terra
   SolutionSummary summary{.method = is_exact ? Method::kWienerHopf : Method::kCollocation,
                           .absolute_error = error,
                           .relative_error = error};
+  if (!are_ends_sure) {
+    summary.warnings.push_back({WarningCode::kApproximation,
+                                "an exercise region ends where the discount rate exceeds 1e13; "
+                                "that end, and prices beyond it, are not reliable"});
+  }
   for (const std::vector<Interval>& regions : policy)
     summary.regions.emplace_back(regions.begin(), regions.end());
   return MakeSolution(std::move(summary), std::move(curves));

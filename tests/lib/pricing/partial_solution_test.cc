@@ -95,5 +95,16 @@ TEST(BranchingRegimes, MayDieOutAtDifferentPaces) {
   ExpectSameAsAlone(request);
 }
 
+// The later regime's value grows as spot^0.16, and the first one's discount rate as the spot.
+TEST(ARateWithoutBound, OutgrowsTheValueOfALaterRegime) {
+  const Levy first{.dividend_yield = 0.2, .volatility = 0.3, .discount = PowerDiscount{0.01, 1}};
+  const RegimeSwitching model{{first, {-0.01, 0, 0.35}}, {-0.003, 0.003, 0, 0}};
+  const PriceResult result =
+      Ok(Price({model, {OptionType::kCall, 2, 1, 1.5}, {1e10, 1e110, 1e200}, {}, 0}));
+  EXPECT_EQ(result.prices, std::vector(3, 1.5));
+  EXPECT_FALSE(result.exercise_regions.front().upper);
+  EXPECT_TRUE(result.warnings.empty());
+}
+
 }  // namespace
 }  // namespace perpetua
