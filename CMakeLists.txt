@@ -6,7 +6,6 @@ option(PERPETUA_BUILD_PROGRAMS "Build the server and the client, which need gRPC
        ${PROJECT_IS_TOP_LEVEL})
 option(PERPETUA_BUILD_TESTS "Build the tests" OFF)
 option(PERPETUA_BUILD_BENCHMARKS "Build the benchmarks, which need QuantLib" OFF)
-option(PERPETUA_PRECOMPILE_HEADERS "Build the library sooner, in a way that clang-tidy cannot read" OFF)
 option(PERPETUA_WARNINGS_AS_ERRORS "Fail on a compiler warning" ${PROJECT_IS_TOP_LEVEL})
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
@@ -20,6 +19,8 @@ include(cmake/Compiler.cmake)
 include(cmake/Sanitizers.cmake)
 
 add_subdirectory(lib)
+# Only the library is laid out for a unity build.
+set(CMAKE_UNITY_BUILD OFF)
 if(PERPETUA_BUILD_PROGRAMS)
   add_subdirectory(proto)
   add_subdirectory(server)

@@ -25,8 +25,15 @@ target_link_libraries(perpetua
   PRIVATE absl::flat_hash_map absl::hash absl::strings absl::cord absl::synchronization hwy::hwy
           $<BUILD_INTERFACE:Eigen3::Eigen> $<BUILD_INTERFACE:Boost::headers>)
 
-if(PERPETUA_PRECOMPILE_HEADERS)
-  target_precompile_headers(perpetua PRIVATE
-    <algorithm> <array> <cmath> <complex> <functional> <map> <memory> <numbers> <numeric> <optional>
-    <span> <stop_token> <string> <variant> <vector> <absl/status/statusor.h>)
-endif()
+# CMAKE_UNITY_BUILD compiles each folder as one file, which shortens CI's extra builds. Highway's
+# kernels include themselves, and so stay apart.
+set_target_properties(perpetua PROPERTIES UNITY_BUILD_MODE GROUP)
+foreach(source IN LISTS sources)
+  file(STRINGS ${source} includes_itself REGEX "^#define HWY_TARGET_INCLUDE")
+  if(NOT includes_itself)
+    file(RELATIVE_PATH name ${PROJECT_SOURCE_DIR} ${source})
+    cmake_path(GET name PARENT_PATH folder)
+    string(MAKE_C_IDENTIFIER ${folder} group)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endif()
+endforeach()

@@ -40,6 +40,10 @@ foreach(source IN LISTS library_tests)
     perpetua_add_test(${source})
   endif()
 endforeach()
+# The longest test starts first, so that it does not end up running alone.
+if(TEST lib_sweep_test)
+  set_tests_properties(lib_sweep_test PROPERTIES COST 1000)
+endif()
 
 if(NOT PERPETUA_BUILD_PROGRAMS)
   return()

@@ -23,7 +23,7 @@
 namespace perpetua {
 namespace {
 
-constexpr double kTolerance = 1e-10;
+constexpr double kStepTolerance = 1e-10;
 // Hundreds of jump sizes make more kinks than panels can follow. Each is then weak, and the
 // tolerance gives way as far as this.
 constexpr double kLoosestTolerance = 1e-6;
@@ -175,7 +175,8 @@ class March {
 
   bool IsSmooth(const Step& step) const {
     const double crowding = std::pow(static_cast<double>(table_.steps.size()) / 600, 4);
-    const double tolerance = std::clamp(kTolerance * crowding, kTolerance, kLoosestTolerance);
+    const double tolerance =
+        std::clamp(kStepTolerance * crowding, kStepTolerance, kLoosestTolerance);
     return std::ranges::all_of(std::array{kW, kZLessOne}, [&](Function f) {
       const Modes& slopes = step.slopes[f];
       const double top = std::abs(slopes[kModes - 1]) + std::abs(slopes[kModes - 2]);

@@ -31,7 +31,7 @@ namespace {
 // A faster mode lives within rounding of the end that anchors it.
 constexpr double kFastestVisibleRate = 1e12;
 // Beyond this distance no spot is a double.
-constexpr double kFarthest = 1e4;
+constexpr double kWidestReach = 1e4;
 
 // exp(x), with subnormal results, which are slow to work with, flushed to 0.
 double Exp(double x) { return x < -600 ? 0 : std::exp(x); }
@@ -240,7 +240,7 @@ class ModalSegment final : public Segment {
     if (weight == 0) return 0;
     const Matrix start = Coefficients(block, unknowns);
     double reach = std::min(1.0, 1 / block.Speed());
-    for (; reach < std::min(kFarthest, domain_.Width()); reach *= 1.5) {
+    for (; reach < std::min(kWidestReach, domain_.Width()); reach *= 1.5) {
       const double size = weight * block.Advance(block.direction() * reach, start).norm();
       if (size < 1e-30 || !(size < 1e100)) break;
     }

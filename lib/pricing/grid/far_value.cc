@@ -11,7 +11,7 @@ namespace perpetua::grid {
 namespace {
 
 constexpr double kSteepestExponent = 1e4;
-constexpr double kHighestRate = 1e4;
+constexpr double kHighestFarRate = 1e4;
 
 // For each regime: the s at which the discounted exp(s y) does not grow within its class, under the
 // `rates` at one end of the line.
@@ -34,7 +34,7 @@ std::vector<HarmlessExponents> HarmlessAt(const StandardForm& form, std::vector<
 
 FarValue::FarValue(const StandardForm& form, double side) : rates(form.regimes()) {
   for (int i = 0; i < form.regimes(); ++i) {
-    rates[i] = std::min(form.Rate(i, side * kInfinity), kHighestRate);
+    rates[i] = std::min(form.Rate(i, side * kInfinity), kHighestFarRate);
   }
   const std::vector<HarmlessExponents> harmless = HarmlessAt(form, rates);
   const auto outward = [&](int regime) {

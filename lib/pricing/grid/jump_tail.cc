@@ -19,7 +19,7 @@ constexpr double kShortest = 1e-10;
 constexpr double kLongest = 1e6;
 constexpr double kNegligibleIntensity = 1e-14;
 constexpr int kMaxHalvings = 12;
-constexpr size_t kMaxCells = 20000;
+constexpr size_t kMaxSpans = 20000;
 
 // exp(x) - 1 - x.
 double ExpRemainder(double x) {
@@ -142,7 +142,7 @@ class JumpTail::Tabulator {
     if (error <= 1e-4 * tolerance_ * mass) {
       spans_.push_back(whole);
     } else if (!(error > tolerance_ * (mass + 1e-6)) || halvings == kMaxHalvings ||
-               spans_.size() > kMaxCells) {
+               spans_.size() > kMaxSpans) {
       spans_.push_back(left);
       spans_.push_back(right);
     } else {
