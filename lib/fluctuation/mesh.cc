@@ -9,8 +9,6 @@ namespace perpetua {
 namespace {
 
 constexpr double kNegligibleRate = 1e-15;
-// A value is at most the rate of events over the discount rate, away from any level.
-constexpr double kOverwhelmingRatio = 1e13;
 constexpr double kNarrowestPanel = 1e-10;
 constexpr double kFirstPanel = 0.5;
 // The log of the largest spot. An insurer's surplus, or the root of a strike, can go much farther.

@@ -9,6 +9,10 @@
 
 namespace perpetua {
 
+// No discount rate is held below this. A value is at most the rate of events over the discount
+// rate, away from any level.
+constexpr double kOverwhelmingRatio = 1e13;
+
 // Where discount rates vary, and how panels divide that range. The rate at x is the regime's at
 // x + origin. A rate is taken as constant once it is within rounding of its limit, or so high that
 // nothing outlives it.

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "perpetua/cache/status_macros.h"
+#include "perpetua/fluctuation/mesh.h"
 #include "perpetua/fluctuation/rule_solver.h"
 #include "perpetua/pricing/methods.h"
 #include "perpetua/pricing/phase_type/boundary_search.h"
@@ -55,14 +56,13 @@ bool IsSliver(Interval domain) {
 // grows faster, this undoes that. Returns false if the end is left in doubt.
 bool UndoHeldRate(const Problem& problem, const StoppedValue& value, int regime,
                   std::vector<Interval>& regions) {
-  constexpr double kOverwhelming = 1e13;
   const int side = problem.payoff.type == OptionType::kCall ? kUp : kDown;
   const auto rate = [&](double x) {
     return problem.process[regime].discount.At(problem.origin + x);
   };
   if (regions.empty() || rate(side * kInfinity) < kInfinity) return true;
   double& end = side == kUp ? regions.back().upper : regions.front().lower;
-  if (std::isinf(end) || rate(end) < kOverwhelming) return true;
+  if (std::isinf(end) || rate(end) < kOverwhelmingRatio) return true;
   const Jet beyond = value.At(regime, end + side, side);
   if (!(rate(end + side) > rate(end) * std::exp(side * beyond.first / beyond.value))) return false;
   end = side * kInfinity;
