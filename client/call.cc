@@ -8,7 +8,7 @@
 #include "client/text.h"
 #include "client/text_input.h"
 #include "grpc/health/v1/health.pb.h"
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 #include "server/api/rpc.h"
 
 namespace perpetua::client {

@@ -5,7 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/backend.h"
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 #include "server/api/batch.h"
 #include "server/api/rpc.h"
 

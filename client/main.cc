@@ -9,7 +9,7 @@
 #include "absl/strings/str_join.h"
 #include "client/commands.h"
 #include "client/text.h"
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 
 namespace perpetua::client {
 namespace {

@@ -10,7 +10,7 @@
 #include "client/text_input.h"
 #include "google/protobuf/struct.pb.h"
 #include "google/protobuf/util/json_util.h"
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 
 namespace perpetua::client {
 namespace {

@@ -10,7 +10,7 @@
 #include "client/request_flags.h"
 #include "client/routed_call.h"
 #include "client/text.h"
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 
 namespace perpetua::client {
 namespace {

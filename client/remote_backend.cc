@@ -15,7 +15,7 @@
 #include "client/text_input.h"
 #include "google/rpc/error_details.pb.h"
 #include "google/rpc/status.pb.h"
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 
 namespace perpetua::client {
 namespace {

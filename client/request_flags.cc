@@ -10,7 +10,7 @@
 #include "client/book/number.h"
 #include "client/messages.h"
 #include "client/text.h"
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 
 // Flags are named after fields and set through reflection, so a new jump law or discount needs no
 // change here, if its fields are numbers.

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 #include "server/api/rpc.h"
 
 namespace perpetua::client {

@@ -14,7 +14,7 @@ file(STRINGS cmake/installed_headers.txt headers)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS cmake/installed_headers.txt)
 foreach(header IN LISTS headers)
   cmake_path(GET header PARENT_PATH folder)
-  install(FILES lib/${header} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/perpetua/${folder})
+  install(FILES lib/perpetua/${header} DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/perpetua/${folder})
 endforeach()
 
 if(NOT PERPETUA_BUILD_PROGRAMS)

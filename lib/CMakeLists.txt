@@ -6,11 +6,6 @@ find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(hwy REQUIRED)
 find_package(Threads REQUIRED)
 
-# Headers are named "perpetua/model/model.h", in the checkout as when installed.
-set(include_dir ${PROJECT_BINARY_DIR}/include)
-file(MAKE_DIRECTORY ${include_dir})
-file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${include_dir}/perpetua SYMBOLIC)
-
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 add_library(perpetua STATIC ${sources})
 add_library(perpetua::perpetua ALIAS perpetua)
@@ -18,7 +13,7 @@ set_target_properties(perpetua PROPERTIES POSITION_INDEPENDENT_CODE ON)
 target_compile_features(perpetua PUBLIC cxx_std_20)
 target_compile_options(perpetua PRIVATE -fno-math-errno -fno-semantic-interposition
                                         ${PERPETUA_LIBRARY_SANITIZER_OPTIONS})
-target_include_directories(perpetua PUBLIC $<BUILD_INTERFACE:${include_dir}>
+target_include_directories(perpetua PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>
                                            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(perpetua
   PUBLIC absl::inlined_vector absl::status absl::statusor Threads::Threads

@@ -7,7 +7,7 @@
 #include "client/messages.h"
 #include "client/request_flags.h"
 #include "client/text.h"
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 
 namespace perpetua::client {
 namespace {

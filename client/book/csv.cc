@@ -7,7 +7,7 @@
 #include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
 #include "client/text.h"
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 
 namespace perpetua::client {
 namespace {

@@ -10,7 +10,7 @@
 #include "client/messages.h"
 #include "client/routed_call.h"
 #include "client/text.h"
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 #include "server/api/rpc.h"
 #include "server/api/wire.h"
 

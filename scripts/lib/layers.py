@@ -7,20 +7,18 @@ from pathlib import Path
 
 from includes import included_names
 
-_BASE = {"lib/cache", "lib/numerics"}
-_LIBRARY = _BASE | {"lib/model", "lib/fluctuation", "lib/pricing", "lib/measure"}
+# The folders of lib/perpetua/, from the lowest. Each may use those before it.
+_LAYERS = ["base", "cache", "numerics", "model", "fluctuation", "problem", "methods", "pricing",
+           "measure"]
+_LIBRARY = [f"lib/perpetua/{layer}" for layer in _LAYERS]
+_PLUMBING = {"lib/perpetua/base", "lib/perpetua/cache"}
 
 # What each part may include, besides itself and other libraries. Tests and benchmarks may use all.
 MAY_USE: dict[str, set[str]] = {
-    "lib/cache": set(),
-    "lib/numerics": set(),
-    "lib/model": _BASE,
-    "lib/fluctuation": _BASE | {"lib/model"},
-    "lib/pricing": _BASE | {"lib/model", "lib/fluctuation"},
-    "lib/measure": _BASE | {"lib/model", "lib/fluctuation", "lib/pricing"},
-    "server/api": _LIBRARY | {"proto"},
-    "server": {"server/api", "lib/cache", "proto", "gRPC"},
-    "client": {"server/api", "lib/cache", "proto", "gRPC"},
+    **{part: set(_LIBRARY[:i]) for i, part in enumerate(_LIBRARY)},
+    "server/api": {*_LIBRARY, "proto"},
+    "server": {"server/api", *_PLUMBING, "proto", "gRPC"},
+    "client": {"server/api", *_PLUMBING, "proto", "gRPC"},
 }
 
 
@@ -35,12 +33,12 @@ def part_of_include(name: str) -> str | None:
         return "gRPC"
     if name.endswith(".pb.h") or name.startswith("google/protobuf/"):
         return "proto"
-    return part_of_path(re.sub("^perpetua/", "lib/", name))
+    return part_of_path(re.sub("^perpetua/", "lib/perpetua/", name))
 
 
 def method_of(path: str) -> str | None:
     """The folder of the pricing method that a path or an included name is in."""
-    found = re.match(r"(?:lib|perpetua)/pricing/(\w+)/", path)
+    found = re.match(r"(?:lib/)?perpetua/methods/(\w+)/", path)
     return found[1] if found else None
 
 
@@ -67,11 +65,11 @@ def layer_faults(root: Path) -> Iterator[str]:
 def installed_header_faults(root: Path) -> Iterator[str]:
     installed = (root / "cmake/installed_headers.txt").read_text().split()
     for header in installed:
-        for name in included_names(root / "lib" / header):
+        for name in included_names(root / "lib/perpetua" / header):
             standard = re.fullmatch("[a-z_]+", name)
             if not (standard or name.startswith("absl/status/")
                     or name.removeprefix("perpetua/") in installed):
-                yield f"lib/{header}: is installed, so it may not include {name}"
+                yield f"lib/perpetua/{header}: is installed, so it may not include {name}"
 
 
 def main() -> int:

@@ -1,6 +1,6 @@
 #include "server/api/analytics.h"
 
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 #include "perpetua/fluctuation/analytics.h"
 #include "perpetua/measure/equity_premium.h"
 #include "perpetua/measure/risk_adjustment.h"

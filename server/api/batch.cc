@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 #include "perpetua/model/field.h"
 #include "perpetua/model/limits.h"
 #include "perpetua/v1/pricing.pb.h"

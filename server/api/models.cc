@@ -3,6 +3,7 @@
 #include <variant>
 
 #include "perpetua/model/jump_measure.h"
+#include "perpetua/model/market_validation.h"
 
 namespace perpetua::api {
 namespace {
@@ -83,13 +84,17 @@ Discount ReadDiscount(const v1::Discount& discount, const Field& field, Reader& 
 }
 
 RegimeSwitching ReadSwitching(const v1::RegimeSwitching& model, const Field& field, Reader& reader,
-                              Volatility volatility) {
-  if (model.regimes_size() > 1) volatility = Volatility::kGiven;
+                              Supplied supplied) {
+  // The library refuses a curve of volatilities here, which says more than a missing field would.
+  if (supplied.volatility)
+    supplied = {supplied.rate, supplied.dividend_yield, false, true};
+  else if (model.regimes_size() > 1)
+    supplied.sought_volatility = false;
   const Field regimes = field["regimes"];
   RegimeSwitching result{{}, ToVector(model.generator())};
   result.regimes.reserve(model.regimes_size());
   for (const v1::Levy& levy : model.regimes()) {
-    result.regimes.push_back(ReadLevy(levy, regimes.At(result.regimes.size()), reader, volatility));
+    result.regimes.push_back(ReadLevy(levy, regimes.At(result.regimes.size()), reader, supplied));
   }
   return result;
 }
@@ -258,14 +263,22 @@ JumpLaw ReadJumpLaw(const v1::Jumps& jumps, const Field& field, Reader& reader) 
   return {};
 }
 
-Levy ReadLevy(const v1::Levy& levy, const Field& field, Reader& reader, Volatility volatility) {
-  Levy result{.rate = PERPETUA_REQUIRED(reader, levy, field, rate),
+Levy ReadLevy(const v1::Levy& levy, const Field& field, Reader& reader, Supplied supplied) {
+  if (!supplied.rate) reader.Require(levy.has_rate(), field, "rate");
+  if (supplied.rate && levy.has_rate()) reader.Refuse(field["rate"], ReplacedByCurve("rates"));
+  if (supplied.dividend_yield && levy.has_dividend_yield()) {
+    reader.Refuse(field["dividend_yield"], ReplacedByCurve("yields"));
+  }
+  if (supplied.volatility && levy.has_volatility()) {
+    reader.Refuse(field["volatility"], ReplacedByCurve("volatilities"));
+  }
+  Levy result{.rate = levy.rate(),
               .dividend_yield = levy.dividend_yield(),
               .volatility = levy.volatility(),
               .log_drift = PERPETUA_OPTIONAL(levy, log_drift)};
   if (levy.has_jumps()) {
     result.jumps = ReadJumps(levy.jumps(), field["jumps"], reader);
-  } else if (volatility == Volatility::kGiven) {
+  } else if (!supplied.volatility && !supplied.sought_volatility) {
     reader.Require(levy.has_volatility(), field, "volatility");
   }
   if (levy.has_discount()) {
@@ -274,12 +287,12 @@ Levy ReadLevy(const v1::Levy& levy, const Field& field, Reader& reader, Volatili
   return result;
 }
 
-Model ReadModel(const v1::Model& model, const Field& field, Reader& reader, Volatility volatility) {
+Model ReadModel(const v1::Model& model, const Field& field, Reader& reader, Supplied supplied) {
   switch (model.kind_case()) {
     case v1::Model::kLevy:
-      return ReadLevy(model.levy(), field["levy"], reader, volatility);
+      return ReadLevy(model.levy(), field["levy"], reader, supplied);
     case v1::Model::kRegimeSwitching:
-      return ReadSwitching(model.regime_switching(), field["regime_switching"], reader, volatility);
+      return ReadSwitching(model.regime_switching(), field["regime_switching"], reader, supplied);
     case v1::Model::kLattice:
       return ReadLattice(model.lattice(), field["lattice"], reader);
     case v1::Model::KIND_NOT_SET:
@@ -288,6 +301,26 @@ Model ReadModel(const v1::Model& model, const Field& field, Reader& reader, Vola
   reader.Refuse(field,
                 "is missing or empty; it must have one of levy, regime_switching and lattice");
   return {};
+}
+
+Market ReadMarket(const v1::Market& market, const Field& field, Reader& reader) {
+  const auto curve = [](bool present, const v1::TermCurve& given) -> std::optional<TermCurve> {
+    if (!present) return std::nullopt;
+    return TermCurve{ToVector(given.times()), ToVector(given.values())};
+  };
+  Market result{curve(market.has_rates(), market.rates()),
+                curve(market.has_yields(), market.yields()),
+                curve(market.has_volatilities(), market.volatilities())};
+  const Field dividends = field["dividends"];
+  for (const v1::Dividend& dividend : market.dividends()) {
+    const Field entry = dividends.At(result.dividends.size());
+    result.dividends.push_back(
+        {PERPETUA_REQUIRED(reader, dividend, entry, time), dividend.amount(), dividend.fraction()});
+    if (!dividend.has_amount() && !dividend.has_fraction()) {
+      reader.Refuse(entry, "has neither amount nor fraction; it must have one or both");
+    }
+  }
+  return result;
 }
 
 void WriteModel(const Model& model, Writer& writer, v1::Model& out) {

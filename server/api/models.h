@@ -2,6 +2,7 @@
 #define PERPETUA_SERVER_API_MODELS_H_
 
 #include "perpetua/model/field.h"
+#include "perpetua/model/market.h"
 #include "perpetua/model/model.h"
 #include "perpetua/v1/model.pb.h"
 #include "server/api/fields.h"
@@ -10,14 +11,18 @@
 // holds an error.
 namespace perpetua::api {
 
-// Whether the volatility of a model with one regime is an input or the unknown.
-enum class Volatility { kGiven, kSought };
+// The fields of a regime that a request supplies in another way.
+struct Supplied {
+  bool rate = false;  // These three by a curve, so that the model must leave them out.
+  bool dividend_yield = false;
+  bool volatility = false;
+  bool sought_volatility = false;  // With one regime, it is the unknown.
+};
 
 JumpLaw ReadJumpLaw(const v1::Jumps& jumps, const Field& field, Reader& reader);
-Levy ReadLevy(const v1::Levy& levy, const Field& field, Reader& reader,
-              Volatility volatility = Volatility::kGiven);
-Model ReadModel(const v1::Model& model, const Field& field, Reader& reader,
-                Volatility volatility = Volatility::kGiven);
+Levy ReadLevy(const v1::Levy& levy, const Field& field, Reader& reader, Supplied supplied = {});
+Model ReadModel(const v1::Model& model, const Field& field, Reader& reader, Supplied supplied = {});
+Market ReadMarket(const v1::Market& market, const Field& field, Reader& reader);
 
 void WriteModel(const Model& model, Writer& writer, v1::Model& out);
 

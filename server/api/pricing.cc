@@ -1,6 +1,6 @@
 #include "server/api/pricing.h"
 
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 #include "perpetua/pricing/implied_volatility.h"
 #include "perpetua/pricing/price.h"
 #include "server/api/fields.h"
@@ -46,19 +46,29 @@ Contract ReadContract(const v1::Contract& contract, const Field& field, Reader& 
           .power = payoff.has_power() ? payoff.power() : 1,
           .cap = PERPETUA_OPTIONAL(payoff, cap),
           .maturity = PERPETUA_OPTIONAL(contract, maturity),
-          .steps = PERPETUA_OPTIONAL(contract, steps)};
+          .steps = PERPETUA_OPTIONAL(contract, steps),
+          .exercise = contract.exercise() == v1::EXERCISE_EUROPEAN   ? ExerciseStyle::kEuropean
+                      : contract.exercise() == v1::EXERCISE_BERMUDAN ? ExerciseStyle::kBermudan
+                                                                     : ExerciseStyle::kAmerican,
+          .exercise_times = ToVector(contract.exercise_times()),
+          .first_exercise = contract.first_exercise()};
 }
 
 PriceRequest ReadRequest(const v1::PriceRequest& request, const Field& field, Reader& reader,
-                         Volatility volatility) {
-  return {.model = ReadModel(request.model(), field["model"], reader, volatility),
+                         bool seeks_volatility) {
+  const v1::Market& market = request.market();
+  const Supplied supplied{market.has_rates(), market.has_yields(), market.has_volatilities(),
+                          seeks_volatility};
+  return {.model = ReadModel(request.model(), field["model"], reader, supplied),
           .contract = ReadContract(request.contract(), field["contract"], reader),
           .spots = ToVector(request.spots()),
           .strikes = ToVector(request.strikes()),
           .regime = PERPETUA_OPTIONAL(request, regime),
           .method = static_cast<Method>(request.method()),
           .tolerance = PERPETUA_OPTIONAL(request, tolerance),
-          .sensitivities = request.sensitivities()};
+          .sensitivities = request.sensitivities(),
+          .market = request.has_market() ? ReadMarket(market, field["market"], reader) : Market{},
+          .region_times = ToVector(request.region_times())};
 }
 
 template <typename Response>
@@ -68,6 +78,13 @@ void WriteWarnings(const std::vector<Warning>& warnings, Response& response) {
     out.set_code(ToMessage(warning.code));
     out.set_message(warning.message);
   }
+}
+
+template <typename Region, typename Message>
+void WriteRegion(const Region& region, Writer& writer, Message& out) {
+  out.set_regime(region.regime);
+  if (region.lower) out.set_lower(writer.Number(*region.lower));
+  if (region.upper) out.set_upper(writer.Number(*region.upper));
 }
 
 absl::Status WriteResult(const PriceResult& result, v1::PriceResponse& response) {
@@ -80,10 +97,12 @@ absl::Status WriteResult(const PriceResult& result, v1::PriceResponse& response)
   writer.Numbers(result.thetas, response.mutable_thetas());
   response.mutable_exercise_now()->Add(result.exercise_now.begin(), result.exercise_now.end());
   for (const ExerciseRegion& region : result.exercise_regions) {
-    v1::ExerciseRegion& out = *response.add_exercise_regions();
-    out.set_regime(region.regime);
-    if (region.lower) out.set_lower(writer.Number(*region.lower));
-    if (region.upper) out.set_upper(writer.Number(*region.upper));
+    WriteRegion(region, writer, *response.add_exercise_regions());
+  }
+  for (const LaterExerciseRegion& region : result.later_exercise_regions) {
+    v1::LaterExerciseRegion& out = *response.add_later_exercise_regions();
+    out.set_time(region.time);
+    WriteRegion(region, writer, out);
   }
   response.set_method(static_cast<v1::Method>(result.method));
   response.set_error_estimate(writer.Number(result.error_estimate));
@@ -96,7 +115,7 @@ absl::Status WriteResult(const PriceResult& result, v1::PriceResponse& response)
 
 absl::Status Price(const v1::PriceRequest& request, Context& context, v1::PriceResponse& response) {
   Reader reader;
-  const PriceRequest input = ReadRequest(request, Field(), reader, Volatility::kGiven);
+  const PriceRequest input = ReadRequest(request, Field(), reader, /*seeks_volatility=*/false);
   PERPETUA_RETURN_IF_ERROR(reader.status());
   PERPETUA_ASSIGN_OR_RETURN(const PriceResult result, perpetua::Price(input, context));
   if (!request.id().empty()) response.set_id(request.id());
@@ -108,7 +127,7 @@ absl::Status ImplyVolatility(const v1::ImplyVolatilityRequest& request, Context&
   Reader reader;
   reader.Require(request.has_request(), Field(), "request");
   const PriceRequest input =
-      ReadRequest(request.request(), Field("request"), reader, Volatility::kSought);
+      ReadRequest(request.request(), Field("request"), reader, /*seeks_volatility=*/true);
   const double price = PERPETUA_REQUIRED(reader, request, Field(), price);
   PERPETUA_RETURN_IF_ERROR(reader.status());
   PERPETUA_ASSIGN_OR_RETURN(const ImpliedVolatility implied,

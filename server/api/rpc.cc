@@ -5,7 +5,7 @@
 #include <exception>
 
 #include "google/protobuf/arena.h"
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 #include "server/api/analytics.h"
 #include "server/api/batch.h"
 #include "server/api/pricing.h"

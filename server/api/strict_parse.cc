@@ -6,7 +6,7 @@
 #include "absl/container/inlined_vector.h"
 #include "google/protobuf/descriptor.h"
 #include "google/protobuf/message.h"
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 #include "perpetua/model/field.h"
 #include "perpetua/model/limits.h"
 #include "server/api/errors.h"
@@ -35,8 +35,12 @@ size_t LimitOf(const FieldDescriptor& field) {
       {"probabilities", kMaxTableEntries},
       {"intensities", kMaxTableEntries},
       {"assets", kMaxAssets},
+      {"dividends", kMaxDates},
+      {"exercise_times", kMaxDates},
+      {"region_times", kMaxDates},
   });
   if (field.containing_type()->name() == "TableDiscount") return kMaxTableEntries;
+  if (field.containing_type()->name() == "TermCurve") return kMaxDates;
   for (const auto& [name, limit] : kLimits) {
     if (name == field.name()) return limit;
   }

@@ -17,7 +17,7 @@
 
 #include "absl/synchronization/mutex.h"
 #include "grpc/health/v1/health.pb.h"
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 #include "server/address.h"
 #include "server/admin.h"
 #include "server/log.h"

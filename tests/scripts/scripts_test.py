@@ -37,16 +37,16 @@ class LayersTest(ProgramTest):
         return result.stdout.splitlines() if result.returncode else []
 
     def test_allows_the_way_down(self):
-        self.assertEqual(self.faults({"lib/pricing/a.cc": '#include "perpetua/model/b.h"',
+        self.assertEqual(self.faults({"lib/perpetua/pricing/a.cc": '#include "perpetua/model/b.h"',
                                       "server/a.cc": "#include <grpcpp/server.h>"}), [])
 
     def test_finds_each_kind_of_fault(self):
-        files = {"lib/model/a.cc": '#include "perpetua/pricing/price.h"',
-                 "lib/model/b.cc": '#include "../pricing/price.h"',
-                 "lib/pricing/a.cc": '#include "perpetua/v1/pricing.pb.h"',
-                 "lib/pricing/a.h": "#include <Eigen/Core>",
-                 "lib/pricing/grid/a.cc": '#include "perpetua/pricing/fourier/profile.h"',
-                 "lib/new/a.cc": "",
+        files = {"lib/perpetua/model/a.cc": '#include "perpetua/pricing/price.h"',
+                 "lib/perpetua/model/b.cc": '#include "../pricing/price.h"',
+                 "lib/perpetua/pricing/a.cc": '#include "perpetua/v1/pricing.pb.h"',
+                 "lib/perpetua/pricing/a.h": "#include <Eigen/Core>",
+                 "lib/perpetua/methods/grid/a.cc": '#include "perpetua/methods/fourier/a.h"',
+                 "lib/perpetua/new/a.cc": "",
                  "server/api/a.cc": "#include <grpcpp/server.h>",
                  "client/a.cc": '#include "server/flags.h"'}
         faults = self.faults({**files, "cmake/installed_headers.txt": "pricing/a.h"})

@@ -42,7 +42,7 @@ void Compare(const Value& actual, const Value& expected, double tolerance,
               path + "[" + std::to_string(i) + "]");
     }
   } else if (expected.has_struct_value()) {
-    if (path.starts_with(".exercise_regions")) {
+    if (path.find("exercise_regions") != std::string::npos) {
       EXPECT_EQ(Has(actual, "lower"), Has(expected, "lower")) << path;
       EXPECT_EQ(Has(actual, "upper"), Has(expected, "upper")) << path;
     }

@@ -22,7 +22,7 @@ constexpr double kLeak = 2e-5;
 constexpr double kLongestReach = 500;
 
 // exp(generator * time), by squaring a step so short that it is linear.
-Row Transitions(const Dynamics& dynamics, double time) {
+Row Transitions(const OwnDynamics& dynamics, double time) {
   constexpr int kSquarings = 30;
   const int n = dynamics.size();
   Row change = dynamics.generator;  // The matrix less the identity.
@@ -168,7 +168,7 @@ class Bermudans {
   }
 
   const PriceRequest& request_;
-  Dynamics dynamics_;
+  OwnDynamics dynamics_;
   Reward reward_;
   double maturity_;
   double tilt_;

@@ -18,7 +18,7 @@ constexpr double kFarthest = 320;
 
 }  // namespace
 
-Candidate::Candidate(const Dynamics& dynamics, const Reward& reward, const Pricer& pricer)
+Candidate::Candidate(const OwnDynamics& dynamics, const Reward& reward, const Pricer& pricer)
     : reward_(reward),
       pricer_(pricer),
       regions_(dynamics.size()),

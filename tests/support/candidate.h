@@ -27,7 +27,7 @@ class Candidate {
     double value;
   };
 
-  Candidate(const Dynamics& dynamics, const Reward& reward, const Pricer& pricer);
+  Candidate(const OwnDynamics& dynamics, const Reward& reward, const Pricer& pricer);
 
   std::vector<Jet> At(int regime, std::span<const double> points) const;
 

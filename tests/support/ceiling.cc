@@ -9,7 +9,7 @@ namespace perpetua {
 namespace {
 
 // The generator with growth(regime) added to its diagonal.
-std::vector<double> Tilted(const Dynamics& dynamics,
+std::vector<double> Tilted(const OwnDynamics& dynamics,
                            const std::function<double(const RegimeDynamics&)>& growth) {
   std::vector<double> generator = dynamics.generator;
   for (int i = 0; i < dynamics.size(); ++i) {
@@ -52,14 +52,14 @@ double Reward::Envelope(double z) const {
   return At(touch).value * std::exp(-z * (touch - at_the_money));
 }
 
-std::vector<double> BankruptValues(const Dynamics& dynamics, const Reward& reward) {
+std::vector<double> BankruptValues(const OwnDynamics& dynamics, const Reward& reward) {
   const auto growth = [](const RegimeDynamics& regime) { return -regime.RateAt(-kInfinity); };
   return StopChain(Tilted(dynamics, growth),
                    std::vector<double>(dynamics.size(), reward.At(-kInfinity).value),
                    std::vector<double>(dynamics.size()));
 }
 
-Ceiling::Ceiling(const Dynamics& dynamics, const Reward& reward, Interval log_spots,
+Ceiling::Ceiling(const OwnDynamics& dynamics, const Reward& reward, Interval log_spots,
                  const std::function<double(double)>& outside)
     : origin_(reward.at_the_money) {
   const auto generator = [&](double z) {

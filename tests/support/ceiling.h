@@ -30,7 +30,7 @@ struct Reward {
 };
 
 // The value in each regime once the spot is 0.
-std::vector<double> BankruptValues(const Dynamics& dynamics, const Reward& reward);
+std::vector<double> BankruptValues(const OwnDynamics& dynamics, const Reward& reward);
 
 // An upper bound on an option's value: the least of many functions w(regime) * exp(z x) that are
 // above the payoff and lose by waiting, plus the value of what bankruptcy pays. A mode that the
@@ -39,7 +39,7 @@ class Ceiling {
  public:
   // The bound holds on `log_spots`. If that is not the whole line, outside(z) is an envelope of
   // the value outside it, in the sense of Reward::Envelope.
-  Ceiling(const Dynamics& dynamics, const Reward& reward, Interval log_spots = {},
+  Ceiling(const OwnDynamics& dynamics, const Reward& reward, Interval log_spots = {},
           const std::function<double(double)>& outside = {});
 
   // Infinite if no bound was found.

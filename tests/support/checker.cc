@@ -264,7 +264,7 @@ class Checker {
     }
   }
 
-  const Dynamics dynamics_;
+  const OwnDynamics dynamics_;
   const Reward reward_;
   const Candidate candidate_;
   const Accuracy accuracy_;

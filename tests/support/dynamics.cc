@@ -59,7 +59,7 @@ std::vector<double> RegimeDynamics::RateKinks() const {
   return kinks;
 }
 
-Dynamics::Dynamics(const Model& model) {
+OwnDynamics::OwnDynamics(const Model& model) {
   if (const auto* levy = std::get_if<Levy>(&model)) {
     regimes.emplace_back(*levy);
     generator = {0};

@@ -63,9 +63,9 @@ struct RegimeDynamics {
   double drift = 0;
 };
 
-struct Dynamics {
+struct OwnDynamics {
   // Requires a valid model that is not a lattice.
-  explicit Dynamics(const Model& model);
+  explicit OwnDynamics(const Model& model);
 
   int size() const { return static_cast<int>(regimes.size()); }
   double Switching(int from, int to) const { return generator[from * size() + to]; }

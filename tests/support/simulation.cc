@@ -243,7 +243,7 @@ Estimate SimulateRule(const PriceRequest& request, double spot,
         {std::log(region.lower.value_or(0)), std::log(region.upper.value_or(kInfinity))});
   }
   std::vector<double> bankrupt(stops.size(), reward.At(-kInfinity).value);
-  if (!request.contract.maturity) bankrupt = BankruptValues(Dynamics(request.model), reward);
+  if (!request.contract.maturity) bankrupt = BankruptValues(OwnDynamics(request.model), reward);
   horizon = std::min(horizon, request.contract.maturity.value_or(kInfinity));
   return Average(paths, [&] {
     const PathEnd end = simulator.Run(std::log(spot), request.regime.value_or(0), stops, horizon);

@@ -56,7 +56,7 @@ class Simulator {
   bool Diffuse(PathEnd& path, Interval gap, double step);
   void SwitchOrJump(PathEnd& path);
 
-  Dynamics dynamics_;
+  OwnDynamics dynamics_;
   std::vector<Motion> motions_;
   Random random_;
 };

@@ -10,8 +10,8 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_split.h"
+#include "perpetua/methods/solve_constant.h"
 #include "perpetua/model/process.h"
-#include "perpetua/pricing/solve.h"
 #include "tests/support/bermudan.h"
 #include "tests/support/ceiling.h"
 #include "tests/support/checker.h"
@@ -40,7 +40,7 @@ std::string MethodName(const PriceRequest& request, Method method) {
 // one that a double cannot hold, in a regime within reach.
 bool IsRightRefusalWithMaturity(const PriceRequest& request, const absl::Status& status) {
   if (request.contract.type == OptionType::kPut || request.contract.cap) return false;
-  const Dynamics dynamics(request.model);
+  const OwnDynamics dynamics(request.model);
   const std::vector<bool> reaches = Process(request.model).Reachability();
   double growth = 0;
   for (int i = 0; i < dynamics.size(); ++i) {
@@ -56,7 +56,7 @@ Complaint CheckRefusal(const PriceRequest& request, const absl::Status& status) 
     if (IsRightRefusalWithMaturity(request, status)) return std::nullopt;
   } else if (absl::IsInvalidArgument(status) && absl::StrContains(status.message(), "unbounded")) {
     const Reward reward(request.contract);
-    const Ceiling ceiling(Dynamics(request.model), reward);
+    const Ceiling ceiling(OwnDynamics(request.model), reward);
     if (std::isinf(ceiling.At(*request.regime, reward.at_the_money))) return std::nullopt;
   }
   return "wrong refusal: " + status.ToString();

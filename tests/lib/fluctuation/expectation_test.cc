@@ -4,7 +4,7 @@
 #include <numbers>
 #include <vector>
 
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 #include "perpetua/fluctuation/analytics.h"
 #include "tests/support/status_matchers.h"
 

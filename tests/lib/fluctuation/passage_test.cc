@@ -3,7 +3,7 @@
 #include <numeric>
 #include <vector>
 
-#include "perpetua/cache/status_macros.h"
+#include "perpetua/base/status_macros.h"
 #include "perpetua/fluctuation/analytics.h"
 #include "perpetua/model/process.h"
 #include "perpetua/pricing/price.h"

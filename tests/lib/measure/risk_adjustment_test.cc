@@ -92,8 +92,8 @@ TEST(Esscher, GivesTheTiltedProcessAndItIsAMartingale) {
     }
     ++adjusted_models;
     ASSERT_TRUE(ValidateModel(result->models[0], Field()).ok());
-    const Dynamics real(model);
-    const Dynamics adjusted(result->models[0]);
+    const OwnDynamics real(model);
+    const OwnDynamics adjusted(result->models[0]);
     for (int i = 0; i < real.size(); ++i) {
       EXPECT_FALSE(RegimesOf(result->models[0])[i].log_drift);
       const double tilt = result->market_prices_of_risk[i];
@@ -244,7 +244,7 @@ TEST(CompleteMarket, RecoversThePricesOfRiskAndMakesMartingales) {
       double drift = expected_return - volatility * (volatility / 2 + thetas[0]);
       for (int j = 0; j < sources; ++j) drift -= market.intensities[j] * returns[j];
       ASSERT_TRUE(ValidateModel(result.models[i], Field()).ok());
-      EXPECT_NEAR(Dynamics(result.models[i]).regimes[0].drift, drift, 1e-9);
+      EXPECT_NEAR(OwnDynamics(result.models[i]).regimes[0].drift, drift, 1e-9);
     }
   }
 }

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "perpetua/model/keys.h"
 #include "perpetua/numerics/complex_functions.h"
 #include "tests/support/status_matchers.h"
 
@@ -145,7 +146,7 @@ TEST(JumpMeasureTest, KeysTellLawsApart) {
   std::set<std::string> keys;
   for (const Jumps& jumps : Laws()) {
     Key key("test");
-    AddToKey(jumps, key);
+    key.Add(jumps);
     EXPECT_TRUE(keys.emplace(key.bytes()).second);
   }
 }

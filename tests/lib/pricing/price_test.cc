@@ -7,7 +7,8 @@
 #include <vector>
 
 #include "perpetua/cache/cache.h"
-#include "perpetua/pricing/cached_solve.h"
+#include "perpetua/methods/solve.h"
+#include "perpetua/pricing/compile.h"
 #include "tests/support/instruction_sets.h"
 #include "tests/support/status_matchers.h"
 
@@ -63,7 +64,7 @@ TEST_F(PriceTest, VectorPathAgreesWithScalar) {
     const double strike = *request.contract.strike;
     const Payoff payoff = Payoff::Of(request.contract, strike);
     Context context;
-    const SolutionPtr solution = Ok(SolveCached(request, strike, context))->solution;
+    const SolutionPtr solution = Ok(Solve(AtStrike(Compile(request), strike), context)).solution;
     ForEachInstructionSet([&] {
       const PriceResult result = Ok(Price(request));
       for (size_t i = 0; i < request.spots.size(); ++i) {

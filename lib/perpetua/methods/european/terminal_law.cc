@@ -1,0 +1,193 @@
+#include "perpetua/methods/european/terminal_law.h"
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <cmath>
+
+#include "perpetua/base/status_macros.h"
+#include "perpetua/numerics/complex_functions.h"
+#include "perpetua/problem/stretches.h"
+
+namespace perpetua::european {
+namespace {
+
+// exp(a) - 1, by a series for a / 2^k and k squarings. Leaving out the 1 keeps the digits of a slow
+// regime beside a fast one.
+Eigen::MatrixXcd MatrixExpm1(Eigen::MatrixXcd a) {
+  constexpr int kTerms = 9;  // Exact to rounding for a norm below 1 / 16.
+  const double norm = (a.real().cwiseAbs() + a.imag().cwiseAbs()).rowwise().sum().maxCoeff();
+  if (!std::isfinite(norm)) return a * std::nan("");
+  const int squarings = norm > 0 ? std::max(0, std::ilogb(norm) + 5) : 0;
+  a *= std::ldexp(1.0, -squarings);
+  Eigen::MatrixXcd sum = a / kTerms;
+  Eigen::MatrixXcd product(a.rows(), a.cols());
+  for (int k = kTerms - 1; k > 0; --k) {
+    product.noalias() = a.lazyProduct(sum);
+    sum = (a + product) / k;
+  }
+  for (int k = 0; k < squarings; ++k) {
+    product.noalias() = sum.lazyProduct(sum);
+    sum = 2 * sum + product;
+  }
+  return sum;
+}
+
+// Whether a curve moves all regimes' drifts alike, and their discount rates too.
+bool MovesRegimesAlike(const Model& model) {
+  const std::span<const Levy> regimes = RegimesOf(model);
+  return std::ranges::all_of(regimes, [&](const Levy& levy) {
+    return levy.log_drift.has_value() == regimes[0].log_drift.has_value() &&
+           levy.discount.has_value() == regimes[0].discount.has_value();
+  });
+}
+
+// The constant parameters with the same integrals until the maturity.
+Model Averaged(const Dynamics& dynamics, double maturity) {
+  Period mean;
+  double start = 0;
+  for (const Period& period : dynamics.periods) {
+    const double share = (std::min(period.end, maturity) - start) / maturity;
+    start = period.end;
+    if (period.rate) mean.rate = mean.rate.value_or(0) + share * *period.rate;
+    if (period.dividend_yield) {
+      mean.dividend_yield = mean.dividend_yield.value_or(0) + share * *period.dividend_yield;
+    }
+    if (period.volatility) {
+      mean.volatility =
+          std::hypot(mean.volatility.value_or(0), std::sqrt(share) * *period.volatility);
+    }
+  }
+  return dynamics.During(mean);
+}
+
+}  // namespace
+
+absl::StatusOr<TerminalLaw> TerminalLaw::Of(const Problem& problem) {
+  TerminalLaw law;
+  law.maturity_ = *problem.claim.maturity;
+  law.power_ = problem.claim.payoff.power;
+  const Dynamics& dynamics = problem.dynamics;
+  PERPETUA_ASSIGN_OR_RETURN(
+      std::vector<Stretch> stretches,
+      StretchesOf(MovesRegimesAlike(dynamics.model) ? Dynamics{Averaged(dynamics, law.maturity_)}
+                                                    : dynamics));
+  double start = 0;
+  for (auto& [end, process] : stretches) {
+    const Regime& quietest = *std::ranges::min_element(process.regimes(), {}, &Regime::volatility);
+    const double length = std::min(end, law.maturity_) - start;
+    const double drift = quietest.drift;
+    law.center_ += law.power_ * drift * length;
+    law.variance_ += std::pow(law.power_ * quietest.volatility, 2) * length;
+    law.legs_.push_back({length, std::move(process), drift});
+    start = end;
+  }
+  for (const Dividend& dividend : problem.timeline.dividends) {
+    law.center_ += law.power_ * std::log1p(-dividend.fraction);
+  }
+  return law;
+}
+
+Interval TerminalLaw::Strip() const {
+  Interval strip;
+  for (const Regime& regime : legs_[0].process.regimes()) {
+    strip = {std::max(strip.lower, regime.Strip().lower / power_),
+             std::min(strip.upper, regime.Strip().upper / power_)};
+  }
+  return strip;
+}
+
+// The reference drift is left out before it can round, so a high frequency keeps its phase.
+Complex TerminalLaw::Growth(const Leg& leg, int regime, Complex z) const {
+  const Regime& own = leg.process[regime];
+  z *= power_;
+  Complex growth =
+      z * (own.drift - leg.reference_drift + 0.5 * own.volatility * own.volatility * z);
+  if (own.jumps) growth += own.jumps->Exponent(z) - own.jumps->BankruptcyIntensity();
+  return growth - *own.discount.Constant();
+}
+
+template <typename GrowthOf>
+void TerminalLaw::Propagate(GrowthOf growth, std::span<Complex> from_regimes) const {
+  const int size = regimes();
+  if (size == 1) {
+    Complex exponent = 0;
+    for (const Leg& leg : legs_) exponent += leg.length * growth(leg, 0);
+    from_regimes[0] = std::exp(exponent);
+    return;
+  }
+  Eigen::Map<Eigen::VectorXcd> means(from_regimes.data(), size);
+  means.setOnes();
+  for (auto leg = legs_.rbegin(); leg != legs_.rend(); ++leg) {
+    Eigen::MatrixXcd generator(size, size);
+    double fastest = -kInfinity;
+    for (int from = 0; from < size; ++from) {
+      for (int to = 0; to < size; ++to) generator(from, to) = leg->process.Switching(from, to);
+      const Complex own = growth(*leg, from);
+      generator(from, from) += own;
+      fastest = std::max(fastest, own.real());
+    }
+    // With the common decay taken out, a small mean keeps its digits.
+    generator.diagonal().array() -= fastest;
+    const Eigen::VectorXcd change = MatrixExpm1(leg->length * generator).lazyProduct(means);
+    means = std::exp(leg->length * fastest) * (means + change);
+  }
+}
+
+void TerminalLaw::Transform(Complex z, double log_unit, std::span<Complex> from_regimes) const {
+  Propagate(
+      [&](const Leg& leg, int regime) { return Growth(leg, regime, z) - log_unit / maturity_; },
+      from_regimes);
+}
+
+double TerminalLaw::LogBound(double z) const {
+  double bound = 0;
+  for (const Leg& leg : legs_) {
+    double fastest = -kInfinity;
+    for (int regime = 0; regime < regimes(); ++regime) {
+      const double growth = Growth(leg, regime, z).real();
+      fastest = std::isnan(growth) ? kInfinity : std::max(fastest, growth);
+    }
+    bound += leg.length * fastest;
+  }
+  return bound;
+}
+
+std::vector<double> TerminalLaw::Discounts() const {
+  std::vector<Complex> means(regimes());
+  Propagate(
+      [](const Leg& leg, int regime) { return Complex(-*leg.process[regime].discount.Constant()); },
+      means);
+  std::vector<double> discounts(means.size());
+  std::ranges::transform(means, discounts.begin(), [](Complex mean) { return mean.real(); });
+  return discounts;
+}
+
+TerminalLaw::Echoes TerminalLaw::EchoesOnLine(double real_part) const {
+  // A bell's own transform is below 1e-13 from this many reciprocal widths on.
+  constexpr double kFaded = 8;
+  // A small frequency, at which the exponent's fall gives the jumps' variance.
+  constexpr double kProbe = 1e-2;
+  Echoes echoes;
+  for (const Regime& regime : legs_[0].process.regimes()) {
+    const JumpMeasure* jumps = regime.jumps.get();
+    if (jumps == nullptr || (jumps->Atoms().empty() && !jumps->AsBell())) continue;
+    const double spread = jumps->Atoms().empty() ? jumps->AsBell()->width : 0;
+    const double z = power_ * real_part;
+    const double fall = (jumps->Exponent(z) - jumps->Exponent({z, kProbe})).real();
+    echoes.until = std::max(echoes.until, kFaded / (power_ * spread));
+    echoes.width =
+        std::min(echoes.width, kProbe / (power_ * std::sqrt(2 * std::abs(fall) * maturity_)));
+  }
+  return echoes;
+}
+
+double TerminalLaw::Work() const {
+  double work = 0;
+  for (const Regime& regime : legs_[0].process.regimes()) {
+    work += 100 + (regime.jumps ? 40.0 * static_cast<double>(regime.jumps->Atoms().size()) : 0);
+  }
+  if (regimes() > 1) work += 1000 + 40 * std::pow(regimes(), 3);
+  return work * static_cast<double>(legs_.size());
+}
+
+}  // namespace perpetua::european

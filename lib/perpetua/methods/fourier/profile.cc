@@ -1,0 +1,92 @@
+#include "perpetua/methods/fourier/profile.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <ranges>
+
+#include "perpetua/numerics/complex_functions.h"
+
+namespace perpetua::fourier {
+namespace {
+
+constexpr int kMaxPanelsPerBreak = 24;
+
+// Most terms of a long sum have either died out or hardly begun to.
+Complex QuickExp(Complex z) {
+  if (std::norm(z) < 1e-8) return 1.0 + z * (1.0 + z * (0.5 + z / 6.0));
+  return std::polar(std::exp(z.real()), z.imag());
+}
+
+}  // namespace
+
+Jet Segment::At(double x) const {
+  if (IsPolynomial()) return LegendrePanel{domain, modes}.At(x);
+  Jet jet;
+  for (const Exponential& term : terms) {
+    const Complex power = term.rate * (x - term.anchor);
+    if (power.real() < -120) continue;
+    const Complex value = term.weight * QuickExp(power);
+    const Complex first = value * term.rate;
+    jet.value += value.real();
+    jet.first += first.real();
+    jet.second += (first * term.rate).real();
+  }
+  return jet;
+}
+
+Jet ValueAt(const Profile& profile, double x) {
+  return std::lower_bound(
+             profile.begin(), profile.end() - 1, x,
+             [](const Segment& segment, double point) { return segment.domain.upper < point; })
+      ->At(x);
+}
+
+Profile Reflected(const Profile& profile, double mirror) {
+  Profile reflected(profile.rbegin(), profile.rend());
+  for (Segment& segment : reflected) {
+    segment.domain = {mirror - segment.domain.upper, mirror - segment.domain.lower};
+    for (Exponential& term : segment.terms) term = {term.weight, -term.rate, mirror - term.anchor};
+    for (int k = 1; k < kModes; k += 2) segment.modes[k] = -segment.modes[k];
+  }
+  return reflected;
+}
+
+double AppendWing(const Wing& wing, double threshold, double direction, double level,
+                  double tolerance, Curve& curve) {
+  const auto domain_of = [&](double near, double far) {
+    return direction > 0 ? Interval{threshold + near, threshold + far}
+                         : Interval{threshold - far, threshold - near};
+  };
+  const auto add_tail = [&] {
+    const std::array<Exponential, 2> terms = {
+        Exponential{wing.tail.weight, direction * wing.tail.rate,
+                    threshold + direction * wing.tail.anchor},
+        Exponential{level, 0}};
+    curve.AddExponentials(domain_of(wing.tail.anchor, kInfinity), terms);
+  };
+  double error = 0;
+  const int count = static_cast<int>(wing.breaks.size()) - 1;
+  if (direction < 0) add_tail();
+  for (int step = 0; step < count; ++step) {
+    const int i = direction > 0 ? step : count - 1 - step;
+    const Interval distances{wing.breaks[i], wing.breaks[i + 1]};
+    const Interval domain = domain_of(distances.lower, distances.upper);
+    if (!(domain.Width() > 0)) continue;
+    const auto function = [&](double x) {
+      const Jet jet =
+          wing.function(std::clamp(direction * (x - threshold),
+                                   std::nextafter(distances.lower, kInfinity), distances.upper));
+      return Jet{level + jet.value, direction * jet.first, jet.second};
+    };
+    if (distances.upper <= wing.fitted_from) {
+      curve.AddPanel(domain, function);
+    } else {
+      error = std::max(error, curve.AddFit(domain, function, 0.3 * tolerance, kMaxPanelsPerBreak));
+    }
+  }
+  if (direction > 0) add_tail();
+  return wing.error + error;
+}
+
+}  // namespace perpetua::fourier

@@ -1,0 +1,375 @@
+#include "perpetua/methods/grid/mesh_solve.h"
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <utility>
+
+#include "perpetua/base/status_macros.h"
+#include "perpetua/methods/grid/accelerator.h"
+#include "perpetua/methods/grid/generator.h"
+#include "perpetua/methods/grid/obstacle_solver.h"
+#include "perpetua/methods/grid/switching_corrector.h"
+#include "perpetua/numerics/row_kernels.h"
+
+namespace perpetua::grid {
+namespace {
+
+// The jumps left outside the band, on each side, as a share of the rest of the diagonal.
+constexpr double kFarShare = 0.3;
+// A wide band keeps its factors until the diagonal has changed by this share.
+constexpr double kStaleShare = 0.25;
+// With fewer jumps and switches than this in a step of level 0, one sweep from a linear
+// prediction has an error of second order that is no larger than the step's own.
+constexpr double kExplicitLimit = 0.1;
+// The values are so smooth that moments which miss 1% of the weights change them by 1e-8.
+constexpr double kMisfitPerTolerance = 1e3;
+constexpr double kRoundingChange = 2e-13;
+// What a corrected sweep leaves of the error, over its change, is taken to be at most this.
+constexpr double kCorrectedLeverage = 100;
+constexpr int kMaxSweeps = 1500;
+constexpr int kMaxIdleSweeps = 130;
+// A boundary midway between two nodes can hop between them for ever. The error is then the size of
+// a hop.
+constexpr int kHopsOfACycle = 10;
+constexpr double kCycleLeverage = 3;
+// Keeps a spot that neither moves nor is discounted from making the matrix singular.
+constexpr double kLeastShift = 1e-30;
+
+absl::Status TooCostly() { return absl::AbortedError("the mesh is too costly"); }
+
+// The equations of one regime. Far jumps and other regimes enter through the source.
+struct RegimeSystem {
+  ObstacleSolver solver;
+  FarJumps far;
+  double leaving;  // By a switch or by ruin.
+  std::vector<double> rates{};
+  std::vector<Choice> choices{};
+  std::vector<double> diagonal{};
+  bool is_stale = false;  // Whether the solver holds an earlier diagonal.
+};
+
+class MeshSolver {
+ public:
+  MeshSolver(const StandardForm& form, const Domain& domain, MeshValues start,
+             const MeshOptions& options, Context& context)
+      : form_(form),
+        domain_(domain),
+        options_(options),
+        context_(context),
+        size_(static_cast<int>(start.size())),
+        steps_(options.base_steps << options.level),
+        obstacle_(size_),
+        source_(size_) {
+    solution_.today = std::move(start);
+    stopped().resize(form.regimes() * size_);
+  }
+
+  absl::StatusOr<MeshSolution> Run() && {
+    PERPETUA_RETURN_IF_ERROR(Assemble());
+    PlaceMesh(form_.IsPerpetual() ? 0 : form_.maturity());
+    history_.resize(stopped().size());
+    while (values().size() < stopped().size()) {
+      values().insert(values().end(), obstacle_.begin(), obstacle_.end());
+    }
+    PERPETUA_RETURN_IF_ERROR(form_.IsPerpetual() ? SolveStep(kLeastShift) : March());
+    return std::move(solution_);
+  }
+
+ private:
+  std::vector<double>& values() { return solution_.today.values; }
+  std::vector<uint8_t>& stopped() { return solution_.today.stopped; }
+  const std::vector<double>& nodes() const { return solution_.today.nodes; }
+
+  absl::Status Spend(double work) {
+    solution_.work += work;
+    if (solution_.work > options_.work_limit) return TooCostly();
+    return context_.Spend(work);
+  }
+
+  // Not where a diffusion outweighs the drift and a few jumps, which is the case to keep fastest.
+  bool NeedsSkew(const Motion& motion) const {
+    const double time = form_.maturity();
+    const double drift = motion.mean - options_.frame_drift;
+    return form_.IsPerpetual() || motion.Intensity() * time > 0.5 ||
+           drift * drift * time > motion.diffusion;
+  }
+
+  absl::Status Assemble() {
+    const double longest_step = form_.IsPerpetual() ? kInfinity : 2 * form_.maturity() / steps_;
+    const double least_diagonal = std::max(0.0, 1.5 / longest_step + form_.LowestRate());
+    // Boundaries lie in the money, and not in a tail that grows.
+    Interval rough;
+    if (options_.frame_drift == 0) rough.upper = 0;
+    if (domain_.lower.exponent) rough.lower = domain_.core.lower - 1;
+    const double misfit = kMisfitPerTolerance * std::min(form_.problem().tolerance, 1e-5);
+    double events = 0;
+    systems_.reserve(form_.regimes());
+    for (int regime = 0; regime < form_.regimes(); ++regime) {
+      const Motion& motion = form_.motion(regime);
+      const double switching = -form_.Switching(regime, regime);
+      const double far_intensity = kFarShare * (least_diagonal + switching);
+      std::optional<Generator> generator =
+          Discretize(motion, nodes(),
+                     {options_.frame_drift, far_intensity, NeedsSkew(motion), rough,
+                      kMaxEntries - solution_.entries, options_.work_limit - solution_.work,
+                      form_.Kink(), misfit, ExactModesOf(form_, domain_, regime)});
+      if (!generator) {
+        PERPETUA_RETURN_IF_ERROR(Spend(5 * kMaxEntries));
+        return TooCostly();
+      }
+      const RegimeSystem& system = systems_.emplace_back(RegimeSystem{
+          ObstacleSolver(std::move(generator->band), nodes(), form_.HasHalfLineRegions()),
+          std::move(generator->far), switching + motion.ruin});
+      lagged_intensity_ = std::max(lagged_intensity_, generator->far_intensity + system.leaving);
+      fastest_switching_ = std::max(fastest_switching_, switching);
+      events = std::max(events, motion.Intensity() + system.leaving);
+      const size_t entries = system.solver.Entries() + system.far.Entries();
+      solution_.entries += entries;
+      PERPETUA_RETURN_IF_ERROR(Spend(generator->work + 2.0 * system.solver.Entries()));
+    }
+    // The choice must be the same on every level, or extrapolation would mix two schemes.
+    is_explicit_ =
+        !form_.IsPerpetual() && events * longest_step * (1 << options_.level) < kExplicitLimit;
+    return absl::OkStatus();
+  }
+
+  // Sets the payoff and the rates for where the mesh is, `lead` years from today.
+  void PlaceMesh(double lead) {
+    const auto at = [&](int node) { return nodes()[node] + options_.frame_drift * lead; };
+    for (int i = 0; i < size_; ++i) obstacle_[i] = form_.Payoff(at(i)).value;
+    for (int regime = 0; regime < form_.regimes(); ++regime) {
+      RegimeSystem& system = systems_[regime];
+      system.rates.assign(size_, form_.Rate(regime, at(0)));
+      system.choices.resize(size_);
+      // Saying what is known keeps ties, as at a rate of 0, from breaking the region up.
+      const bool takes_cap = !form_.HasHalfLineRegions() && form_.NeverWaitsAtCap(regime);
+      const double stops_below = takes_cap ? form_.Kink() : -kInfinity;
+      for (int i = 0; i + 1 < size_; ++i) {
+        if (i > 0 && !form_.HasConstantRates()) {
+          const double reach = 0.25 * (at(i + 1) - at(i - 1));
+          const double half = std::min({reach, at(i) - at(i - 1), at(i + 1) - at(i)});
+          system.rates[i] = form_.CellRate(regime, at(i), {at(i) - half, at(i) + half});
+        }
+        const bool may_stop = form_.MayExercise(regime, obstacle_[i], system.rates[i]);
+        system.choices[i] = may_stop ? Choice::kFree : Choice::kWait;
+        if (at(i) <= stops_below || at(i) > domain_.vanishes_above[regime])
+          system.choices[i] = Choice::kStop;
+      }
+      if (domain_.lower.stops[regime]) system.choices.front() = Choice::kStop;
+      system.choices.back() = domain_.upper.stops[regime] ? Choice::kStop : Choice::kWait;
+      system.rates.back() = form_.Rate(regime, at(size_ - 1));
+    }
+  }
+
+  absl::Status March() {
+    const double unit = form_.maturity() / steps_ / steps_;
+    std::vector<double> earlier = values();
+    std::vector<double> earlier_change(earlier.size());
+    if (options_.measure_curvature) solution_.mean_curvature.resize(values().size());
+    for (int step = 0; step < steps_ && solution_.is_finite; ++step) {
+      const double length = (2 * step + 1) * unit;
+      const double ratio = step == 0 ? 0 : (2.0 * step + 1) / (2 * step - 1);
+      const double shift = (1 + 2 * ratio) / (1 + ratio) / length;
+      const double momentum = ratio * ratio / (1 + ratio) / length;
+      // An iteration starts from the parabola through the last three values, which are equally far
+      // apart in the root of time.
+      const bool bends = !is_explicit_ && step > 2;
+      const double by_change = bends ? 2 : ratio;
+      const double by_earlier_change = bends ? -1 : 0;
+      for (size_t i = 0; i < earlier.size(); ++i) {
+        const double value = values()[i];
+        const double change = value - earlier[i];
+        history_[i] = shift * value + momentum * change;
+        earlier[i] = value;
+        values()[i] = value + by_change * change + by_earlier_change * earlier_change[i];
+        earlier_change[i] = change;
+      }
+      if (options_.frame_drift != 0) {
+        PlaceMesh(unit * (steps_ - step - 1) * (steps_ + step + 1));
+        PERPETUA_RETURN_IF_ERROR(Spend((form_.HasConstantRates() ? 15.0 : 60.0) * earlier.size()));
+      }
+      PERPETUA_RETURN_IF_ERROR(SolveStep(shift));
+      if (options_.measure_curvature) AddCurvature(length / form_.maturity());
+    }
+    return absl::OkStatus();
+  }
+
+  void AddCurvature(double weight) {
+    for (int regime = 0; regime < form_.regimes(); ++regime) {
+      for (int i = 1; i + 1 < size_; ++i) {
+        if (stopped()[regime * size_ + i]) continue;
+        solution_.mean_curvature[regime * size_ + i] +=
+            weight * CurvatureAt(nodes(), solution_.today.ValuesIn(regime), i);
+      }
+    }
+  }
+
+  // Returns whether any solver keeps an earlier diagonal, whose difference must be iterated on.
+  bool SetDiagonals(double shift) {
+    bool any_stale = false;
+    for (RegimeSystem& system : systems_) {
+      system.diagonal.resize(size_);
+      const double common = shift + system.leaving;
+      std::ranges::transform(system.rates, system.diagonal.begin(),
+                             [common](double rate) { return common + rate; });
+      const std::span<const double> held = system.solver.diagonal();
+      const double slack = kStaleShare * (shift + form_.LowestRate());
+      const auto is_near = [slack](double a, double b) { return std::abs(a - b) <= slack; };
+      system.is_stale = !is_explicit_ && !system.solver.IsNarrow() &&
+                        std::ranges::equal(held, system.diagonal, is_near);
+      if (!system.is_stale) system.solver.SetDiagonal(system.diagonal);
+      any_stale |= system.is_stale;
+    }
+    return any_stale;
+  }
+
+  // Solves each regime in turn, given the latest values of all.
+  absl::Status Sweep() {
+    const auto spend = [this](double work) { return Spend(work); };
+    for (int regime = 0; regime < form_.regimes() && solution_.is_finite; ++regime) {
+      RegimeSystem& system = systems_[regime];
+      const std::span<double> own(&values()[regime * size_], size_);
+      std::copy_n(&history_[regime * size_], size_, source_.begin());
+      system.far.AddTo(own, source_);
+      for (int other = 0; other < form_.regimes(); ++other) {
+        const double rate = form_.Switching(regime, other);
+        if (rate > 0) AddMultiple(rate, &values()[other * size_], source_.data(), size_);
+      }
+      if (const double ruin = form_.motion(regime).ruin; ruin > 0) {
+        for (double& entry : source_) entry += ruin * own[0];
+      }
+      if (system.is_stale) {
+        const std::span<const double> held = system.solver.diagonal();
+        for (int i = 0; i < size_; ++i) source_[i] += (held[i] - system.diagonal[i]) * own[i];
+      }
+      PERPETUA_ASSIGN_OR_RETURN(
+          solution_.is_finite,
+          system.solver.Solve(source_, obstacle_, system.choices,
+                              {&stopped()[regime * size_], own.size()}, own, spend));
+      PERPETUA_RETURN_IF_ERROR(Spend(system.solver.TakeWork() + system.far.WorkPerUse() +
+                                     size_ * (6 + 0.3 * form_.regimes())));
+    }
+    return absl::OkStatus();
+  }
+
+  // Solves min((shift + rate - generator) v - history, v - payoff) = 0 from the values in place.
+  absl::Status SolveStep(double shift) {
+    const bool is_stale = SetDiagonals(shift);
+    if (is_explicit_ || (lagged_intensity_ == 0 && !is_stale)) return Sweep();
+    // What a sweep leaves of the error is at most this multiple of the change that it made.
+    const double least_diagonal = std::max(shift + form_.LowestRate(), 1e-3 + 1e-3 * shift);
+    double leverage = lagged_intensity_ / least_diagonal + (is_stale ? 2 * kStaleShare : 0);
+    // The corrector's factorization costs about regimes^2 / 16 sweeps.
+    const bool corrects =
+        CorrectorEntries() < kMaxEntries &&
+        fastest_switching_ / least_diagonal > 2 + form_.regimes() * form_.regimes() / 50.0;
+    if (corrects) {
+      PrepareCorrector();
+      leverage = std::min(leverage, kCorrectedLeverage);
+    }
+    const double allowed = 0.03 * form_.problem().tolerance / std::max(steps_, 10);
+    const double goal = std::max(allowed / leverage, kRoundingChange);
+    PERPETUA_ASSIGN_OR_RETURN(const LastSweep last, Iterate(goal, corrects));
+    const double change = last.change;
+    solution_.iteration_error += change * (last.is_cycling ? kCycleLeverage : leverage);
+    // Only a negative rate can leave the iteration without a fixed point, or with a negative one.
+    if (form_.LowestRate() < 0 && form_.IsPerpetual() &&
+        (!(change < std::max(goal, 1e-4)) || std::ranges::min(values()) < -0.01)) {
+      solution_.is_finite = false;
+    }
+    return absl::OkStatus();
+  }
+
+  double CorrectorEntries() const { return 8.0 * size_ * form_.regimes() * form_.regimes(); }
+
+  void PrepareCorrector() {
+    if (!corrector_) corrector_.emplace(form_, domain_, nodes(), options_.frame_drift);
+    for (int regime = 0; regime < form_.regimes(); ++regime) {
+      corrector_->SetRegime(regime, systems_[regime].diagonal, systems_[regime].choices);
+    }
+  }
+
+  struct LastSweep {
+    double change;
+    bool is_cycling = false;
+  };
+
+  // Sweeps until the change is within `goal`, or stops falling.
+  absl::StatusOr<LastSweep> Iterate(double goal, bool corrects) {
+    accelerator_.Reset();
+    double record = kInfinity;
+    int hops = 0;
+    for (int sweep = 1, idle = 0;; ++sweep, ++idle) {
+      residual_ = values();
+      const auto stops_before = idle > 2 ? std::ranges::count(stopped(), 1) : -1;
+      PERPETUA_RETURN_IF_ERROR(Sweep());
+      if (!solution_.is_finite) return LastSweep{kInfinity};
+      if (corrects) {
+        PERPETUA_RETURN_IF_ERROR(Spend(corrector_->Correct(residual_, stopped(), values())));
+      }
+      const double change = MeasureChange();
+      if (change < 0.8 * record) {
+        record = change;
+        idle = hops = 0;
+      }
+      if (stops_before >= 0 && std::abs(std::ranges::count(stopped(), 1) - stops_before) == 1)
+        ++hops;
+      if (corrects && hops >= kHopsOfACycle && change < form_.problem().tolerance)
+        return LastSweep{change, true};
+      if (!(change > goal) || sweep == kMaxSweeps || idle == kMaxIdleSweeps)
+        return LastSweep{change};
+      PERPETUA_RETURN_IF_ERROR(Spend(accelerator_.Advance(residual_, values())));
+    }
+  }
+
+  // Turns the values before a sweep, in residual_, into its relative changes. Returns the largest.
+  double MeasureChange() {
+    double largest = 0;
+    double poison = 0;
+    for (size_t i = 0; i < residual_.size(); ++i) {
+      const double value = values()[i];
+      residual_[i] = value - residual_[i];
+      if (std::abs(value) > 1) residual_[i] /= std::abs(value);
+      largest = std::max(largest, std::abs(residual_[i]));
+      poison += 0 * value;
+    }
+    return largest + poison;
+  }
+
+  const StandardForm& form_;
+  const Domain& domain_;
+  MeshOptions options_;
+  Context& context_;
+  int size_;
+  int steps_;
+  std::vector<RegimeSystem> systems_;
+  double lagged_intensity_ = 0;
+  double fastest_switching_ = 0;
+  bool is_explicit_ = false;
+  std::vector<double> obstacle_;
+  std::vector<double> source_;
+  std::vector<double> history_;
+  std::vector<double> residual_;
+  Accelerator accelerator_;
+  std::optional<SwitchingCorrector> corrector_;
+  MeshSolution solution_;
+};
+
+}  // namespace
+
+absl::StatusOr<MeshSolution> SolveOnMesh(const StandardForm& form, const Domain& domain,
+                                         MeshValues start, const MeshOptions& options,
+                                         Context& context) {
+  return MeshSolver(form, domain, std::move(start), options, context).Run();
+}
+
+double CurvatureAt(std::span<const double> nodes, std::span<const double> values, size_t node) {
+  const double before = nodes[node] - nodes[node - 1];
+  const double after = nodes[node + 1] - nodes[node];
+  const double bend =
+      (values[node + 1] - values[node]) * before - (values[node] - values[node - 1]) * after;
+  return 2 * std::abs(bend) / (before * after * (before + after));
+}
+
+}  // namespace perpetua::grid

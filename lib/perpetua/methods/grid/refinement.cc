@@ -1,0 +1,258 @@
+#include "perpetua/methods/grid/refinement.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "perpetua/base/status_macros.h"
+#include "perpetua/problem/refusals.h"
+
+namespace perpetua::grid {
+namespace {
+
+constexpr int kMaxPilots = 6;
+constexpr int kMaxPilotLevel = 2;
+constexpr double kMaxBaseCells = 2e4;
+constexpr int kMaxLevel = 10;
+
+// Whether a pilot's mesh resolved, nearly, all that it showed to need resolving.
+bool Resolves(std::span<const double> nodes, const Spacing& wanted) {
+  for (size_t i = 1; i < nodes.size(); ++i) {
+    const double width = std::min(wanted.Width(nodes[i - 1]), wanted.Width(nodes[i]));
+    if (nodes[i] - nodes[i - 1] > 6 * width) return false;
+  }
+  return true;
+}
+
+// Adds a third of fine - coarse to the fine values of one stretch of waiting, which removes an
+// error of second order (Richardson).
+void ExtrapolateStretch(std::span<const double> coarse, std::span<const uint8_t> coarse_stopped,
+                        int first, int last, std::span<double> fine) {
+  int low = (first + 1) / 2;
+  int high = last / 2;
+  while (low <= high && coarse_stopped[low] && low > 0) ++low;
+  while (low <= high && coarse_stopped[high] && high + 1 < std::ssize(coarse)) --high;
+  if (low >= high) return;
+  std::vector<double> changes(high - low + 1);
+  for (int j = low; j <= high; ++j) changes[j - low] = (fine[2 * j] - coarse[j]) / 3;
+  for (int i = first; i <= last; ++i) {
+    const double place = std::clamp(0.5 * i - low, -1.5, high - low + 1.5);
+    const int cell = std::clamp(static_cast<int>(place), 0, high - low - 1);
+    fine[i] += changes[cell] + (place - cell) * (changes[cell + 1] - changes[cell]);
+  }
+}
+
+// Returns the largest relative change within `near`.
+double Extrapolate(const MeshValues& coarse, Interval near, MeshValues& fine) {
+  const int size = static_cast<int>(fine.size());
+  const std::vector<double> before = fine.values;
+  double largest = 0;
+  for (int regime = 0; regime * fine.size() < fine.values.size(); ++regime) {
+    const std::span<const uint8_t> stopped = fine.StoppedIn(regime);
+    const std::span<double> values(&fine.values[regime * fine.size()], fine.size());
+    for (int first = 0; first < size; ++first) {
+      if (stopped[first]) continue;
+      int last = first;
+      while (last + 1 < size && !stopped[last + 1]) ++last;
+      ExtrapolateStretch(coarse.ValuesIn(regime), coarse.StoppedIn(regime), first, last, values);
+      first = last;
+    }
+    for (int i = 0; i < size; ++i) {
+      if (!near.Contains(fine.nodes[i])) continue;
+      const double change = values[i] - before[regime * size + i];
+      largest = std::max(largest, std::abs(change) / std::max(1.0, values[i]));
+    }
+  }
+  return largest;
+}
+
+// The width, and so roughly the height, of a boundary layer too thin for any level to see.
+double HiddenLayer(const StandardForm& form) {
+  double widest = 0;
+  for (int regime = 0; regime < form.regimes(); ++regime) {
+    const Motion& motion = form.motion(regime);
+    if (motion.diffusion == 0) continue;
+    const double layer = std::min(motion.diffusion / std::abs(motion.drift),
+                                  std::sqrt(motion.diffusion * form.maturity()));
+    if (layer < 1e-6) widest = std::max(widest, layer);
+  }
+  return widest;
+}
+
+// The largest difference between two solutions, at the nodes of `coarse`. `fine` has
+// `stride` cells for each of its cells.
+double Difference(const MeshValues& coarse, const MeshValues& fine, size_t stride) {
+  double largest = 0;
+  for (int regime = 0; regime * coarse.size() < coarse.values.size(); ++regime) {
+    for (size_t i = 0; i < coarse.size(); ++i) {
+      const double value = coarse.ValuesIn(regime)[i];
+      largest = std::max(
+          largest, std::abs(fine.ValuesIn(regime)[stride * i] - value) / std::max(1.0, value));
+    }
+  }
+  return largest;
+}
+
+}  // namespace
+
+Refinement::Refinement(const StandardForm& form, const Domain& domain, double frame_drift,
+                       Context& context)
+    : form_(form),
+      domain_(domain),
+      context_(context),
+      frame_drift_(frame_drift),
+      design_(form, domain, frame_drift),
+      spacing_(design_.FirstGuess()),
+      base_steps_(design_.Steps(spacing_, 0)) {}
+
+Refinement Refinement::Refitted() const {
+  Refinement next(form_, domain_, frame_drift_, context_);
+  next.spacing_ = design_.Refit(latest_, profiles_, latest_.today.size() / 4.0);
+  next.base_steps_ = form_.IsPerpetual() ? 1 : base_steps_ << (level_ - 2);
+  next.profiles_ = profiles_;
+  return next;
+}
+
+absl::StatusOr<std::optional<Refinement>> Refinement::Rebalanced(double allowed) {
+  // The earlier mesh with the latest steps parts the last change into its two causes.
+  absl::StatusOr<MeshSolution> attempt = Solve(level_ - 1, Options(level_, allowed));
+  if (absl::IsAborted(attempt.status())) return std::nullopt;
+  PERPETUA_ASSIGN_OR_RETURN(const MeshSolution mixed, std::move(attempt));
+  if (!mixed.is_finite) return std::nullopt;
+  const double of_steps = Difference(earlier_, mixed.today, 1);
+  const double of_cells = Difference(mixed.today, latest_.today, 2);
+  const double factor = std::clamp(std::sqrt(of_steps / (of_cells + 1e-300)), 0.25, 8.0);
+  const int steps = std::max(design_.LeastSteps(), static_cast<int>(factor * base_steps_));
+  if (steps < 1.8 * base_steps_ && steps > 0.4 * base_steps_) return std::nullopt;
+  Refinement next(form_, domain_, frame_drift_, context_);
+  next.spacing_ = spacing_;
+  next.base_steps_ = steps;
+  return next;
+}
+
+MeshOptions Refinement::Options(int level, double allowed) const {
+  return {level, base_steps_, frame_drift_, level > 2, allowed - work_};
+}
+
+absl::StatusOr<MeshSolution> Refinement::Solve(int level, const MeshOptions& options) {
+  if (!std::isfinite(spacing_.Cells())) return TooExtremeError();
+  if (spacing_.Cells() > kMaxBaseCells) return absl::AbortedError("the mesh is too large");
+  MeshValues start{spacing_.Nodes(level), {}, {}};
+  if (form_.IsPerpetual()) {
+    for (const Profile& profile : profiles_) {
+      for (const double y : start.nodes) {
+        start.values.push_back(profile.Value(form_, y));
+        start.stopped.push_back(profile.Exercises(y));
+      }
+    }
+  }
+
+  PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution,
+                            SolveOnMesh(form_, domain_, std::move(start), options, context_));
+  const auto is_number = [](double value) { return std::abs(value) < 1e290; };
+  solution.is_finite &= std::ranges::all_of(solution.today.values, is_number);
+  work_ += solution.work;
+  return solution;
+}
+
+std::vector<Profile> Refinement::ProfilesOf(const MeshValues& values) const {
+  std::vector<Profile> profiles;
+  profiles.reserve(form_.regimes());
+  for (int regime = 0; regime < form_.regimes(); ++regime) {
+    profiles.emplace_back(form_, domain_, regime, values.nodes, values.ValuesIn(regime),
+                          values.StoppedIn(regime));
+  }
+  return profiles;
+}
+
+absl::Status Refinement::Start(double allowed) {
+  for (int pilots = 0, level = 0; pilots < kMaxPilots && level <= kMaxPilotLevel;) {
+    MeshOptions options = Options(level, allowed);
+    options.measure_curvature = true;
+    absl::StatusOr<MeshSolution> attempt = Solve(level, options);
+    if (absl::IsAborted(attempt.status())) {
+      Abandon(allowed);
+      break;
+    }
+    PERPETUA_ASSIGN_OR_RETURN(const MeshSolution pilot, std::move(attempt));
+    if (!pilot.is_finite) {
+      ++level;
+      continue;
+    }
+    ++pilots;
+    profiles_ = ProfilesOf(pilot.today);
+    spacing_ = design_.Fit(pilot, profiles_);
+    base_steps_ = design_.Steps(spacing_, TimeValue(pilot.today));
+    if (Resolves(pilot.today.nodes, spacing_)) break;
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Refinement::Refine(double allowed) {
+  absl::StatusOr<MeshSolution> attempt = Solve(level_ + 1, Options(level_ + 1, allowed));
+  if (absl::IsAborted(attempt.status())) {
+    Abandon(allowed);
+    return absl::OkStatus();
+  }
+  PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution, std::move(attempt));
+  // Where no rate is negative, it is the mesh that has failed, and the levels before it stand.
+  if (!solution.is_finite && finite_levels_ > 1 && form_.LowestRate() >= 0) {
+    is_exhausted_ = true;
+    return absl::OkStatus();
+  }
+  ++level_;
+  if (finite_levels_ > 0) {
+    work_growth_ = std::clamp(solution.work / latest_.work, 2.0, 16.0);
+    entry_growth_ = static_cast<double>(solution.entries) / latest_.entries;
+  }
+  const double last_error = error().typical;
+  if (solution.is_finite) {
+    Accept(solution);
+  } else {
+    finite_levels_ = 0;
+    errors_ = {};
+  }
+  gain_ = last_error / error().typical;
+  earlier_ = std::move(latest_.today);
+  latest_ = std::move(solution);
+  return absl::OkStatus();
+}
+
+void Refinement::Abandon(double allowed) {
+  is_exhausted_ = true;
+  work_ = allowed;
+}
+
+bool Refinement::CanRefine(double allowed) const {
+  return !is_exhausted_ && level_ < kMaxLevel && work_ + work_growth_ * latest_.work <= allowed &&
+         entry_growth_ * latest_.entries <= kMaxEntries;
+}
+
+void Refinement::Accept(const MeshSolution& solution) {
+  MeshValues improved = solution.today;
+  if (++finite_levels_ > 1) {
+    const double correction = Extrapolate(latest_.today, domain_.near, improved);
+    errors_ = ErrorMap(form_, domain_, profiles_, improved, level_);
+    // If errors fall by `fall` from level to level, what is left is the last change over fall - 1.
+    const double fall = finite_levels_ > 2 ? correction_ / (correction + 1e-300) : 2;
+    double safety = 1.5 / (std::clamp(fall, 1.5, 4.0) - 1);
+    // Part of the error is erratic. It averages out least for a perpetual, whose boundary stays in
+    // one cell, and at a cap.
+    safety += form_.IsPerpetual() ? 1.2 : form_.IsCapped() ? 0.7 : 0.3;
+    // Two levels can also agree by chance.
+    const double change = error().typical + 1e-300;
+    if (finite_levels_ > 3) safety *= std::max(1.0, change_ / 10 / change);
+    change_ = change;
+    // On coarse meshes extrapolation may leave much of what it should remove.
+    if (finite_levels_ > 2)
+      safety = std::max(safety, 0.7 * correction / change / (1 << (finite_levels_ - 3)));
+    correction_ = correction;
+    const double unmeasured = solution.iteration_error + HiddenLayer(form_) + 1e-11;
+    const bool is_bounded_by_one = !form_.IsTilted() && std::ranges::max(improved.values) <= 1;
+    const double relative = (is_bounded_by_one ? 0 : unmeasured) + domain_.relative_error;
+    errors_.Widen(safety, unmeasured, relative);
+  }
+  profiles_ = ProfilesOf(improved);
+}
+
+}  // namespace perpetua::grid

@@ -1,0 +1,142 @@
+#include "perpetua/methods/solve.h"
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "perpetua/base/status_macros.h"
+#include "perpetua/cache/memoize.h"
+#include "perpetua/methods/finiteness.h"
+#include "perpetua/methods/methods.h"
+#include "perpetua/methods/partial_solution.h"
+#include "perpetua/methods/solve_constant.h"
+#include "perpetua/model/field.h"
+#include "perpetua/problem/refusals.h"
+#include "perpetua/problem/variations.h"
+
+namespace perpetua {
+namespace {
+
+// Methods aim at a tolerance in this range. Rounding defeats a tighter one, and a looser one saves
+// no time.
+constexpr Interval kUsefulTolerances = {1e-14, 1e-2};
+
+// What the cheapest solve costs, so that a chain of a million of them is charged.
+constexpr double kWorkPerSolve = 2000;
+
+// The share of the tolerance that goes to the perpetual that is left after the last date.
+constexpr double kShareAfterDates = 0.3;
+
+double Aim(double tolerance) {
+  return std::clamp(tolerance, kUsefulTolerances.lower, kUsefulTolerances.upper);
+}
+
+bool HasEuropeanFormula(const Problem& problem) {
+  return problem.IsEuropean() && !problem.HasCashDividend() && !problem.DiscountDependsOnSpot();
+}
+
+// At expiry one exercises in the money, and waiting is worth nothing.
+SolutionPtr ExpiredSolution(const ConstantProblem& problem) {
+  const Interval in_the_money =
+      problem.payoff.type == OptionType::kPut ? Interval{.upper = 0} : Interval{.lower = 0};
+  SolutionSummary summary{.method = Method::kClosedForm};
+  summary.regions.assign(problem.process.size(), {in_the_money});
+  return MakeSolution(std::move(summary), std::vector<Curve>(problem.process.size()));
+}
+
+// With the parameters of the first period.
+ConstantProblem WithoutDates(const Problem& problem) {
+  const Dynamics& dynamics = problem.dynamics;
+  return {dynamics.periods.empty() ? Process(dynamics.model)
+                                   : Process(dynamics.During(dynamics.periods[0])),
+          problem.claim.payoff, problem.claim.maturity, problem.origin};
+}
+
+// The regimes from which a problem with dates is worth infinity. `tail` is its solution after them,
+// if it is a perpetual.
+absl::StatusOr<std::vector<int>> UnboundedWithDates(const Problem& problem, const Solution* tail,
+                                                    Context& context) {
+  ConstantProblem constant = WithoutDates(problem);
+  constant.maturity = problem.claim.maturity.value_or(1);
+  PERPETUA_ASSIGN_OR_RETURN(std::vector<int> unbounded, UnboundedRegimes(constant, context));
+  if (tail == nullptr) return unbounded;
+  const std::vector<int>& later = tail->summary().unbounded_regimes;
+  unbounded.insert(unbounded.end(), later.begin(), later.end());
+  if (problem.HasCashDividend() && problem.claim.payoff.type == OptionType::kPut) {
+    const std::vector<int> ruined = UnboundedAtSpotZero(WithoutDates(AfterDates(problem)).process);
+    unbounded.insert(unbounded.end(), ruined.begin(), ruined.end());
+  }
+  return unbounded;
+}
+
+absl::StatusOr<SolutionPtr> SolveWithDates(const Problem& problem, double tolerance,
+                                           const Solution* pattern, Context& context) {
+  if (problem.method == Method::kPowerLaw) {
+    return Field("method").Error(
+        "is METHOD_POWER_LAW, which takes no dividends, curves or first_exercise");
+  }
+  SolutionPtr tail;
+  if (!problem.claim.maturity) {
+    Problem rest = AfterDates(problem);
+    rest.tolerance = std::min(kShareAfterDates * tolerance, DefaultTolerance(rest));
+    PERPETUA_ASSIGN_OR_RETURN(const auto solved, SolveCached(rest, context));
+    tail = solved->solution;
+  }
+  PERPETUA_ASSIGN_OR_RETURN(const std::vector<int> unbounded,
+                            UnboundedWithDates(problem, tail.get(), context));
+  if (unbounded.empty()) {
+    return HasEuropeanFormula(problem)
+               ? SolveEuropean(problem, tolerance, context)
+               : SolveByStepping(problem, tolerance, tail.get(), pattern, context);
+  }
+  const auto size = static_cast<int>(RegimesOf(problem.dynamics.model).size());
+  std::vector<int> finite;
+  for (int regime = 0; regime < size; ++regime) {
+    if (std::ranges::count(unbounded, regime) == 0) finite.push_back(regime);
+  }
+  const auto solve = [&](std::span<const int> regimes) {
+    return SolveWithDates(RestrictedTo(problem, regimes), tolerance, nullptr, context);
+  };
+  return SolveInParts(size, {std::move(finite)}, solve);
+}
+
+}  // namespace
+
+double DefaultTolerance(const Problem& problem) {
+  const Process process = WithoutDates(problem).process;
+  if (problem.IsConstant()) return DefaultTolerance(process, problem.claim.maturity.has_value());
+  if (HasEuropeanFormula(problem)) return 1e-9;
+  return process.size() == 1 && process.HasConstantRates() && !process.HasJumps() ? 1e-6 : 1e-5;
+}
+
+absl::StatusOr<Solved> Solve(const Problem& problem, Context& context, const Solution* pattern) {
+  PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerSolve));
+  if (!std::isfinite(problem.origin) && problem.claim.maturity != 0.0) {
+    return absl::OutOfRangeError("log(strike) / power is too large for a double");
+  }
+  if (!problem.IsConstant()) {
+    const double tolerance = problem.tolerance ? *problem.tolerance : DefaultTolerance(problem);
+    PERPETUA_ASSIGN_OR_RETURN(SolutionPtr solution,
+                              SolveWithDates(problem, Aim(tolerance), pattern, context));
+    return Solved(std::move(solution), tolerance);
+  }
+  ConstantProblem constant = WithoutDates(problem);
+  const double tolerance = problem.tolerance
+                               ? *problem.tolerance
+                               : DefaultTolerance(constant.process, constant.maturity.has_value());
+  if (constant.maturity == 0.0) return Solved(ExpiredSolution(constant), tolerance);
+  constant.tolerance = Aim(tolerance);
+  PERPETUA_ASSIGN_OR_RETURN(SolutionPtr solution, SolveConstant(constant, problem.method, context));
+  return Solved(std::move(solution), tolerance);
+}
+
+absl::StatusOr<std::shared_ptr<const Solved>> SolveCached(const Problem& problem,
+                                                          Context& context) {
+  const auto solve = [&]() -> absl::StatusOr<std::shared_ptr<const Solved>> {
+    PERPETUA_ASSIGN_OR_RETURN(Solved solved, Solve(problem, context));
+    return std::make_shared<const Solved>(std::move(solved.solution), solved.tolerance);
+  };
+  return Memoize<Solved>(Key("solution").Add(problem), context, solve);
+}
+
+}  // namespace perpetua

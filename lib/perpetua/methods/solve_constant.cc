@@ -1,0 +1,124 @@
+#include "perpetua/methods/solve_constant.h"
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "perpetua/base/status_macros.h"
+#include "perpetua/methods/finiteness.h"
+#include "perpetua/methods/methods.h"
+#include "perpetua/methods/partial_solution.h"
+
+namespace perpetua {
+namespace {
+
+// A family of problems, with its method and that method's default tolerance.
+struct Family {
+  Solver solver;
+  double tolerance;
+};
+
+// The one place that chooses among the methods for constant problems.
+Family FamilyOf(const Process& process, bool has_maturity, bool is_capped) {
+  const bool has_constant_rates = process.HasConstantRates();
+  const bool is_levy = process.size() == 1 && has_constant_rates;
+  if (has_maturity && is_levy && !process.HasJumps()) {
+    return {is_capped && process[0].volatility > 0 ? SolveOnGrid : SolveByIntegralEquation, 1e-7};
+  }
+  if (!has_maturity && process.HasOnlyPhaseTypeJumps()) {
+    return {SolvePhaseType, has_constant_rates ? 1e-9 : 1e-8};
+  }
+  if (!has_maturity && is_levy) return {SolveByFourier, 1e-7};
+  return {SolveOnGrid, 1e-5};
+}
+
+double ErrorOf(const Solution& solution) {
+  return solution.summary().absolute_error + solution.summary().relative_error;
+}
+
+// The problem to try on the grid, if that may do better than `solution`.
+std::optional<ConstantProblem> SecondTry(const ConstantProblem& problem, const Family& family,
+                                         const Solution* solution) {
+  if (solution == nullptr) return problem;
+  const SolutionSummary& summary = solution->summary();
+  // The Fourier method converges slowly when jumps cross a thin region many times before they land
+  // in it.
+  if (summary.method == Method::kFourier && std::isfinite(solution->Regions(0).front().Width()) &&
+      summary.absolute_error > std::max(1e-4, problem.tolerance)) {
+    return problem;
+  }
+  // Aiming too high can spend the grid's work on a poor mesh. A tighter tolerance must not do worse
+  // than the default.
+  if (family.solver == SolveOnGrid && problem.tolerance < family.tolerance &&
+      ErrorOf(*solution) > family.tolerance) {
+    ConstantProblem looser = problem;
+    looser.tolerance = family.tolerance;
+    return looser;
+  }
+  return std::nullopt;
+}
+
+absl::StatusOr<SolutionPtr> SolveFinite(const ConstantProblem& problem, Context& context) {
+  if (SolutionPtr solution = SolveAtDoubleRoot(problem)) return solution;
+  const Family family =
+      FamilyOf(problem.process, problem.maturity.has_value(), problem.payoff.IsCapped());
+  // One mesh serves unrelated regimes badly, and some of them may have a better method.
+  if (family.solver == SolveOnGrid) {
+    std::vector<std::vector<int>> parts = UnlinkedParts(problem.process);
+    if (parts.size() > 1) return SolveInParts(problem, std::move(parts), SolveFinite, context);
+  }
+  PERPETUA_ASSIGN_OR_RETURN(SolutionPtr first, family.solver(problem, context));
+  const std::optional<ConstantProblem> again = SecondTry(problem, family, first.get());
+  if (!again) return first;
+  absl::StatusOr<SolutionPtr> second = SolveOnGrid(*again, context);
+  if (first == nullptr || absl::IsCancelled(second.status()) ||
+      absl::IsResourceExhausted(second.status())) {
+    return second;
+  }
+  return second.ok() && ErrorOf(**second) < ErrorOf(*first) ? second : first;
+}
+
+// Methods take a tiny motion for none. That is wrong only if it has for ever to add up, because
+// nothing else happens in its regime.
+bool HasEndlessCreep(const ConstantProblem& problem) {
+  for (int i = 0; i < problem.process.size() && !problem.maturity; ++i) {
+    const Regime& regime = problem.process[i];
+    const double pace = regime.volatility * regime.volatility + std::abs(regime.drift);
+    if (pace > 1e-42 || (regime.volatility == 0 && regime.drift == 0) || regime.jumps) continue;
+    if (std::abs(regime.discount.At(problem.origin)) - problem.process.Switching(i, i) < 1e-22)
+      return true;
+  }
+  return false;
+}
+
+absl::StatusOr<SolutionPtr> SolveExactly(const ConstantProblem& problem, Context& context) {
+  PERPETUA_ASSIGN_OR_RETURN(const std::vector<int> unbounded, UnboundedRegimes(problem, context));
+  if (unbounded.empty()) return SolveFinite(problem, context);
+  std::vector<int> finite;
+  for (int i = 0; i < problem.process.size(); ++i) {
+    if (!std::ranges::binary_search(unbounded, i)) finite.push_back(i);
+  }
+  return SolveInParts(problem, {std::move(finite)}, SolveFinite, context);
+}
+
+}  // namespace
+
+double DefaultTolerance(const Process& process, bool has_maturity) {
+  return FamilyOf(process, has_maturity, false).tolerance;
+}
+
+absl::StatusOr<SolutionPtr> SolveConstant(const ConstantProblem& problem, Method requested,
+                                          Context& context) {
+  PERPETUA_RETURN_IF_ERROR(problem.process.RequireInRange());
+  if (HasEndlessCreep(problem)) {
+    return absl::OutOfRangeError(
+        "at a discount rate of 0, the volatility or the drift is too small for a double to work "
+        "with");
+  }
+  if (requested == Method::kPowerLaw) return SolveByPowerLaw(problem, SolveExactly, context);
+  return SolveExactly(problem, context);
+}
+
+}  // namespace perpetua

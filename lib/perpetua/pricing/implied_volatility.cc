@@ -1,0 +1,281 @@
+// The price is scanned upward over a ladder of volatilities until it crosses the target, and the
+// crossing is then refined. A convex payoff's price only rises with volatility, so its scan is
+// short. Other prices, as with a cap, may rise and fall, so their scan takes small steps from 0 and
+// looks into each peak and trough that it passes.
+
+#include "perpetua/pricing/implied_volatility.h"
+
+#include <algorithm>
+#include <boost/math/tools/minima.hpp>
+#include <boost/math/tools/toms748_solve.hpp>
+#include <cmath>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "perpetua/base/status_macros.h"
+#include "perpetua/cache/memoize.h"
+#include "perpetua/model/field.h"
+#include "perpetua/model/process.h"
+#include "perpetua/pricing/compile.h"
+#include "perpetua/pricing/request.h"
+#include "perpetua/problem/refusals.h"
+
+namespace perpetua {
+namespace {
+
+constexpr double kHighestVolatility = 100;
+
+// A price that is too large to compute counts as infinite.
+struct Trial {
+  double volatility;
+  double price;
+  double error = 0;
+  bool exercised = false;
+  std::vector<Warning> warnings{};
+};
+
+// The numbers that are scaled together: a curve's values, or else each regime's volatility.
+std::vector<double*> VolatilitiesOf(PriceRequest& request) {
+  std::vector<double*> volatilities;
+  if (request.market.volatilities) {
+    for (double& value : request.market.volatilities->values) volatilities.push_back(&value);
+  } else {
+    for (Levy& levy : RegimesOf(request.model)) volatilities.push_back(&levy.volatility);
+  }
+  return volatilities;
+}
+
+class Search {
+ public:
+  // `shares` holds each of VolatilitiesOf() per unit of the one that is sought.
+  Search(PriceRequest request, std::vector<double> shares, double target, Context& context)
+      : request_(std::move(request)),
+        shares_(std::move(shares)),
+        target_(target),
+        context_(context) {}
+
+  absl::StatusOr<ImpliedVolatility> Run() {
+    const Trial still = Try(0);
+    absl::StatusOr<ImpliedVolatility> answer = Matches(still) ? AtZero(still) : Scan(still);
+    if (!failure_.ok()) return failure_;
+    return answer;
+  }
+
+ private:
+  // Boost's solvers cannot pass a status along, so a failure is kept and ends the search by
+  // seeming to be the answer.
+  Trial Try(double volatility) {
+    if (!failure_.ok()) return {volatility, target_};
+    const std::vector<double*> volatilities = VolatilitiesOf(request_);
+    for (size_t i = 0; i < shares_.size(); ++i) *volatilities[i] = shares_[i] * volatility;
+    const absl::StatusOr<PriceResult> result = Price(request_, context_);
+    if (!result.ok()) {
+      if (IsUnbounded(result.status()) || absl::IsOutOfRange(result.status())) {
+        met_unbounded_ = true;
+        return {volatility, kInfinity};
+      }
+      failure_ = UnderRequest(result.status());
+      return {volatility, target_};
+    }
+    Widen(result->prices[0]);
+    // An approximation's distance from the truth does not blur its own price.
+    const double error =
+        request_.method == Method::kPowerLaw ? 1e-14 * result->prices[0] : result->error_estimate;
+    return {volatility, result->prices[0], error, result->exercise_now[0] != 0, result->warnings};
+  }
+
+  static absl::Status UnderRequest(const absl::Status& status) {
+    const std::optional<std::string> path = FieldOf(status);
+    if (!path || !absl::StartsWith(status.message(), *path + " ")) return status;
+    return Field("request")[*path].Error(
+        static_cast<std::string>(status.message()).substr(path->size() + 1));
+  }
+
+  void Widen(double price) {
+    attained_ = {std::min(attained_.lower, price), std::max(attained_.upper, price)};
+  }
+
+  double Excess(const Trial& trial) const { return trial.price - target_; }
+
+  // An exercised price is the payoff, which is exact.
+  bool Matches(const Trial& trial) const {
+    return std::abs(Excess(trial)) <=
+           (trial.exercised ? 1e-14 * target_ : std::min(trial.error, 1e-9 * target_));
+  }
+
+  // The target is the price without volatility: 0 is the answer unless a small one gives it too.
+  absl::StatusOr<ImpliedVolatility> AtZero(const Trial& still) {
+    if (Matches(Try(still.exercised ? 1e-6 : 1e-3))) return RefuseRange();
+    return ImpliedVolatility{0, still.warnings};
+  }
+
+  absl::StatusOr<ImpliedVolatility> Scan(Trial last) {
+    const bool rises = TraitsOf(Compile(request_)).rises_with_volatility;
+    std::optional<Trial> before_last;
+    for (double volatility = rises ? 0.25 : 0.01;; volatility *= rises ? 3 : 1.4) {
+      const Trial next = Try(std::min(volatility, kHighestVolatility));
+      if (next.exercised && Matches(next)) return RefuseRange();
+      if ((Excess(last) < 0) != (Excess(next) < 0) || Excess(next) == 0) {
+        if (const std::optional<Trial> root = Refine(last, next)) return Accept(*root);
+      } else if (!rises && before_last) {
+        const std::optional<Trial> turn = TurnToward(*before_last, last, next);
+        if (turn && (Excess(*turn) < 0) != (Excess(last) < 0)) {
+          if (const std::optional<Trial> root = Refine(*before_last, *turn)) return Accept(*root);
+        }
+      }
+      if (volatility >= kHighestVolatility || !failure_.ok())
+        return Refuse("no volatility gives it");
+      before_last = std::exchange(last, next);
+    }
+  }
+
+  // The peak or trough between the outer trials, if the middle one shows that there is one.
+  std::optional<Trial> TurnToward(const Trial& left, const Trial& middle, const Trial& right) {
+    const double side = Excess(middle) < 0 ? -1 : 1;
+    const double depth =
+        std::min(side * (left.price - middle.price), side * (right.price - middle.price));
+    const double rise =
+        std::max(side * (left.price - middle.price), side * (right.price - middle.price));
+    if (!(depth >= 0 && rise > 2 * middle.error && rise < kInfinity)) return std::nullopt;
+    std::uintmax_t iterations = 20;
+    const auto distance = [&](double volatility) { return side * Excess(Try(volatility)); };
+    return Try(boost::math::tools::brent_find_minima(distance, left.volatility, right.volatility,
+                                                     16, iterations)
+                   .first);
+  }
+
+  // A perpetual's search that gets this near 0 is closing in on a jump in the price, and would go
+  // on to find roots in rounding noise.
+  bool IsTooLow(double volatility) const {
+    return volatility < 1e-9 && !request_.contract.maturity;
+  }
+
+  // Nothing if the price jumps over the target, as a perpetual's can at volatility 0 or to
+  // infinity.
+  std::optional<Trial> Refine(Trial low, Trial high) {
+    // The solver below needs finite prices, and is slow on the flat stretch where one exercises.
+    for (int i = 0; i < 50 && (std::isinf(low.price + high.price) || low.exercised); ++i) {
+      // Solvers lose their footing on the very brink of an unbounded value.
+      if (std::isinf(low.price + high.price) && low.volatility > (1 - 1e-7) * high.volatility)
+        break;
+      if (IsTooLow(high.volatility)) break;
+      const Trial middle = Try((low.volatility + high.volatility) / 2);
+      ((Excess(middle) < 0) == (Excess(low) < 0) ? low : high) = middle;
+    }
+    if (std::isinf(low.price + high.price)) return std::nullopt;
+    Trial best = std::abs(Excess(low)) < std::abs(Excess(high)) ? low : high;
+    const auto excess = [&](double volatility) {
+      if (IsTooLow(volatility)) return 0.0;
+      const Trial trial = Try(volatility);
+      if (std::abs(Excess(trial)) <= std::abs(Excess(best))) best = trial;
+      // More digits than the price has would be noise.
+      const bool close = std::abs(Excess(trial)) < 1e-3 * std::min(trial.error, 1e-4 * target_) &&
+                         !trial.exercised;
+      return close ? 0 : std::clamp(Excess(trial), -1e300, 1e300);
+    };
+    std::uintmax_t iterations = 80;
+    if (low.volatility < high.volatility) {
+      boost::math::tools::toms748_solve(excess, low.volatility, high.volatility, Excess(low),
+                                        Excess(high), boost::math::tools::eps_tolerance<double>(36),
+                                        iterations);
+    }
+    if (std::abs(Excess(best)) > 10 * best.error + 1e-6 * target_) return std::nullopt;
+    return best;
+  }
+
+  // A price that has reached its limit is the same for every higher volatility.
+  absl::StatusOr<ImpliedVolatility> Accept(const Trial& root) {
+    const Trial higher = Excess(root) == 0 ? Try(1.01 * root.volatility) : Trial{0, kInfinity};
+    if (Excess(higher) == 0) return RefuseRange();
+    return ImpliedVolatility{root.volatility, root.warnings};
+  }
+
+  absl::Status RefuseRange() {
+    for (const double volatility : {0.03, 0.1, 0.3, 1.0, 3.0, 10.0, kHighestVolatility})
+      Try(volatility);
+    return Refuse("a whole range of volatilities gives it");
+  }
+
+  absl::Status Refuse(const std::string& reason) const {
+    if (attained_.lower == kInfinity) {
+      return Field("request")["contract"].Error("has an unbounded value at every volatility");
+    }
+    return Field("price").Error(absl::StrCat(
+        "is ", NumberText(target_), "; ", reason, ". With volatilities from 0 to ",
+        kHighestVolatility, ", the attainable prices run from ", NumberText(attained_.lower),
+        " to ", NumberText(attained_.upper),
+        met_unbounded_ ? ", apart from volatilities that make the value unbounded" : ""));
+  }
+
+  PriceRequest request_;
+  std::vector<double> shares_;
+  double target_;
+  Context& context_;
+  absl::Status failure_;
+  bool met_unbounded_ = false;
+  Interval attained_{kInfinity, -kInfinity};
+};
+
+absl::Status RequireOneEntry(const PriceRequest& request, const Field& field) {
+  const auto refuse = [&](const char* name, size_t size) {
+    return field[name].Error(
+        absl::StrCat("has ", size, " entries; it must have one to imply a volatility"));
+  };
+  if (request.spots.size() > 1) return refuse("spots", request.spots.size());
+  return request.strikes.size() > 1 ? refuse("strikes", request.strikes.size()) : absl::OkStatus();
+}
+
+absl::StatusOr<std::vector<double>> CurveShares(const TermCurve& curve, double maturity,
+                                                const Field& field) {
+  const double term = TermVolatility(curve, maturity);
+  std::vector<double> shares = curve.values;
+  for (double& share : shares) share /= term;
+  if (std::ranges::all_of(shares, [](double share) { return share < 1e100; })) return shares;
+  return field.Error(
+      "has a term volatility of 0 at the maturity; it must be positive, since the curve's values "
+      "keep their ratios to it");
+}
+
+absl::StatusOr<std::vector<double>> VolatilityShares(const PriceRequest& request, int regime,
+                                                     const Field& whole) {
+  if (request.market.volatilities) {
+    return CurveShares(*request.market.volatilities, request.contract.maturity.value_or(kInfinity),
+                       whole["market"]["volatilities"]);
+  }
+  const Field field = whole["model"];
+  const std::span<const Levy> regimes = RegimesOf(request.model);
+  if (regimes.empty()) return field["lattice"].Error("has no volatility to imply");
+  if (regimes.size() == 1) return std::vector<double>{1};
+  std::vector<double> shares;
+  for (const Levy& levy : regimes) {
+    shares.push_back(levy.volatility / regimes[regime].volatility);
+    if (shares.back() < 1e100) continue;
+    return field["regime_switching"]["regimes"].At(regime)["volatility"].Error(
+        regimes[regime].volatility, "be positive, since the other regimes keep their ratios to it");
+  }
+  return shares;
+}
+
+}  // namespace
+
+absl::StatusOr<ImpliedVolatility> ImplyVolatility(const PriceRequest& request, double price,
+                                                  Context& context) {
+  const Field field("request");
+  PERPETUA_ASSIGN_OR_RETURN(const int regime, ValidateRequest(request, field));
+  PERPETUA_RETURN_IF_ERROR(RequireOneEntry(request, field));
+  PERPETUA_RETURN_IF_ERROR(Field("price").RequireFinite(price));
+  PERPETUA_ASSIGN_OR_RETURN(std::vector<double> shares, VolatilityShares(request, regime, field));
+  if (context.cached_only) return absl::UnavailableError("an implied volatility is never cached");
+  PriceRequest trial = request;
+  trial.sensitivities = false;
+  trial.region_times.clear();
+  const CacheBypass bypass(context);
+  return Search(std::move(trial), std::move(shares), price, context).Run();
+}
+
+}  // namespace perpetua

@@ -1,0 +1,320 @@
+#include "perpetua/pricing/sensitivities/stencil.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <optional>
+#include <span>
+#include <utility>
+
+#include "perpetua/base/status_macros.h"
+#include "perpetua/methods/solve.h"
+#include "perpetua/model/process.h"
+
+namespace perpetua {
+namespace {
+
+struct Tap {
+  double offset;  // In steps.
+  double weight;  // Per step.
+  double lower_order_weight = weight;
+};
+using Formula = std::span<const Tap>;
+
+constexpr Tap kCentral2[] = {{-1, -0.5}, {1, 0.5}};
+constexpr Tap kCentral4[] = {
+    {-2, 1.0 / 12, 0}, {2, -1.0 / 12, 0}, {-1, -2.0 / 3, -0.5}, {1, 2.0 / 3, 0.5}};
+constexpr Tap kOneSided2[] = {{1, 2}, {2, -0.5}};
+constexpr Tap kOneSided4[] = {{1, 4, 2}, {2, -3, -0.5}, {3, 4.0 / 3, 0}, {4, -0.25, 0}};
+
+using Probes = std::array<double, 5>;
+
+double LargestSum(std::initializer_list<std::pair<double, Probes>> terms) {
+  double largest = 0;
+  for (size_t i = 0; i < Probes().size(); ++i) {
+    double sum = 0;
+    for (const auto& [weight, probes] : terms) sum += weight * probes[i];
+    largest = std::max(largest, std::abs(sum));
+  }
+  return largest;
+}
+
+// Whether two solutions' regions have the same number and the same open ends.
+bool HaveSameShape(const Solution& one, const Solution& other, int regime) {
+  return std::ranges::equal(one.Regions(regime), other.Regions(regime), [](Interval a, Interval b) {
+    return std::isinf(a.lower) == std::isinf(b.lower) && std::isinf(a.upper) == std::isinf(b.upper);
+  });
+}
+
+class StencilMaker {
+ public:
+  StencilMaker(const StencilSetting& setting, Parameter parameter, Context& context)
+      : setting_(setting), parameter_(parameter), context_(context) {}
+
+  absl::StatusOr<Stencil> Make(double longest_step) {
+    const double least_step = LeastStep();
+    PERPETUA_ASSIGN_OR_RETURN(Stencil stencil,
+                              Choose(std::min(longest_step, RelativeStep() * Scale())));
+    // A threshold races where waiting and exercising nearly tie, as at a rate near 0.
+    for (int attempt = 0; attempt < 3 && !stencil.terms.empty(); ++attempt) {
+      const double excess = Reach(stencil) / (kAlignedShare * LayerWidth());
+      const double needed = stencil.step / (1.5 * excess);
+      // On the grid, a step that is short but still not aligned would only add noise.
+      if (excess <= 1 || std::isinf(excess) || stencil.step <= least_step ||
+          (setting_.on_grid && needed < least_step))
+        break;
+      PERPETUA_ASSIGN_OR_RETURN(Stencil closer, Choose(std::max(needed, least_step)));
+      if (closer.terms.empty()) break;
+      stencil = std::move(closer);
+    }
+    stencil.least_step = least_step;
+    stencil.is_aligned = Reach(stencil) <= 3 * kAlignedShare * LayerWidth();
+    return stencil;
+  }
+
+ private:
+  // The share of a layer by which its threshold should move at most.
+  static constexpr double kAlignedShare = 0.1;
+
+  absl::StatusOr<Stencil> Choose(double step) {
+    PERPETUA_ASSIGN_OR_RETURN(std::optional<Stencil> stencil, Central(step));
+    if (stencil) return *std::move(stencil);
+    if (parameter_ == Parameter::kRate && refused_side_ != 0) {
+      PERPETUA_ASSIGN_OR_RETURN(const bool diverges, Diverges(-refused_side_ * step));
+      if (diverges) return Stencil{.is_infinite = true};
+    }
+    for (const bool same_shape : {true, false}) {
+      for (const double side : {1, -1}) {
+        if (side == refused_side_) continue;
+        const Formula formula = setting_.high_order ? Formula(kOneSided4) : Formula(kOneSided2);
+        PERPETUA_ASSIGN_OR_RETURN(stencil, Build(formula, side * step, same_shape));
+        if (stencil) return *std::move(stencil);
+      }
+    }
+    return Stencil{.is_infinite = true};  // The value is finite at this parameter alone.
+  }
+
+  double Tolerance() const { return *setting_.problem.tolerance; }
+
+  // Balances the formula's error against the solves' error over the step.
+  double RelativeStep() const {
+    const double tolerance = std::max(Tolerance(), 1e-10);
+    return setting_.high_order ? std::pow(tolerance, 0.2) / 2 : std::cbrt(tolerance);
+  }
+
+  double LeastStep() const {
+    if (setting_.on_grid) return RelativeStep() * Scale() / 6;
+    const SolutionSummary& summary = setting_.center->summary();
+    return std::max(summary.absolute_error + summary.relative_error, 1e-12) / 3e-5;
+  }
+
+  double Reach(const Stencil& stencil) const {
+    const std::vector<double> reaches = ReachesOf(stencil, *setting_.center, setting_.regime);
+    return reaches.empty() ? 0 : std::ranges::max(reaches);
+  }
+
+  // The distance in log spot over which the value takes leave of the payoff.
+  double LayerWidth() const {
+    const Claim& claim = setting_.problem.claim;
+    return std::min(0.3 / claim.payoff.power,
+                    Volatility() * std::sqrt(claim.maturity.value_or(kInfinity)));
+  }
+
+  // Where the volatility is the only randomness, a small one makes sharp features.
+  bool IsDiffusion() const {
+    const std::span<const Levy> regimes = RegimesOf(setting_.problem.dynamics.model);
+    return regimes.size() == 1 && !regimes[0].jumps && !setting_.on_grid;
+  }
+
+  // The least that is positive, but not so small that the solves could not resolve its effect.
+  double Volatility() const {
+    const std::span<const Levy> regimes = RegimesOf(setting_.problem.dynamics.model);
+    double volatility = kInfinity;
+    for (const Levy& levy : regimes) {
+      if (levy.volatility > 0) volatility = std::min(volatility, levy.volatility);
+    }
+    if (volatility == kInfinity) volatility = 0;
+    return std::max(volatility, IsDiffusion() ? 2e-5 : setting_.high_order ? 0.01 : 0.05);
+  }
+
+  // A change in the parameter that changes the value by much.
+  double Scale() const {
+    const double volatility = Volatility();
+    if (parameter_ == Parameter::kVolatility) return volatility;
+    const std::optional<double> maturity = setting_.problem.claim.maturity;
+    if (!maturity) return PerpetualRateScale();
+    const double rate_scale = std::min({0.1, 1 / *maturity, volatility / std::sqrt(*maturity)});
+    if (parameter_ == Parameter::kRate) return rate_scale;
+    const Levy& levy = RegimesOf(setting_.problem.dynamics.model)[0];
+    const double drift = std::abs(levy.rate - levy.dividend_yield);
+    return *maturity *
+           (IsDiffusion() ? std::min(1.0, volatility / (drift * std::sqrt(*maturity))) : 1);
+  }
+
+  // A perpetual put's value is singular where its rates are all 0.
+  double PerpetualRateScale() const {
+    constexpr double kUsual = 0.05;
+    double largest = 0;
+    for (const Levy& levy : RegimesOf(setting_.problem.dynamics.model)) {
+      largest = std::max(largest, levy.discount ? kUsual : std::abs(levy.rate));
+    }
+    const bool is_put = setting_.problem.claim.payoff.type == OptionType::kPut;
+    return is_put && largest > 0 ? std::min(kUsual, largest) : kUsual;
+  }
+
+  // Null where the shifted problem has no finite value.
+  absl::StatusOr<SolutionPtr> SolveShifted(double shift) {
+    const std::optional<Problem> problem = Shifted(setting_.problem, parameter_, shift);
+    if (!problem) return nullptr;
+    return SolveIfFinite(*problem, setting_.regime, nullptr, context_);
+  }
+
+  // Nothing if a solution is missing, or should have the center's shape and does not.
+  absl::StatusOr<std::optional<Stencil>> Build(Formula formula, double step, bool same_shape) {
+    Stencil stencil;
+    for (const auto& [offset, weight, lower_order_weight] : formula) {
+      PERPETUA_ASSIGN_OR_RETURN(SolutionPtr solution, SolveShifted(offset * step));
+      refused_side_ = solution == nullptr ? std::copysign(1, offset * step) : 0;
+      if (solution == nullptr ||
+          (same_shape && !HaveSameShape(*solution, *setting_.center, setting_.regime))) {
+        return std::nullopt;
+      }
+      stencil.terms.push_back(
+          {std::move(solution), weight / step, (weight - lower_order_weight) / step});
+    }
+    stencil.step = std::abs(step);
+    return stencil;
+  }
+
+  // Shrinks the step until both sides resemble the center.
+  absl::StatusOr<std::optional<Stencil>> Central(double step) {
+    const Formula formula = setting_.high_order ? Formula(kCentral4) : Formula(kCentral2);
+    // A solve's error grows against a smaller step, so only a pole nearby justifies a tiny one.
+    const int shape_attempts = setting_.high_order ? 3 : 1;
+    const int pole_attempts = parameter_ == Parameter::kVolatility ? 1
+                              : setting_.high_order                ? 8
+                                                                   : 3;
+    std::optional<Stencil> best;
+    for (int attempt = 1; attempt <= 8; ++attempt) {
+      PERPETUA_ASSIGN_OR_RETURN(std::optional<Stencil> stencil, Build(formula, step, true));
+      if (!stencil) {
+        if (attempt >= (refused_side_ != 0 ? pole_attempts : shape_attempts)) break;
+        step /= 10;
+        continue;
+      }
+      best = std::move(stencil);
+      const double excess = std::max(Bending(*best, 1), Bending(*best, 3)) / RelativeStep();
+      if (excess < 2) break;
+      step /= excess;
+    }
+    return best;
+  }
+
+  // The second difference over the first: half the step over the scale on which the value varies.
+  double Bending(const Stencil& central, double spread) const {
+    const Probes below = Probe(*central.terms.rbegin()[1].solution, spread);
+    const Probes above = Probe(*central.terms.back().solution, spread);
+    const double second =
+        LargestSum({{1, below}, {-2, Probe(*setting_.center, spread)}, {1, above}});
+    if (!(second > 100 * Tolerance())) return 0;
+    return std::min(second / LargestSum({{1, above}, {-1, below}}),
+                    std::sqrt(second / (100 * Tolerance())) * RelativeStep());
+  }
+
+  // Whether a one-sided slope keeps growing as the step shrinks.
+  absl::StatusOr<bool> Diverges(double step) {
+    constexpr double kShrink = 30;
+    PERPETUA_ASSIGN_OR_RETURN(const SolutionPtr far, SolveShifted(step));
+    PERPETUA_ASSIGN_OR_RETURN(const SolutionPtr near, SolveShifted(step / kShrink));
+    if (far == nullptr || near == nullptr) return true;
+    const Probes center = Probe(*setting_.center);
+    return kShrink * (LargestSum({{1, Probe(*near)}, {-1, center}}) - Tolerance()) >
+           1.1 * LargestSum({{1, Probe(*far)}, {-1, center}});
+  }
+
+  // The value at a few spots within `spread` of the strike, in log spot^power.
+  Probes Probe(const Solution& solution, double spread = 1) const {
+    const Payoff& payoff = setting_.problem.claim.payoff;
+    Probes points = {-1, -0.3, 0, 0.3, 1};
+    for (double& point : points) point *= spread / payoff.power;
+    Probes values;
+    Probes firsts;
+    Probes seconds;
+    solution.EvaluateWaiting(setting_.regime, points, {values, firsts, seconds});
+    for (size_t i = 0; i < points.size(); ++i) {
+      if (IsExercised(solution, setting_.regime, points[i])) values[i] = payoff.At(points[i]).value;
+    }
+    return values;
+  }
+
+  const StencilSetting& setting_;
+  Parameter parameter_;
+  Context& context_;
+
+  double refused_side_ = 0;  // Where the last formula met a problem without a finite value.
+};
+
+}  // namespace
+
+absl::StatusOr<SolutionPtr> SolveIfFinite(const Problem& problem, int regime,
+                                          const Solution* pattern, Context& context) {
+  const absl::StatusOr<Solved> solved = Solve(problem, context, pattern);
+  if (absl::IsInvalidArgument(solved.status()) || absl::IsOutOfRange(solved.status()))
+    return nullptr;
+  if (!solved.ok()) return solved.status();
+  if (std::ranges::count(solved->solution->summary().unbounded_regimes, regime) > 0) return nullptr;
+  return solved->solution;
+}
+
+absl::StatusOr<StencilSetting> MakeStencilSetting(const Problem& problem, Method method, int regime,
+                                                  Context& context) {
+  const Claim& claim = problem.claim;
+  const double tolerance =
+      std::clamp(problem.tolerance.value_or(DefaultTolerance(problem)), 1e-14, 1e-2);
+  // A cap without volatility has a closed form, but its neighbours do not.
+  const bool on_grid = method == Method::kGrid || (claim.maturity && claim.payoff.IsCapped());
+  StencilSetting setting{problem, regime, on_grid, tolerance <= 1e-6, nullptr};
+  // Digits are dear on the grid and cheap elsewhere. A short maturity has a short step for theta.
+  setting.problem.tolerance =
+      on_grid ? tolerance / (setting.high_order ? 10 : 3)
+              : std::max(tolerance * 1e-3 * std::min(1.0, claim.maturity.value_or(1)), 1e-12);
+  PERPETUA_ASSIGN_OR_RETURN(const Solved center, Solve(setting.problem, context));
+  setting.center = center.solution;
+  return setting;
+}
+
+absl::StatusOr<Stencil> MakeStencil(const StencilSetting& setting, Parameter parameter,
+                                    double longest_step, Context& context) {
+  const std::optional<double> maturity = setting.problem.claim.maturity;
+  if (maturity == 0.0 || (parameter == Parameter::kMaturity && !maturity)) return Stencil{};
+  return StencilMaker(setting, parameter, context).Make(longest_step);
+}
+
+std::vector<double> EdgesOf(const Solution& solution, int regime) {
+  std::vector<double> edges;
+  for (const Interval region : solution.Regions(regime)) {
+    for (const double end : {region.lower, region.upper}) {
+      if (std::isfinite(end)) edges.push_back(end);
+    }
+  }
+  return edges;
+}
+
+bool IsExercised(const Solution& solution, int regime, double point) {
+  return std::ranges::any_of(solution.Regions(regime),
+                             [&](Interval region) { return region.Contains(point); });
+}
+
+std::vector<double> ReachesOf(const Stencil& stencil, const Solution& center, int regime) {
+  const std::vector<double> edges = EdgesOf(center, regime);
+  std::vector<double> reaches(edges.size());
+  for (const Stencil::Term& term : stencil.terms) {
+    if (!HaveSameShape(*term.solution, center, regime)) return std::vector(edges.size(), kInfinity);
+    const std::vector<double> moved = EdgesOf(*term.solution, regime);
+    for (size_t i = 0; i < edges.size(); ++i)
+      reaches[i] = std::max(reaches[i], std::abs(moved[i] - edges[i]));
+  }
+  return reaches;
+}
+
+}  // namespace perpetua
