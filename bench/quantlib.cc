@@ -1,7 +1,9 @@
 #include "bench/quantlib.h"
 
 #include <ql/exercise.hpp>
+#include <ql/instruments/dividendvanillaoption.hpp>
 #include <ql/instruments/vanillaoption.hpp>
+#include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
 #include <ql/pricingengines/vanilla/fdbatesvanillaengine.hpp>
 #include <ql/pricingengines/vanilla/qdfpamericanengine.hpp>
 #include <ql/quotes/simplequote.hpp>
@@ -34,10 +36,12 @@ ql::Handle<ql::Quote> Spot(const PutTerms& terms) {
   return ql::Handle<ql::Quote>(make_shared<ql::SimpleQuote>(terms.spot));
 }
 
-Pricer PriceBy(const PutTerms& terms, const ql::ext::shared_ptr<ql::PricingEngine>& engine) {
-  const auto option = make_shared<ql::VanillaOption>(
+template <typename Option = ql::VanillaOption, typename... Dividends>
+Pricer PriceBy(const PutTerms& terms, const ql::ext::shared_ptr<ql::PricingEngine>& engine,
+               const Dividends&... dividends) {
+  const auto option = ql::ext::make_shared<Option>(
       make_shared<ql::PlainVanillaPayoff>(ql::Option::Put, terms.strike),
-      make_shared<ql::AmericanExercise>(Today(), Today() + terms.days));
+      make_shared<ql::AmericanExercise>(Today(), Today() + terms.days), dividends...);
   option->setPricingEngine(engine);
   return [option] {
     option->recalculate();
@@ -45,12 +49,14 @@ Pricer PriceBy(const PutTerms& terms, const ql::ext::shared_ptr<ql::PricingEngin
   };
 }
 
-Pricer PriceBy(const PutTerms& terms, const ql::ext::shared_ptr<ql::QdFpIterationScheme>& scheme) {
+ql::ext::shared_ptr<ql::BlackScholesMertonProcess> ProcessOf(const PutTerms& terms) {
   const ql::Handle<ql::BlackVolTermStructure> volatility(make_shared<ql::BlackConstantVol>(
       Today(), ql::NullCalendar(), terms.volatility, ql::Actual365Fixed()));
-  const auto process = make_shared<ql::BlackScholesMertonProcess>(
-      Spot(terms), Flat(terms.dividend_yield), Flat(terms.rate), volatility);
-  return PriceBy(terms, make_shared<ql::QdFpAmericanEngine>(process, scheme));
+  return make_shared<ql::BlackScholesMertonProcess>(Spot(terms), Flat(terms.dividend_yield), Flat(terms.rate), volatility);
+}
+
+Pricer PriceBy(const PutTerms& terms, const ql::ext::shared_ptr<ql::QdFpIterationScheme>& scheme) {
+  return PriceBy(terms, make_shared<ql::QdFpAmericanEngine>(ProcessOf(terms), scheme));
 }
 
 }  // namespace
@@ -66,6 +72,17 @@ Pricer QuantLibPut(const PutTerms& terms, LegendreScheme scheme) {
   return PriceBy(terms,
                  make_shared<ql::QdFpLegendreScheme>(scheme.integration_nodes, scheme.iterations,
                                                      scheme.boundary_nodes, scheme.pricing_nodes));
+}
+
+Pricer QuantLibDividendPut(const PutTerms& terms, const std::vector<CashDividend>& dividends, int nodes) {
+  std::vector<ql::Date> dates;
+  std::vector<double> amounts;
+  for (const auto& [days, amount] : dividends) {
+    dates.push_back(Today() + days);
+    amounts.push_back(amount);
+  }
+  return PriceBy<ql::DividendVanillaOption>(
+      terms, make_shared<ql::FdBlackScholesVanillaEngine>(ProcessOf(terms), nodes, nodes), dates, amounts);
 }
 
 Pricer QuantLibMertonPut(const PutTerms& terms, double intensity, NormalJumps jumps, int time_steps,

@@ -4,6 +4,7 @@
 // The peer, behind an interface that keeps its headers out of the benchmarks.
 
 #include <functional>
+#include <vector>
 
 #include "bench/harness.h"
 
@@ -37,6 +38,13 @@ struct LegendreScheme {
   int pricing_nodes;
 };
 Pricer QuantLibPut(const PutTerms& terms, LegendreScheme scheme);
+
+// FdBlackScholesVanillaEngine on a square grid, with cash dividends.
+struct CashDividend {
+  int days;
+  double amount;
+};
+Pricer QuantLibDividendPut(const PutTerms& terms, const std::vector<CashDividend>& dividends, int nodes);
 
 // FdBatesVanillaEngine with the variance held still, which is Merton's model.
 Pricer QuantLibMertonPut(const PutTerms& terms, double intensity, NormalJumps jumps, int time_steps,

@@ -98,8 +98,10 @@ struct Adder {
   Object& to;
 };
 
-Object LevyObject(const Levy& levy) {
-  Object object = Object().Add("rate", levy.rate).Add("volatility", levy.volatility);
+Object LevyObject(const Levy& levy, const Market& market) {
+  Object object;
+  if (!market.rates) object.Add("rate", levy.rate);
+  if (!market.volatilities) object.Add("volatility", levy.volatility);
   if (levy.dividend_yield != 0) object.Add("dividend_yield", levy.dividend_yield);
   object.Add("log_drift", levy.log_drift);
   if (levy.jumps) {
@@ -122,14 +124,29 @@ Object ContractObject(const Contract& contract) {
   Object option = Object().Add("strike", contract.strike).Add("cap", contract.cap);
   if (contract.power != 1) option.Add("power", contract.power);
   Object object = Object().Add(FieldName(contract.type), option).Add("maturity", contract.maturity);
+  if (contract.exercise == ExerciseStyle::kEuropean) object.Raw("exercise", "\"EXERCISE_EUROPEAN\"");
+  if (contract.exercise == ExerciseStyle::kBermudan) object.Raw("exercise", "\"EXERCISE_BERMUDAN\"");
+  object.Add("exercise_times", contract.exercise_times);
+  if (contract.first_exercise != 0) object.Add("first_exercise", contract.first_exercise);
   return contract.steps ? object.Raw("steps", std::to_string(*contract.steps)) : object;
 }
 
-}  // namespace
+Object MarketObject(const Market& market) {
+  Object object;
+  for (const auto& [name, curve] : {std::pair{"rates", market.rates}, {"yields", market.yields}, {"volatilities", market.volatilities}}) {
+    if (curve) object.Add(name, Object().Add("times", curve->times).Add("values", curve->values));
+  }
+  std::string dividends;
+  for (const auto& [time, amount, fraction] : market.dividends) {
+    dividends += dividends.empty() ? "" : ",";
+    dividends += Object().Add("time", time).Add("amount", amount).Add("fraction", fraction).Text();
+  }
+  return dividends.empty() ? object : object.Raw("dividends", "[" + dividends + "]");
+}
 
-std::string ToJson(const Model& model) {
+std::string ModelText(const Model& model, const Market& market) {
   if (const auto* levy = std::get_if<Levy>(&model)) {
-    return Object().Add("levy", LevyObject(*levy)).Text();
+    return Object().Add("levy", LevyObject(*levy, market)).Text();
   }
   if (const auto* lattice = std::get_if<Lattice>(&model)) {
     Object object = Object().Add("up_factor", lattice->up_factor);
@@ -141,14 +158,20 @@ std::string ToJson(const Model& model) {
   const auto& switching = std::get<RegimeSwitching>(model);
   std::string regimes;
   for (const Levy& levy : switching.regimes) {
-    regimes += (regimes.empty() ? "" : ",") + LevyObject(levy).Text();
+    regimes += (regimes.empty() ? "" : ",") + LevyObject(levy, market).Text();
   }
   Object object = Object().Raw("regimes", "[" + regimes + "]");
   return Object().Add("regime_switching", object.Add("generator", switching.generator)).Text();
 }
 
+}  // namespace
+
+std::string ToJson(const Model& model) { return ModelText(model, {}); }
+
 std::string ToJson(const PriceRequest& request) {
-  Object object = Object().Raw("model", ToJson(request.model));
+  Object object = Object().Raw("model", ModelText(request.model, request.market));
+  if (const Object market = MarketObject(request.market); market.Text() != "{}") object.Add("market", market);
+  object.Add("region_times", request.region_times);
   object.Add("contract", ContractObject(request.contract));
   object.Add("spots", request.spots).Add("strikes", request.strikes);
   object.Add("regime", request.regime).Add("tolerance", request.tolerance);

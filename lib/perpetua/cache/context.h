@@ -40,6 +40,9 @@ struct Context {
 
   // The number of cacheable values that the call had to compute. A call with none was a cache hit.
   int misses = 0;
+
+  // The work charged so far.
+  double spent = 0;
 };
 
 }  // namespace perpetua

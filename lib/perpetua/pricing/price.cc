@@ -11,6 +11,7 @@
 #include "perpetua/pricing/lattice_prices.h"
 #include "perpetua/pricing/request.h"
 #include "perpetua/pricing/sensitivities/sensitivities.h"
+#include "perpetua/pricing/strike_interpolation.h"
 
 namespace perpetua {
 namespace {
@@ -20,36 +21,47 @@ absl::Status AppendEntries(const PriceRequest& request, const Problem& problem, 
                            const Entries& entries, Context& context, PriceResult& result) {
   PERPETUA_ASSIGN_OR_RETURN(const auto solved, SolveCached(problem, context));
   const Solution& solution = *solved->solution;
-  const bool is_first = result.prices.empty();
+  if (result.prices.empty()) {
+    result.method = solution.summary().method;
+    result.exercise_regions = ExerciseRegions(solution, request.contract, entries.strikes.front());
+  }
   PERPETUA_RETURN_IF_ERROR(AppendPrices(request.contract, traits, solution, solved->tolerance,
                                         entries, context, result));
-  if (is_first) {
-    const double strike = entries.strikes.front();
-    result.method = solution.summary().method;
-    result.exercise_regions = ExerciseRegions(solution, request.contract, strike);
-    if (!request.region_times.empty()) {
-      PERPETUA_RETURN_IF_ERROR(AddLaterRegions(request, problem, strike, context, result));
-    }
-  }
   if (!request.sensitivities) return absl::OkStatus();
   return AppendSensitivities(problem, solution.summary().method, entries, context, result);
 }
 
+// For a problem that does not scale with the strike.
+absl::Status AppendEachStrike(const PriceRequest& request, const Problem& problem, Traits traits,
+                              const Entries& all, Context& context, PriceResult& result) {
+  const auto price = [&](const Entries& entries, std::optional<double> tolerance, PriceResult& part) {
+    Problem own = AtStrike(problem, entries.strikes.front());
+    own.tolerance = tolerance;
+    return AppendEntries(request, own, traits, entries, context, part);
+  };
+  // The first strike is always solved, for its regions.
+  const size_t alone = problem.HasCashDividend() ? 1 : all.strikes.size();
+  for (const double& strike : all.strikes.first(alone)) {
+    PERPETUA_RETURN_IF_ERROR(price({all.spots, {&strike, 1}, all.regime}, problem.tolerance, result));
+  }
+  if (alone == all.strikes.size()) return absl::OkStatus();
+  return AppendChain(request.contract, traits, {all.spots, all.strikes.subspan(1), all.regime},
+                     problem.tolerance ? *problem.tolerance : DefaultTolerance(problem), price, result);
+}
+
 absl::Status PriceInContinuousTime(const PriceRequest& request, int regime, Context& context,
                                    PriceResult& result) {
-  const std::span<const double> strikes = StrikesOf(request);
-  const Entries all{request.spots, strikes, regime};
+  const Entries all{request.spots, StrikesOf(request), regime};
   for (auto* column : {&result.prices, &result.deltas, &result.gammas}) column->reserve(all.size());
   result.exercise_now.reserve(all.size());
   const Problem problem = Compile(request);
   const Traits traits = TraitsOf(problem);
-  if (traits.scales_with_strike)
-    return AppendEntries(request, problem, traits, all, context, result);
-  for (const double& strike : strikes) {
-    PERPETUA_RETURN_IF_ERROR(AppendEntries(request, AtStrike(problem, strike), traits,
-                                           {request.spots, {&strike, 1}, regime}, context, result));
-  }
-  return absl::OkStatus();
+  PERPETUA_RETURN_IF_ERROR(traits.scales_with_strike
+                               ? AppendEntries(request, problem, traits, all, context, result)
+                               : AppendEachStrike(request, problem, traits, all, context, result));
+  if (request.region_times.empty()) return absl::OkStatus();
+  const double strike = all.strikes.front();
+  return AddLaterRegions(request, AtStrike(problem, strike), strike, context, result);
 }
 
 absl::Status FillResult(const PriceRequest& request, Context& context, PriceResult& result) {

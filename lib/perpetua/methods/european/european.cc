@@ -36,7 +36,7 @@ struct Chunk {
   Column seconds;
 };
 
-// Builds caps from plain puts.
+// A cap is the difference of two strikes. For a call, their forwards cancel and are left out.
 class EuropeanSolution : public Solution {
  public:
   EuropeanSolution(SolutionSummary&& summary, const Payoff& payoff, std::vector<double> discounts)
@@ -47,16 +47,15 @@ class EuropeanSolution : public Solution {
     for (size_t first = 0; first < points.size(); first += Chunk::kCapacity) {
       chunk.size = std::min(Chunk::kCapacity, points.size() - first);
       for (size_t i = first; i < first + chunk.size; ++i) {
-        out.values[i] = IsCappedCall() ? payoff_.cap * discounts_[regime] : 0;
-        out.firsts[i] = out.seconds[i] = 0;
+        out.values[i] = out.firsts[i] = out.seconds[i] = 0;
       }
       // Adds `weight` plain options whose strike is `strike`.
-      const auto add = [&](double sign, double strike, double weight) {
+      const auto add = [&](double strike, double weight) {
         const double log_strike = std::log(strike);
         for (size_t i = 0; i < chunk.size; ++i) {
           chunk.points[i] = payoff_.power * points[first + i] - log_strike;
         }
-        Plain(regime, sign, chunk);
+        Plain(regime, {payoff_.Grows() ? 1.0 : -1.0, payoff_.Sign()}, chunk);
         for (size_t i = 0; i < chunk.size; ++i) {
           out.values[first + i] += weight * strike * chunk.values[i];
           out.firsts[first + i] += weight * strike * payoff_.power * chunk.firsts[i];
@@ -64,16 +63,14 @@ class EuropeanSolution : public Solution {
               weight * strike * payoff_.power * payoff_.power * chunk.seconds[i];
         }
       };
-      add(payoff_.Grows() ? 1 : -1, 1, 1);
-      if (payoff_.IsCapped()) add(-1, 1 + payoff_.Sign() * payoff_.cap, -1);
+      add(1, 1);
+      if (payoff_.IsCapped()) add(1 + payoff_.Sign() * payoff_.cap, -1);
     }
   }
 
  protected:
-  // Sets the chunk's jets to those of a plain call (sign 1) or put (sign -1) with a unit strike.
-  virtual void Plain(int regime, double sign, Chunk& chunk) const = 0;
-
-  bool IsCappedCall() const { return payoff_.type == OptionType::kCall && payoff_.IsCapped(); }
+  // Sets the chunk's jets to those of a unit strike.
+  virtual void Plain(int regime, Sides sides, Chunk& chunk) const = 0;
 
   Payoff payoff_;
   std::vector<double> discounts_;
@@ -83,21 +80,22 @@ class NormalSolution final : public EuropeanSolution {
  public:
   NormalSolution(SolutionSummary&& summary, const Payoff& payoff, const TerminalLaw& law)
       : EuropeanSolution(std::move(summary), payoff, law.Discounts()),
-        terms_{0, law.center() + law.LogBound(1), law.LogBound(0), std::sqrt(law.variance())} {}
+        terms_{{}, law.center() + law.LogBound(1), law.LogBound(0), std::sqrt(law.variance())} {}
 
   size_t Bytes() const override { return sizeof(*this) + SummaryBytes() + sizeof(double); }
 
  private:
-  void Plain(int /*regime*/, double sign, Chunk& chunk) const override {
+  void Plain(int /*regime*/, Sides sides, Chunk& chunk) const override {
     if (terms_.deviation > 0) {
       NormalTerms terms = terms_;
-      terms.sign = sign;
+      terms.sides = sides;
       return NormalPrices(terms, chunk.Points(), chunk.Jets());
     }
     for (size_t i = 0; i < chunk.size; ++i) {
       const double forward = std::exp(chunk.points[i] + terms_.log_forward);
-      chunk.values[i] = std::max(sign * (forward - discounts_[0]), 0.0);
-      chunk.firsts[i] = chunk.seconds[i] = chunk.values[i] > 0 ? sign * forward : 0;
+      const double side = forward > discounts_[0] ? 1 : -1;
+      chunk.firsts[i] = chunk.seconds[i] = side == sides.spot ? side * forward : 0;
+      chunk.values[i] = chunk.firsts[i] - (side == sides.money ? side * discounts_[0] : 0);
     }
   }
 
@@ -159,7 +157,7 @@ class FourierSolution final : public EuropeanSolution {
       const double high = payoff_.power * highest + shift;
       // The error rises up to the far side's start, and falls from there.
       const double worst = std::clamp(high_.start, low, high);
-      return strike * (worst > high_.start ? high_.Bound(worst) : spectrum_.error * Unit(worst));
+      return strike * (worst > high_.start ? high_.Bound(worst) : worst < low_.start ? low_.Bound(worst) : spectrum_.error * Unit(worst));
     };
     return error_at(1) + (payoff_.IsCapped() ? error_at(1 + payoff_.Sign() * payoff_.cap) : 0) +
            summary().absolute_error + summary().relative_error * std::ranges::max(values);
@@ -188,12 +186,12 @@ class FourierSolution final : public EuropeanSolution {
 
   double Unit(double s) const { return std::exp(spectrum_.line * s + spectrum_.log_unit); }
 
-  void Plain(int regime, double sign, Chunk& chunk) const override {
+  void Plain(int regime, Sides sides, Chunk& chunk) const override {
     for (size_t i = 0; i < chunk.size; ++i) chunk.points[i] += center_;
     IntegratePanels(spectrum_.panels[regime], chunk.Points(), chunk.Jets());
     for (size_t i = 0; i < chunk.size; ++i) {
       const double s = chunk.points[i];
-      const double forward = sign > 0 || s < low_.start ? std::exp(s + log_forwards_[regime]) : 0;
+      const double forward = sides.spot > 0 || s < low_.start ? std::exp(s + log_forwards_[regime]) : 0;
       Jet least{forward, forward, forward};  // Of spot^power and the strike, at expiry.
       if (s > high_.start) {
         least = {std::exp(log_survivals_[regime])};
@@ -202,7 +200,7 @@ class FourierSolution final : public EuropeanSolution {
         least = {unit * chunk.values[i], unit * chunk.firsts[i],
                  unit * (chunk.firsts[i] - chunk.seconds[i])};
       }
-      const Jet whole = sign > 0 ? Jet{forward, forward, forward} : Jet{discounts_[regime]};
+      const Jet whole = sides.spot > 0 ? Jet{forward, forward, forward} : Jet{sides.money < 0 ? discounts_[regime] : 0};
       chunk.values[i] = whole.value - least.value;
       chunk.firsts[i] = whole.first - least.first;
       chunk.seconds[i] = whole.second - least.second;
@@ -232,7 +230,7 @@ absl::StatusOr<SolutionPtr> SolveEuropean(const Problem& problem, double toleran
       european::kExpRounding * (1 + std::abs(law.center()) + law.variance()) * law.regimes();
   SolutionSummary summary{
       .method = law.IsNormal() ? Method::kClosedForm : Method::kFourier,
-      .absolute_error = rounding * discount * (payoff.IsCapped() ? 2 + payoff.cap : 1),
+      .absolute_error = 2 * rounding * discount,
       .relative_error = rounding};
   summary.regions.resize(law.regimes());
   if (law.IsNormal()) {

@@ -47,7 +47,8 @@ HWY_INLINE PanelSums SumOfBessels(const Panel& panel, Vec w) {
 
 void EuropeanNormal(const european::NormalTerms& terms, std::span<const double> points,
                     JetColumns out) {
-  const Vec sign = Splat(terms.sign);
+  const Vec spot = Splat(terms.sides.spot);
+  const Vec money = Splat(terms.sides.money);
   const Vec deviation = Splat(terms.deviation);
   const Vec log_discount = Splat(terms.log_discount);
   const Vec discount = Exp(log_discount);
@@ -55,8 +56,8 @@ void EuropeanNormal(const european::NormalTerms& terms, std::span<const double> 
     const Vec log_forward = Load(&points[i]) + Splat(terms.log_forward);
     const Vec d2 = NegMulAdd(Splat(0.5), deviation, (log_forward - log_discount) / deviation);
     const Vec density = ScaledDensity(d2, log_discount);
-    const Vec first = sign * ScaledDistribution(sign * (d2 + deviation), Exp(log_forward), density);
-    Store(NegMulAdd(sign, ScaledDistribution(sign * d2, discount, density), first), &out.values[i]);
+    const Vec first = spot * ScaledDistribution(spot * (d2 + deviation), Exp(log_forward), density);
+    Store(NegMulAdd(money, ScaledDistribution(money * d2, discount, density), first), &out.values[i]);
     Store(first, &out.firsts[i]);
     Store(first + density / deviation, &out.seconds[i]);
   }

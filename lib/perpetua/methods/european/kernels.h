@@ -11,10 +11,17 @@
 
 namespace perpetua::european {
 
-// sign (exp(y + log_forward) Phi(sign d1) - exp(log_discount) Phi(sign d2)) with its derivatives by
-// y, for a positive `deviation`.
+// Which side of the strike pays in the spot, and which in money: 1 above and -1 below. A call is
+// {1, 1}, a put {-1, -1}, and minus the lesser of the spot and the strike {-1, 1}.
+struct Sides {
+  double spot;
+  double money;
+};
+
+// spot exp(y + log_forward) Phi(spot d1) - money exp(log_discount) Phi(money d2), with its
+// derivatives by y, for a positive `deviation`.
 struct NormalTerms {
-  double sign;
+  Sides sides;
   double log_forward;
   double log_discount;
   double deviation;

@@ -104,7 +104,7 @@ class PanelFinder {
     // The integrand has a pole at this distance from frequency 0.
     double width = spectrum_.line;
     size_t tries = 0;
-    double size = 0;
+    double last_size = 0;
     for (double start = 0; start < last;) {
       if (++tries * law_.regimes() > (blur_ == kLeastBlur ? 1 : 2) * kMostPanels) return start;
       PERPETUA_RETURN_IF_ERROR(
@@ -116,12 +116,12 @@ class PanelFinder {
         width *= kShrinking;
         continue;
       }
-      size = misfit.size;
+      last_size = misfit.last_size;
       Keep(start, width, misfit);
       start += width;
-      width *= std::min(size < kNegligible ? kSkipping : 2, Growth(misfit.excess));
+      width *= std::min(misfit.size < kNegligible ? kSkipping : 2, Growth(misfit.excess));
     }
-    spectrum_.error += size / last;
+    spectrum_.error += last_size / last;  // What the blur cut off.
     return 0;
   }
 
@@ -137,6 +137,7 @@ class PanelFinder {
     double error = 0;   // In the first integral, with what the blur changes.
     double excess = 0;  // Of the last terms, over what is allowed.
     double size = 0;    // Of the transform, before the blur.
+    double last_size = 0;
   };
 
   // The factor in width that the last terms allow. They grow like a high power of it.
@@ -163,7 +164,7 @@ class PanelFinder {
         size = std::max(size, std::abs(means_[regime].real()) + std::abs(means_[regime].imag()));
       }
       blurred += rule.weights[node] * size * lost / std::norm(z);
-      misfit.size = std::max(misfit.size, size);
+      misfit.size = std::max(misfit.size, misfit.last_size = size);
     }
     for (const Samples& samples : samples_) {
       double value = 0;

@@ -5,27 +5,13 @@
 #include <optional>
 
 #include "perpetua/base/status_macros.h"
+#include "perpetua/numerics/exp_remainder.h"
 
 namespace perpetua::grid {
 namespace {
 
-// Gauss's rule with three points on [0, 1].
-constexpr double kGaussOffset = 0.3872983346207417;
-constexpr std::array<double, 3> kGaussPoints = {0.5 - kGaussOffset, 0.5, 0.5 + kGaussOffset};
-constexpr std::array<double, 3> kGaussWeights = {5.0 / 18, 8.0 / 18, 5.0 / 18};
-
-// Shorter jumps count only by their variance. No cell of a mesh is this small.
-constexpr double kShortest = 1e-10;
-constexpr double kLongest = 1e6;
-constexpr double kNegligibleIntensity = 1e-14;
-constexpr int kMaxHalvings = 12;
-constexpr size_t kMaxSpans = 20000;
-
-// exp(x) - 1 - x.
-double ExpRemainder(double x) {
-  if (std::abs(x) > 1e-3) return std::expm1(x) - x;
-  return 0.5 * x * x * (1 + x / 3 * (1 + x / 4 * (1 + x / 5)));
-}
+constexpr double kShortest = JumpSpans::kShortest;
+constexpr double kGaussOffset = JumpSpan::kGaussOffset;
 
 // The tail as a mixture of exponentials, if its phases never lead to one another.
 std::optional<std::vector<JumpTail::ExponentialPart>> AsExponentials(const JumpMeasure& measure,
@@ -51,121 +37,18 @@ std::optional<std::vector<JumpTail::ExponentialPart>> AsExponentials(const JumpM
 
 }  // namespace
 
-// Replaces the density by a parabola on each of a set of cells. The result is itself a measure, so
-// Excess is exact for it, and stays smooth under the third differences that a mesh takes.
-class JumpTail::Tabulator {
- public:
-  Tabulator(const JumpMeasure& measure, double tilt, double stretch, double tolerance)
-      : measure_(measure), tilt_(tilt), stretch_(stretch), tolerance_(tolerance) {}
-
-  absl::StatusOr<JumpTail> Run(Context& context) {
-    const PhaseSides* law = measure_.AsPhaseType();
-    const double phases = law ? (stretch_ > 0 ? law->up : law->down).initial.size() : 0;
-    work_per_span_ = 200 + (200 + 2 * phases) * phases * phases;
-    double start = kShortest;
-    for (const auto& [end, atom] : Breaks()) {
-      if (end > start) {
-        PERPETUA_RETURN_IF_ERROR(Refine(Sample(start, end), 0, context));
-        start = end;
-      }
-      if (!spans_.empty()) spans_.back().atom += atom;
-    }
-    return Integrate();
-  }
-
- private:
-  struct Span {
-    double Mass() const {
-      double mean = 0;
-      for (int k = 0; k < 3; ++k) mean += kGaussWeights[k] * densities[k];
-      return mean * (end - start);
-    }
-
-    double start;
-    double end;
-    std::array<double, 3> densities;  // At Gauss's points.
-    double atom = 0;                  // At the end.
-  };
-
-  double Tilted(double amount, double size) const {
-    return amount > 0 && tilt_ != 0 ? std::exp(std::log(amount) + tilt_ * size) : amount;
-  }
-
-  double Density(double length) const {
-    const double size = length / stretch_;
-    return Tilted(measure_.Density(size), size) / std::abs(stretch_);
-  }
-
-  Span Sample(double start, double end) const {
-    Span span{start, end, {}};
-    for (int k = 0; k < 3; ++k)
-      span.densities[k] = Density(start + kGaussPoints[k] * (end - start));
-    return span;
-  }
-
-  // The ends of the first cells, each with the intensity of the atom there. They double in length
-  // away from 0, and away from the mean jump, where a narrow law has all of its mass.
-  std::vector<std::array<double, 2>> Breaks() const {
-    std::vector<std::array<double, 2>> breaks;
-    const Interval strip = measure_.Strip();
-    const double decay = ((stretch_ > 0 ? strip.upper : strip.lower) - tilt_) / stretch_;
-    const double longest = decay < kInfinity ? std::min(kLongest, 500 / decay) : kLongest;
-    for (double length = 2 * kShortest; length < 2 * longest; length *= 2) {
-      breaks.push_back({length, 0});
-    }
-    for (const Atom& atom : measure_.Atoms()) {
-      const double length = atom.size * stretch_;
-      if (length > 0)
-        breaks.push_back({std::min(length, kLongest), Tilted(atom.intensity, atom.size)});
-    }
-    constexpr double kStep = 1e-9;
-    const double intensity = measure_.UpIntensity() + measure_.DownIntensity();
-    const double mean = measure_.Exponent({0, kStep}).imag() / kStep / intensity;
-    if (const double peak = mean * stretch_; peak > kShortest && peak < kLongest) {
-      const double width = intensity / measure_.Density(mean) * std::abs(stretch_);
-      for (double offset = std::max(width / 4, 1e-15 * peak); offset < peak / 2; offset *= 2) {
-        breaks.push_back({peak - offset, 0});
-        breaks.push_back({peak + offset, 0});
-      }
-    }
-    std::ranges::sort(breaks);
-    return breaks;
-  }
-
-  absl::Status Refine(const Span& whole, int halvings, Context& context) {
-    PERPETUA_RETURN_IF_ERROR(context.Spend(work_per_span_));
-    const double middle = 0.5 * (whole.start + whole.end);
-    const Span left = Sample(whole.start, middle);
-    const Span right = Sample(middle, whole.end);
-    const double mass = left.Mass() + right.Mass();
-    const double error = std::abs(mass - whole.Mass());
-    if (error <= 1e-4 * tolerance_ * mass) {
-      spans_.push_back(whole);
-    } else if (!(error > tolerance_ * (mass + 1e-6)) || halvings == kMaxHalvings ||
-               spans_.size() > kMaxSpans) {
-      spans_.push_back(left);
-      spans_.push_back(right);
-    } else {
-      PERPETUA_RETURN_IF_ERROR(Refine(left, halvings + 1, context));
-      return Refine(right, halvings + 1, context);
-    }
-    return absl::OkStatus();
-  }
-
-  // Integrates three times, from the longest jumps inward.
-  JumpTail Integrate() {
-    for (double dropped = 0; !spans_.empty(); spans_.pop_back()) {
-      dropped += spans_.back().Mass() + spans_.back().atom;
-      if (!(dropped <= kNegligibleIntensity)) break;
-    }
+// Integrates three times, from the longest jumps inward. The spans' parabolas are themselves a
+// measure, so Excess is exact for it, and stays smooth under the third differences that a mesh takes.
+JumpTail JumpTail::FromSpans(const JumpSpans& jumps) {
+  const std::vector<JumpSpan>& spans = jumps.spans;
     JumpTail tail;
-    tail.cells_.resize(spans_.size());
+    tail.cells_.resize(spans.size());
     double intensity = 0;
     double slope = 0;
     double excess = 0;
     double beyond = 0;
-    for (size_t i = spans_.size(); i-- > 0;) {
-      const auto& [start, end, f, atom] = spans_[i];
+    for (size_t i = spans.size(); i-- > 0;) {
+      const auto& [start, end, f, atom] = spans[i];
       const double w = end - start;
       // The density is f0 + f1 t + f2 t^2 at end - t w.
       const double f2 = (f[0] - 2 * f[1] + f[2]) / (2 * kGaussOffset * kGaussOffset);
@@ -180,26 +63,19 @@ class JumpTail::Tabulator {
       slope += w * (intensity + w * (f0 / 2 + f1 / 6 + f2 / 12));
       intensity += w * (f0 + f1 / 2 + f2 / 3);
     }
-    // Below the first cell the density is a power of the length.
-    const double shortest = Density(kShortest) * kShortest / (2 - measure_.ActivityIndex());
-    tail.half_variance_ = excess + kShortest * (slope + kShortest * (intensity + shortest) / 2);
-    return tail;
-  }
-
-  const JumpMeasure& measure_;
-  double tilt_;
-  double stretch_;
-  double tolerance_;
-  double work_per_span_ = 0;
-  std::vector<Span> spans_;
-};
+  tail.half_variance_ = excess + kShortest * (slope + kShortest * intensity / 2) + jumps.shortest_variance / 2;
+  return tail;
+}
 
 absl::StatusOr<JumpTail> JumpTail::Of(const JumpMeasure& measure, double tilt, double stretch,
                                       double tolerance, Context& context) {
   JumpTail tail;
   if ((stretch > 0 ? measure.UpIntensity() : measure.DownIntensity()) == 0) return tail;
   auto parts = AsExponentials(measure, tilt, stretch);
-  if (!parts) return Tabulator(measure, tilt, stretch, tolerance).Run(context);
+  if (!parts) {
+    PERPETUA_ASSIGN_OR_RETURN(const JumpSpans spans, JumpSpans::Of(measure, tilt, stretch, tolerance, context));
+    return FromSpans(spans);
+  }
   tail.exponentials_ = *std::move(parts);
   size_t cursor = 0;
   tail.half_variance_ = tail.Excess(0, cursor);
@@ -255,9 +131,9 @@ double JumpTail::CompensatedExponent(double s) const {
     const auto& [end, c, beyond] = cells_[i];
     const double width = end - start;
     for (int k = 0; k < 3; ++k) {
-      const double u = kGaussPoints[k] * width;
+      const double u = JumpSpan::kPoints[k] * width;
       const double density = 6 * c[3] + u * (24 * c[4] + u * 60 * c[5]);
-      sum += kGaussWeights[k] * width * density * beyond_square(end - u);
+      sum += JumpSpan::kWeights[k] * width * density * beyond_square(end - u);
     }
     if (c[3] == 0) {
       const double further = i + 1 < cells_.size() ? cells_[i + 1].coefficients[2] : 0;

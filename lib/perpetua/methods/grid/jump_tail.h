@@ -9,7 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "perpetua/cache/context.h"
-#include "perpetua/model/jump_measure.h"
+#include "perpetua/model/jump_spans.h"
 
 namespace perpetua::grid {
 
@@ -68,7 +68,7 @@ class JumpTail {
   bool empty() const { return half_variance_ == 0; }
 
  private:
-  class Tabulator;
+  static JumpTail FromSpans(const JumpSpans& jumps);
 
   // Excess is a polynomial in end - d, from the cell before up to `end`.
   struct Cell {

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "perpetua/base/status_macros.h"
+#include "perpetua/cache/memoize.h"
 
 namespace perpetua {
 namespace {
@@ -34,7 +35,7 @@ PointBlock ProbesOf(const StencilSetting& setting) {
         if (block.size == PointBlock::kCapacity ||
             IsExercised(*setting.center, setting.regime, point))
           continue;
-        block.Add(0, point, *setting.center, setting.regime, edges);
+        block.Add(point, *setting.center, setting.regime, edges);
       }
     }
   }
@@ -44,12 +45,11 @@ PointBlock ProbesOf(const StencilSetting& setting) {
 
 }  // namespace
 
-void PointBlock::Add(size_t entry, double point, const Solution& solution, int regime,
+void PointBlock::Add(double point, const Solution& solution, int regime,
                      std::span<const double> edges) {
   const auto nearest =
       std::ranges::min_element(edges, {}, [&](double edge) { return std::abs(edge - point); });
   if (nearest != edges.end() && IsExercised(solution, regime, point)) point = *nearest;
-  entries[size] = entry;
   points[size] = point;
   nearest_edges[size++] = nearest - edges.begin();
 }
@@ -155,6 +155,49 @@ size_t Derivative::HeapBytes() const {
   size_t bytes = 0;
   for (const Stencil::Term& term : stencil_.terms) bytes += 128 + term.solution->Bytes();
   return bytes;
+}
+
+namespace {
+
+struct StencilDerivatives final : Derivatives {
+  absl::Status Evaluate(std::span<const double> points, Columns& out, Context& context) const override {
+    PointBlock block;
+    for (const double point : points) block.Add(point, *center, regime, edges);
+    block.center.Evaluate(*center, regime, block.points, block.size);
+    for (size_t k = 0; k < out.size(); ++k) {
+      PERPETUA_RETURN_IF_ERROR(context.Spend(parts[k].WorkPerPoint() * block.size));
+      const Derivative::Values values = parts[k].At(block);
+      out[k] = {values.sums, values.is_rough};
+    }
+    return absl::OkStatus();
+  }
+
+  size_t Bytes() const override {
+    size_t bytes = sizeof(*this) + center->Bytes();
+    for (const Derivative& part : parts) bytes += sizeof part + part.HeapBytes();
+    return bytes;
+  }
+
+  SolutionPtr center;
+  int regime = 0;
+  std::vector<double> edges;
+  std::vector<Derivative> parts;  // In the order of kParameters.
+};
+
+}  // namespace
+
+absl::StatusOr<std::shared_ptr<const Derivatives>> DifferByStencils(const Problem& problem, Method method, int regime, Context& context) {
+  const CacheBypass bypass(context);
+  PERPETUA_ASSIGN_OR_RETURN(const StencilSetting setting, MakeStencilSetting(problem, method, regime, context));
+  const auto derivatives = std::make_shared<StencilDerivatives>();
+  derivatives->center = setting.center;
+  derivatives->regime = regime;
+  derivatives->edges = EdgesOf(*setting.center, regime);
+  for (const Parameter parameter : kParameters) {
+    PERPETUA_ASSIGN_OR_RETURN(Derivative derivative, Derivative::Find(setting, parameter, context));
+    derivatives->parts.push_back(std::move(derivative));
+  }
+  return derivatives;
 }
 
 }  // namespace perpetua

@@ -7,13 +7,14 @@
 #include <vector>
 
 #include "perpetua/model/payoff.h"
+#include "perpetua/pricing/sensitivities/derivatives.h"
 #include "perpetua/pricing/sensitivities/stencil.h"
 
 namespace perpetua {
 
 // Points where one waits, and the center's solution there.
 struct PointBlock {
-  static constexpr size_t kCapacity = 128;
+  static constexpr size_t kCapacity = Derivatives::kMostPoints;
   using Column = std::array<double, kCapacity>;
 
   struct Jets {
@@ -30,11 +31,10 @@ struct PointBlock {
 
   // Requires room. The center is solved more finely than the price, so its threshold may differ a
   // little: a point that it would exercise moves to the edge.
-  void Add(size_t entry, double point, const Solution& solution, int regime,
+  void Add(double point, const Solution& solution, int regime,
            std::span<const double> edges);
 
   size_t size = 0;
-  std::array<size_t, kCapacity> entries;
   Column points;
   std::array<size_t, kCapacity> nearest_edges;
   Jets center;
@@ -79,6 +79,9 @@ class Derivative {
   std::vector<double> reaches_;             // The largest move of each edge.
   std::vector<std::vector<double>> moves_;  // Of each edge, in each term, if they are aligned.
 };
+
+// For a constant problem, which `method` priced.
+absl::StatusOr<std::shared_ptr<const Derivatives>> DifferByStencils(const Problem& problem, Method method, int regime, Context& context);
 
 }  // namespace perpetua
 

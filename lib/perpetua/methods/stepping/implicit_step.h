@@ -1,0 +1,84 @@
+#ifndef PERPETUA_METHODS_STEPPING_IMPLICIT_STEP_H_
+#define PERPETUA_METHODS_STEPPING_IMPLICIT_STEP_H_
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "perpetua/cache/context.h"
+#include "perpetua/methods/stepping/mesh.h"
+#include "perpetua/methods/stepping/setting.h"
+
+// An implicit step solves min((pace - L) v - pace source, v - obstacle) = 0, where L is the generator
+// on a mesh. That is a perpetual problem at the rate `pace`. Elimination from out of the money, and
+// substitution from deep in it, are the two Wiener-Hopf factors of the mesh, and a threshold is found
+// on the way back (Brennan and Schwartz, 1977).
+
+namespace perpetua::stepping {
+
+// The generator of one leg on one mesh. Its unknowns are ordered by node, from deep in the money,
+// and then by regime.
+struct StepSetting {
+  int Size() const { return mesh.size() * setting.regimes(); }
+
+  // A node's place in that order. It is its own inverse.
+  int Place(int node) const {
+    return setting.payoff.type == OptionType::kPut ? node : mesh.size() - 1 - node;
+  }
+
+  const Setting& setting;
+  const Leg& leg;
+  const Mesh& mesh;
+  double speed;                   // Of the nodes.
+  double rate_offset;             // Taken off every discount rate.
+  std::span<const double> paces;  // For each step.
+};
+
+// A row of the drift and the diffusion: the weights of the neighbours' values less the node's own.
+struct LocalRow {
+  double lower;
+  double upper;
+};
+inline LocalRow LocalWeights(const Mesh& mesh, int node, double drift, double diffusion) {
+  diffusion += drift * mesh.SlopeShare(node);
+  return {diffusion * mesh.Lower(node) - drift * (1 + mesh.InverseRise(node - 1)), diffusion * mesh.Upper(node)};
+}
+
+// With smooth fit, the value's excess over the payoff is a parabola that touches 0 at the threshold.
+// Stopping at a node puts it through 0 there, which leaves an error of second order that varies
+// erratically with the mesh. The waiting nodes should see that node higher, on the parabola.
+struct Lift {
+  // `loss` is the rate at which waiting loses near the threshold, and `coupling` the sum of the
+  // last stopped node's weights on its neighbours. The first waiting node has `excess`, and follows
+  // the share `response` of a change in the stopped one.
+  static Lift Of(double loss, double coupling, double excess, double response);
+
+  double height = 0;
+  bool waits = false;  // Whether the threshold lies beyond the stopped node, so that it keeps this.
+};
+
+class ImplicitStep {
+ public:
+  virtual ~ImplicitStep() = default;
+
+  // Solves at one step's pace, `elapsed` years back from the leg's end. An empty obstacle is none.
+  // `values` and `stopped` come in as guesses. Returns false if this kind of step cannot do it.
+  virtual absl::StatusOr<bool> Solve(int step, double elapsed, std::span<const double> source,
+                                     std::span<const double> obstacle, std::span<double> values,
+                                     std::span<uint8_t> stopped, Context& context) = 0;
+};
+
+// For Black-Scholes, while the exercise region is a half-line.
+std::unique_ptr<ImplicitStep> MakeTridiagonalStep(const StepSetting& setting);
+
+// For any problem.
+absl::StatusOr<std::unique_ptr<ImplicitStep>> MakeBandedStep(const StepSetting& setting, Context& context);
+
+// Values this close, for their size, are a tie.
+inline constexpr double kTie = 1e-14;
+
+}  // namespace perpetua::stepping
+
+#endif  // PERPETUA_METHODS_STEPPING_IMPLICIT_STEP_H_

@@ -1,0 +1,68 @@
+#ifndef PERPETUA_METHODS_STEPPING_MESH_H_
+#define PERPETUA_METHODS_STEPPING_MESH_H_
+
+#include <span>
+#include <vector>
+
+#include "perpetua/numerics/interval.h"
+
+namespace perpetua::stepping {
+
+// Cells no wider than `cell` are wanted in `zone`.
+struct Focus {
+  Interval zone;
+  double cell;
+};
+
+// Nodes across `range`, one of them at `anchor`. Away from each focus, cells widen by `growth` times
+// the distance. Empty if that takes more than `most` nodes.
+std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, double anchor,
+                               Interval range, size_t most);
+
+// Nodes in y, and their differences. The outermost two lie so far out that they stand for u = 0 and
+// for infinity, and the value is linear in u on the way to them.
+class Mesh {
+ public:
+  // Kinks that are closer share a node.
+  static constexpr double kLeastGap = 1e-8;
+
+  // Parts each cell of `base` into `level`, smoothly, and then puts a node on each of the `kinks`.
+  Mesh(std::span<const double> base, int level, std::span<const double> kinks);
+
+  int size() const { return static_cast<int>(nodes_.size()); }
+  std::span<const double> nodes() const { return nodes_; }
+  double Width(int cell) const { return nodes_[cell + 1] - nodes_[cell]; }
+
+  // 1 / expm1(width): times a cell's rise, it gives the slope in y at its left end of a line in u.
+  double InverseRise(int cell) const { return inverse_rises_[cell]; }
+
+  // The curvature at an inner node is Lower (v[i - 1] - v[i]) + Upper (v[i + 1] - v[i]). That is
+  // exact for 1, u and y. Mass is the length of y that the node stands for.
+  double Mass(int node) const { return Reach(node - 1) + Width(node - 1) - Reach(node); }
+  double Lower(int node) const { return (1 + inverse_rises_[node - 1]) * inverse_masses_[node]; }
+  double Upper(int node) const { return inverse_rises_[node] * inverse_masses_[node]; }
+
+  // The slope at a node is that of the line in u from the node below, plus this times its curvature.
+  double SlopeShare(int node) const { return Reach(node - 1) + Width(node - 1) - 1; }
+
+  // Where the curvature of one node gives way to the next one's.
+  double Border(int cell) const;
+
+  // The nodes that lie on kinks, rising.
+  std::span<const int> kink_nodes() const { return kink_nodes_; }
+
+  void Shift(double distance);
+
+ private:
+  double Reach(int cell) const { return Width(cell) * inverse_rises_[cell]; }
+  void PinNodes(std::span<const double> kinks);
+
+  std::vector<double> nodes_;
+  std::vector<double> inverse_rises_;
+  std::vector<double> inverse_masses_;
+  std::vector<int> kink_nodes_;
+};
+
+}  // namespace perpetua::stepping
+
+#endif  // PERPETUA_METHODS_STEPPING_MESH_H_

@@ -1,0 +1,207 @@
+#include "perpetua/methods/stepping/run.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <utility>
+
+#include "perpetua/base/status_macros.h"
+#include "perpetua/methods/stepping/implicit_step.h"
+#include "perpetua/methods/stepping/kernels.h"
+#include "perpetua/problem/refusals.h"
+
+namespace perpetua::stepping {
+long fallbacks = 0;
+namespace {
+
+// Each step is two implicit solves with one matrix, over this share of it (Alexander, 1977). That has
+// second order, damps a kink at once, and needs no history, so a date costs nothing extra.
+constexpr double kStage = 1 - 1 / std::numbers::sqrt2;
+
+// For the mesh, the events and the profile.
+constexpr double kWorkPerNode = 40;
+constexpr double kWorkPerLeg = 1500;
+
+// The values are stepped times exp(offset * elapsed). That stills what a payoff is made of deep in
+// the money, so that no error of the steps decides a tie there. On a fixed mesh the value settles,
+// and is left so unless it grows.
+double RateOffset(const Setting& setting, const Leg& leg, const LegPlan& plan) {
+  double offset = plan.frame == LegPlan::Frame::kFixed ? 0 : kInfinity;
+  for (const Motion& motion : leg.motions) {
+    const double decay = setting.payoff.Grows() ? motion.ruin - motion.growth + plan.Speed(leg) : 0;
+    offset = std::min(offset, motion.rate.value_or(0) + decay);
+  }
+  constexpr double kMostLogFactor = 50;  // Leaves room for the values in a double.
+  return std::min(offset, kMostLogFactor / leg.Length());
+}
+
+// Steps the values, in the order of the unknowns, from the leg's end to its start.
+class LegStepper {
+ public:
+  LegStepper(const Setting& setting, const Leg& leg, const LegPlan& plan, const Mesh& mesh, int level)
+      : plan_(plan),
+        paces_(static_cast<size_t>(plan.steps) * level),
+        step_{setting, leg, mesh, plan.Speed(leg), RateOffset(setting, leg, plan), paces_},
+        size_(step_.Size()),
+        columns_(kColumns * size_),
+        stopped_(size_) {
+    for (size_t i = 0; i < paces_.size(); ++i) paces_[i] = 1 / (kStage * (Elapsed(i + 1) - Elapsed(i)));
+    if (!leg.may_exercise) return;
+    const std::span<double> levels = Column(kLevels);
+    for (int node = 0; node < mesh.size(); ++node) {
+      std::fill_n(&levels[step_.Place(node) * setting.regimes()], setting.regimes(), mesh.nodes()[node]);
+    }
+    Expm1Column(setting.payoff.power, levels, levels.data());
+  }
+
+  absl::Status Advance(std::vector<NodeValues>& at_nodes, Context& context) {
+    bool is_done = false;
+    if (step_.setting.IsBlackScholes()) {
+      PERPETUA_ASSIGN_OR_RETURN(is_done, TakeSteps(*MakeTridiagonalStep(step_), at_nodes, context));
+      fallbacks += !is_done;
+    }
+    if (!is_done) {
+      PERPETUA_ASSIGN_OR_RETURN(const auto banded, MakeBandedStep(step_, context));
+      PERPETUA_ASSIGN_OR_RETURN(is_done, TakeSteps(*banded, at_nodes, context));
+    }
+    const double factor = std::exp(-step_.rate_offset * step_.leg.Length());
+    const std::span<const double> values = Column(kValues);
+    const int regimes = step_.setting.regimes();
+    double poison = 0;
+    for (int regime = 0; regime < regimes; ++regime) {
+      NodeValues& own = at_nodes[regime];
+      own.stopped.resize(own.values.size());
+      for (int node = 0; node < step_.mesh.size(); ++node) {
+        const int unknown = step_.Place(node) * regimes + regime;
+        own.values[node] = factor * values[unknown];
+        own.stopped[node] = stopped_[unknown];
+        poison += own.values[node];
+      }
+    }
+    return is_done && std::isfinite(poison) ? absl::OkStatus() : TooExtremeError();
+  }
+
+ private:
+  enum Columns { kValues, kStaged, kSource, kObstacle, kLevels, kColumns };
+
+  std::span<double> Column(Columns column) { return {&columns_[column * size_], size_}; }
+
+  double Elapsed(size_t steps) const {
+    return step_.leg.Length() * plan_.Elapsed(static_cast<double>(steps) / static_cast<double>(paces_.size()));
+  }
+
+  std::span<const double> Obstacle(double elapsed) {
+    if (!step_.leg.may_exercise) return {};
+    if (has_obstacle_ && step_.speed == 0 && step_.rate_offset == 0) return Column(kObstacle);
+    has_obstacle_ = true;
+    const Payoff& payoff = step_.setting.payoff;
+    const double factor = std::exp(step_.rate_offset * elapsed);
+    const double moved = std::expm1(-payoff.power * step_.speed * elapsed);
+    AffineColumn(payoff.Sign() * factor * (1 + moved), payoff.Sign() * factor * moved, factor * payoff.cap,
+                 Column(kLevels), Column(kObstacle).data());
+    return Column(kObstacle);
+  }
+
+  absl::StatusOr<bool> TakeSteps(ImplicitStep& implicit, const std::vector<NodeValues>& at_nodes, Context& context) {
+    const std::span<double> values = Column(kValues);
+    const std::span<double> staged = Column(kStaged);
+    const std::span<double> source = Column(kSource);
+    const int regimes = step_.setting.regimes();
+    for (int regime = 0; regime < regimes; ++regime) {
+      for (int node = 0; node < step_.mesh.size(); ++node) {
+        values[step_.Place(node) * regimes + regime] = at_nodes[regime].values[node];
+      }
+    }
+    const bool needs_guesses = !step_.setting.jumps.empty();
+    if (needs_guesses) std::ranges::copy(values, staged.begin());
+    for (size_t i = 0; i < paces_.size(); ++i) {
+      const auto step = static_cast<int>(i);
+      const double middle = Elapsed(i) + 1 / paces_[i];
+      const double end = Elapsed(i + 1);
+      if (needs_guesses && i > 0) {
+        const double ahead = kStage / (1 - kStage) * paces_[i - 1] / paces_[i];
+        CombineColumns(1 + ahead, values, -ahead, staged.data(), staged.data());
+      }
+      PERPETUA_ASSIGN_OR_RETURN(bool is_solved, implicit.Solve(step, middle, values, Obstacle(middle), staged, stopped_, context));
+      if (!is_solved) return false;
+      CombineColumns(1 / kStage - 1, staged, 2 - 1 / kStage, values.data(), source.data());
+      if (needs_guesses) CombineColumns(1 / kStage, staged, 1 - 1 / kStage, values.data(), values.data());
+      PERPETUA_ASSIGN_OR_RETURN(is_solved, implicit.Solve(step, end, source, Obstacle(end), values, stopped_, context));
+      if (!is_solved) return false;
+    }
+    return true;
+  }
+
+  const LegPlan& plan_;
+  std::vector<double> paces_;
+  StepSetting step_;
+  size_t size_;
+  std::vector<double> columns_;
+  std::vector<uint8_t> stopped_;
+  bool has_obstacle_ = false;
+};
+
+absl::StatusOr<Level> RunLeg(const Setting& setting, const Leg& leg, const LegPlan& plan,
+                             const ValueBefore& start, int level, Context& context) {
+  std::vector<double> kinks(start.kinks().size());
+  std::ranges::transform(start.kinks(), kinks.begin(), &Kink::position);
+  if (leg.may_exercise && setting.payoff.IsCapped()) {
+    // This node must be exact, so it takes the place of any beside it.
+    const double cap_kink = setting.payoff.Kink();
+    std::erase_if(kinks, [&](double kink) { return std::abs(kink - cap_kink) < 2 * Mesh::kLeastGap; });
+    kinks.insert(std::ranges::lower_bound(kinks, cap_kink), cap_kink);
+  }
+  Level result{Mesh(plan.nodes, level, kinks), std::vector<NodeValues>(setting.regimes()), {}};
+  Mesh& mesh = result.mesh;
+  PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerLeg + kWorkPerNode * mesh.size() * setting.regimes()));
+  for (int regime = 0; regime < setting.regimes(); ++regime) {
+    std::vector<double>& values = result.at_nodes[regime].values;
+    values.resize(mesh.size());
+    start.Sample(regime, mesh.nodes(), values);
+    // At a negative rate a perpetual may grow without bound toward u = 0, where it is never read.
+    if (&leg == setting.legs.data()) values[0] = std::min(values[0], 2 * std::max(values[1], 1.0));
+  }
+  PERPETUA_RETURN_IF_ERROR(LegStepper(setting, leg, plan, mesh, level).Advance(result.at_nodes, context));
+  mesh.Shift(-plan.Speed(leg) * leg.Length());
+  result.slice = MakeSlice(setting, leg, plan, mesh, result.at_nodes);
+  return result;
+}
+
+}  // namespace
+
+Slice MakeSlice(const Setting& setting, const Leg& leg, const LegPlan& plan, const Mesh& mesh,
+                std::span<const NodeValues> at_nodes) {
+  Slice slice;
+  slice.profiles.reserve(at_nodes.size());
+  for (int regime = 0; regime < setting.regimes(); ++regime) {
+    const Motion& motion = leg.motions[regime];
+    // A drift toward exercise fits smoothly too.
+    const bool fits_smoothly = motion.variance > 0 || setting.payoff.Sign() * motion.drift > 0 ||
+                               (setting.process[regime].jumps && !setting.process[regime].jumps->HasFiniteVariation());
+    const Profile& profile = slice.profiles.emplace_back(mesh, at_nodes[regime], setting.payoff, Profile::Options{plan.keeps_kinks, fits_smoothly});
+    slice.kinks.insert(slice.kinks.end(), profile.kinks().begin(), profile.kinks().end());
+  }
+  if (plan.keeps_kinks) {
+    for (const int node : mesh.kink_nodes()) slice.kinks.push_back({mesh.nodes()[node], 0});
+  }
+  return slice;
+}
+
+absl::StatusOr<Level> Run(const Setting& setting, Plan& plan, Planner* planner, int level, Context& context) {
+  Slice slice = LastSlice(setting);
+  for (size_t index = 0;; ++index) {
+    const Leg& leg = setting.legs[index];
+    const ValueBefore start(setting, leg.at_end, slice);
+    if (planner != nullptr) plan.push_back(planner->Next(leg, start));
+    PERPETUA_ASSIGN_OR_RETURN(Level result, RunLeg(setting, leg, plan[index], start, level, context));
+    if (index + 1 < setting.legs.size()) {
+      slice = std::move(result.slice);
+    } else if (planner != nullptr && planner->AddThresholds(result.slice, plan[index])) {
+      return RunLeg(setting, leg, plan[index], start, level, context);
+    } else {
+      return result;
+    }
+  }
+}
+
+}  // namespace perpetua::stepping

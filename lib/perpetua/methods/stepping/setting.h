@@ -1,0 +1,92 @@
+#ifndef PERPETUA_METHODS_STEPPING_SETTING_H_
+#define PERPETUA_METHODS_STEPPING_SETTING_H_
+
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "absl/container/inlined_vector.h"
+#include "absl/status/statusor.h"
+#include "perpetua/cache/context.h"
+#include "perpetua/methods/stepping/jump_table.h"
+#include "perpetua/model/process.h"
+#include "perpetua/problem/problem.h"
+#include "perpetua/problem/solution.h"
+
+// A problem in the engine's variable y, a multiple of the log moneyness. With u = exp(y) and the
+// curvature C = v'' - v', which is u^2 times the second derivative by u, the value v solves
+//
+//   -dv/dt = growth v' + variance / 2 C + (jumps' weights on C) - rate v + ruin (v(u = 0) - v)
+//            + switching
+//
+// wherever one waits. Each part of the engine is exact for 1 and u, which is what a payoff is far
+// from the money.
+
+namespace perpetua::stepping {
+
+// One regime's parameters between two dates.
+struct Motion {
+  double variance;
+  double growth;
+  double drift;                // The growth between jumps, or `growth` if they never pause.
+  std::optional<double> rate;  // Unless it depends on the spot.
+  double ruin;
+};
+
+// What happens at one instant, in order.
+struct Events {
+  bool exercise_before = false;
+  std::optional<Dividend> dividend{};
+  bool exercise_after = false;  // Left out if the leg that follows includes it.
+};
+
+// The time from one date to the next.
+struct Leg {
+  double Length() const { return end - start; }
+
+  double start;
+  double end;
+  absl::InlinedVector<Motion, 1> motions;  // For each regime.
+  bool may_exercise;                       // False too if that can never pay.
+  Events at_end;
+};
+
+struct RegimeJumps {
+  // The width over which the jumps of `time` years smooth a kink. It is 0 while a sharp part is left.
+  double Smoothing(double time) const;
+
+  std::array<JumpTable, 2> tables{};  // Down and up.
+  // How fast they damp the frequencies that double from the lowest. It never falls.
+  std::vector<double> damping{};
+};
+
+struct Setting {
+  // See SolveByStepping.
+  static absl::StatusOr<Setting> Of(const Problem& problem, double tolerance, const Solution* tail,
+                                    Context& context);
+
+  int regimes() const { return process.size(); }
+
+  // Whether a step is a tridiagonal system with constant coefficients.
+  bool IsBlackScholes() const { return regimes() == 1 && jumps.empty() && process.HasConstantRates(); }
+
+  double RateAt(const Leg& leg, int regime, double y) const;
+
+  Process process;  // For its switching and its discount functions.
+  double power;     // y over the log moneyness.
+  Payoff payoff;    // In y.
+  double origin;
+  double tolerance;
+  const Solution* tail;
+  Events today{};
+  // Whether no rate is ever negative, so that nothing beats taking the cap at once.
+  bool takes_cap = false;
+  // Whether the value is linear in u far from the strike, as the mesh's end cells take it to be.
+  bool has_linear_ends = false;
+  std::vector<Leg> legs{};           // From the last to the first, as they are solved.
+  std::vector<RegimeJumps> jumps{};  // For each regime, unless none has any.
+};
+
+}  // namespace perpetua::stepping
+
+#endif  // PERPETUA_METHODS_STEPPING_SETTING_H_

@@ -1,0 +1,16 @@
+#ifndef PERPETUA_NUMERICS_EXP_REMAINDER_H_
+#define PERPETUA_NUMERICS_EXP_REMAINDER_H_
+
+#include <cmath>
+
+namespace perpetua {
+
+// exp(x) - 1 - x.
+inline double ExpRemainder(double x) {
+  if (std::abs(x) > 1e-3) return std::expm1(x) - x;
+  return 0.5 * x * x * (1 + x / 3 * (1 + x / 4 * (1 + x / 5)));
+}
+
+}  // namespace perpetua
+
+#endif  // PERPETUA_NUMERICS_EXP_REMAINDER_H_

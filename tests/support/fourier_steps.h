@@ -1,0 +1,28 @@
+#ifndef PERPETUA_TESTS_SUPPORT_FOURIER_STEPS_H_
+#define PERPETUA_TESTS_SUPPORT_FOURIER_STEPS_H_
+
+#include <vector>
+
+#include "perpetua/pricing/price.h"
+
+namespace perpetua {
+
+struct IndependentPrices {
+  std::vector<double> prices;
+  std::vector<double> errors;  // Its own estimate for each, in price units.
+};
+
+// Prices a request that has a maturity by exact steps in Fourier space, on an even grid, and an
+// American as the limit of Bermudans. It reads the market and the dates for itself, and shares only
+// the characteristic exponent with the solvers.
+//
+// It is built to resolve their tolerances on market-like inputs: a volatility of 0.1 or more, a total
+// variance up to 0.3, dates a week apart, and jumps whose tails fall at a rate of 6 or more.
+IndependentPrices PriceByFourierSteps(const PriceRequest& request);
+
+// The integral of a curve's forward values, or of their squares, from 0 to `time`.
+double CurveIntegral(const TermCurve& curve, double time, int power = 1);
+
+}  // namespace perpetua
+
+#endif  // PERPETUA_TESTS_SUPPORT_FOURIER_STEPS_H_
