@@ -17,7 +17,7 @@ namespace {
 const double kFirstScale = Tune("T_SCALE", 0.15);
 constexpr double kUsualTolerance = 1e-5;
 constexpr double kOrder = 4;
-constexpr Interval kFirstScales = {0.04, 0.34};
+const Interval kFirstScales = {0.04, Tune("T_MAX", 0.36)};
 const double kDebug = Tune("T_DEBUG", 0);
 
 // A solve takes no finer plan once that would cost more than this: about two seconds, and more in

@@ -100,14 +100,19 @@ class RowBuilder {
   // get the first moment that the jumps give them.
   void AddSkew(const RegimeJumps& jumps, int node) {
     const std::span<const double> y = mesh_.nodes();
+    constexpr double kRounding = 1e-12;
     double missing = 0;
+    double whole = 0;
     for (const int side : {-1, 1}) {
       const JumpTable& table = jumps.tables[side > 0 ? 1 : 0];
       const double reach = std::abs(borders_[side > 0 ? node + 1 : node - 2] - y[node]);
       size_t cursor = 0;
-      const double moment = table.Further(0) - table.Further(reach) - reach * table.Beyond(reach, cursor);
+      const double all = table.Further(0);
+      whole += all;
+      const double moment = all - table.Further(reach) - reach * table.Beyond(reach, cursor);
       missing += side * moment - on_curvatures_[node + side] * (y[node + side] - y[node]);
     }
+    if (std::abs(missing) < kRounding * whole) return;
     const double weight = missing / (y[node + 1] - y[node - 1]);
     on_curvatures_[node + 1] += weight;
     on_curvatures_[node - 1] -= weight;

@@ -64,7 +64,7 @@ class ImplicitStep {
   virtual ~ImplicitStep() = default;
 
   // Solves at one step's pace, `elapsed` years back from the leg's end. An empty obstacle is none.
-  // `values` and `stopped` come in as guesses. Returns false if this kind of step cannot do it.
+  // `values` comes in as a guess, and `stopped` is sure to be set at the last step. Returns false if this kind of step cannot do it.
   virtual absl::StatusOr<bool> Solve(int step, double elapsed, std::span<const double> source,
                                      std::span<const double> obstacle, std::span<double> values,
                                      std::span<uint8_t> stopped, Context& context) = 0;

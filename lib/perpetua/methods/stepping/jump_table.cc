@@ -64,7 +64,7 @@ double JumpTable::Cell::Further(double distance) const {
 
 double JumpTable::Further(double distance) const {
   const auto cell = std::ranges::lower_bound(cells_, distance, {}, &Cell::end);
-  return cell == cells_.end() ? 0 : cell->Further(std::max(distance, JumpSpans::kShortest));
+  return cell == cells_.end() ? 0 : cell->Further(distance);
 }
 
 absl::StatusOr<JumpTable> JumpTable::OfSide(const JumpMeasure& measure, double side, double power,

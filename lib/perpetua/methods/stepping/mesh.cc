@@ -15,12 +15,14 @@ constexpr double kWidestCell = 8;
 
 }  // namespace
 
-std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, double anchor,
+std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, double near, double anchor,
                                Interval range, size_t most) {
+  const double speeding = std::min(3 * growth, 1.0) - growth;
   const auto cell_at = [&](double y) {
     double cell = kWidestCell;
     for (const auto& [zone, least] : foci) {
-      cell = std::min(cell, least + growth * std::max(std::max(zone.lower - y, y - zone.upper), 0.0));
+      const double distance = std::max(std::max(zone.lower - y, y - zone.upper), 0.0);
+      cell = std::min(cell, least + growth * distance + speeding * std::max(distance - near, 0.0));
     }
     return cell;
   };

@@ -16,7 +16,7 @@ struct Focus {
 
 // Nodes across `range`, one of them at `anchor`. Away from each focus, cells widen by `growth` times
 // the distance. Empty if that takes more than `most` nodes.
-std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, double anchor,
+std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, double near, double anchor,
                                Interval range, size_t most);
 
 // Nodes in y, and their differences. The outermost two lie so far out that they stand for u = 0 and

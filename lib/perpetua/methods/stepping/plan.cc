@@ -14,16 +14,17 @@ namespace {
 constexpr double kReach = 14;
 
 // The cells away from a focus grow by this times the scale, but at most double.
-const double kGrowth = Tune("T_GROWTH", 1);
+const double kGrowth = Tune("T_GROWTH", 1.5);
 
 // The steps for a fresh kink of the usual size, at a scale of 1.
-const double kSteps = Tune("T_STEPS", 0.6);
+const double kSteps = Tune("T_STEPS", 0.25);
 constexpr double kUsualSize = 0.2;  // Strength times width.
 
 // The steps that an exercise boundary needs until the last date, at a scale of 1.
-const double kBoundarySteps = Tune("T_BSTEPS", 0.6);
-const double kPow = Tune("T_POW", 1.5);
-const double kZone = Tune("T_ZONE", 1);
+const double kBoundarySteps = Tune("T_BSTEPS", 0.25);
+const double kPow = Tune("T_POW", 1.75);
+const double kNearShare = Tune("T_NEAR", 0.3);
+const double kZone = Tune("T_ZONE", 1.5);
 
 // Jumps across a cap's kink make the value singular beside it, so its cells are that much finer.
 const double kCapWidthWithJumps = Tune("T_CAP", 0.05);
@@ -196,7 +197,7 @@ std::vector<double> Planner::Nodes(const Leg& leg, double travel) {
   const double most = (setting_.jumps.empty() ? kMostNodes : kMostNodesWithJumps) / fineness_.scale;
   const double anchor = std::clamp(anchor_, range.lower, range.upper);
   for (double growth = std::min(kGrowth * fineness_.scale, 1.0);; growth = std::min(1.2 * growth, 1.0)) {
-    std::vector<double> nodes = PlaceNodes(foci_, growth, anchor, range, static_cast<size_t>(most + range.Width()));
+    std::vector<double> nodes = PlaceNodes(foci_, growth, kNearShare * margin_, anchor, range, static_cast<size_t>(most + range.Width()));
     if (!nodes.empty()) return nodes;
     for (Focus& focus : foci_) focus.cell *= 2;
   }

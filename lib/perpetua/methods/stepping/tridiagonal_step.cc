@@ -25,7 +25,6 @@ class TridiagonalStep final : public stepping::ImplicitStep {
   explicit TridiagonalStep(const stepping::StepSetting& setting)
       : paces_(setting.paces),
         size_(setting.mesh.size()),
-        cap_(setting.setting.payoff.IsCapped()),
         numbers_(std::make_unique_for_overwrite<double[]>((3 + kLanes) * size_)) {
     const stepping::Mesh& mesh = setting.mesh;
     const stepping::Motion& motion = setting.leg.motions[0];
@@ -51,53 +50,65 @@ class TridiagonalStep final : public stepping::ImplicitStep {
       PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerNode * size_ * static_cast<double>(std::min(kLanes, paces_.size() - step))));
       Factor(step);
     }
-    const double pace = paces_[step];
     const Row* rows = Rows();
+    const double pace = paces_[step];
     const double* inverses = Inverses() + step % kLanes;
     double* v = values.data();
+    // Each pass takes two nodes at a time, so that it waits for one multiplication and not two.
     double carried = 0;
-    for (int i = size_ - 1; i >= 0; --i) {
-      const double inverse = inverses[i * kLanes];
-      v[i] = carried = inverse * pace * source[i] + inverse * rows[i].outward * carried;
+    int i = size_ - 1;
+    for (; i > 0; i -= 2) {
+      const double own = inverses[i * kLanes] * pace * source[i];
+      const double share = inverses[i * kLanes] * rows[i].outward;
+      const double next_share = inverses[(i - 1) * kLanes] * rows[i - 1].outward;
+      v[i] = own + share * carried;
+      v[i - 1] = carried = (inverses[(i - 1) * kLanes] * pace * source[i - 1] + next_share * own) + next_share * share * carried;
     }
-    const auto response = [&](int i) { return inverses[i * kLanes] * rows[i].inward; };
+    if (i == 0) v[0] = inverses[0] * (pace * source[0] + rows[0].outward * carried);
+    const auto response = [&](int node) { return inverses[node * kLanes] * rows[node].inward; };
+    const auto substitute = [&](int node, double before) {
+      for (; node + 1 < size_; node += 2) {
+        const double own = v[node];
+        v[node] = own + response(node) * before;
+        v[node + 1] = before = (v[node + 1] + response(node + 1) * own) + response(node + 1) * response(node) * before;
+      }
+      if (node < size_) v[node] += response(node) * before;
+    };
     if (obstacle.empty()) {
-      for (int i = 1; i < size_; ++i) v[i] = carried = v[i] + response(i) * carried;
+      substitute(0, 0);
       return true;
     }
 
     const double* g = obstacle.data();
+    const auto loss = [&](int node) {
+      const Row& row = rows[node];
+      return (pace + row.diagonal) * g[node] * (1 + kTie) - row.inward * g[std::max(node - 1, 0)] - row.outward * g[node + 1] - pace * source[node];
+    };
     int first = 0;  // The first node that waits.
-    double loss = 0;
-    double last_loss = 0;
-    double doubt = 0;  // Positive if some node is on the wrong side.
+    bool is_half_line = true;
     for (carried = 0; first + 1 < size_ && g[first] > 0; ++first) {
       if (v[first] + response(first) * carried > g[first] * (1 + kTie)) break;
-      const Row& row = rows[first];
-      const double own = (pace + row.diagonal) * g[first];
-      doubt = std::max(doubt, -last_loss);
-      loss = last_loss;
-      last_loss = own * (1 + kTie) - row.inward * carried - row.outward * g[first + 1] - pace * source[first];
+      is_half_line &= first == 0 || loss(first - 1) >= 0;
       v[first] = carried = g[first];
     }
-    // The cap's kink holds a threshold without smooth fit.
-    if (first > 1 && !(cap_ && g[first - 2] == g[first - 1])) {
+    // The cap's kink holds a threshold without smooth fit, and one that races outward has outrun it.
+    if (first > 1 && first <= first_waiting_ && g[first - 2] != g[first - 1]) {
       const Row& row = rows[first - 1];
-      const auto lift = stepping::Lift::Of(loss, row.inward + row.outward, v[first] + response(first) * carried - g[first], response(first));
+      const auto lift = stepping::Lift::Of(loss(first - 2), row.inward + row.outward, v[first] + response(first) * carried - g[first], response(first));
       carried += lift.height;
       if (lift.waits) v[first - 1] = carried;
     }
-    for (int i = first; i < size_; ++i) {
-      v[i] = carried = v[i] + response(i) * carried;
-      doubt = std::max(doubt, std::min(g[i], g[i] * (1 - kSlack) - carried));
+    substitute(first, carried);
+    first_waiting_ = first;
+    if (step + 1 == std::ssize(paces_)) {
+      std::ranges::fill(stopped.first(first), 1);
+      std::ranges::fill(stopped.subspan(first), 0);
     }
-    std::ranges::fill(stopped.first(first), 1);
-    std::ranges::fill(stopped.subspan(first), 0);
-    return doubt <= 0;
+    return is_half_line && !FallsBelow(v, g, first);
   }
 
  private:
-  static constexpr double kWorkPerNode = 8;  // Of a step's two solves.
+  static constexpr double kWorkPerNode = 6;  // Of a step's two solves.
   static constexpr double kSlack = 1e-12;    // The rounding of a long recurrence.
 
   // Inward is toward the money.
@@ -109,6 +120,18 @@ class TridiagonalStep final : public stepping::ImplicitStep {
 
   Row* Rows() { return reinterpret_cast<Row*>(numbers_.get()); }
   double* Inverses() { return numbers_.get() + 3 * size_; }  // Of the pivots, by node and then step.
+
+  // Whether a node from `first` on is worth less than a positive obstacle.
+  bool FallsBelow(const double* values, const double* obstacle, int first) const {
+    const auto shortfall = [&](Vec value, Vec floor) HWY_ATTR { return Min(floor, MulSub(floor, Splat(1 - kSlack), value)); };
+    Vec worst = Splat(0);
+    int i = first;
+    for (; i + static_cast<int>(kLanes) <= size_ && obstacle[i] > 0; i += kLanes) {
+      worst = Max(worst, shortfall(Load(values + i), Load(obstacle + i)));
+    }
+    for (; i < size_ && obstacle[i] > 0; ++i) worst = Max(worst, shortfall(Splat(values[i]), Splat(obstacle[i])));
+    return Any(worst > Splat(0));
+  }
 
   // Each pivot waits for a division, so the next few steps go through the mesh side by side.
   void Factor(int step) {
@@ -126,7 +149,7 @@ class TridiagonalStep final : public stepping::ImplicitStep {
 
   std::span<const double> paces_;
   int size_;
-  bool cap_;
+  int first_waiting_ = 0;
   int next_unfactored_ = 0;
   std::unique_ptr<double[]> numbers_;
 };
