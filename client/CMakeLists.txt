@@ -5,9 +5,9 @@ find_package(CLI11 REQUIRED)
 # optimisation.
 set(hot_sources book/book.cc book/csv.cc book/date.cc book/number.cc book/pricer.cc book/reader.cc
                 text.cc)
-set(cold_sources book/layout.cc book/progress.cc call.cc chart.cc describe.cc local_backend.cc
-                 main.cc messages.cc plot.cc price.cc remote_backend.cc request_flags.cc
-                 routed_call.cc text_input.cc)
+set(cold_sources book/heading.cc book/layout.cc book/progress.cc boundary_chart.cc call.cc canvas.cc
+                 chart.cc describe.cc dividends_file.cc local_backend.cc main.cc messages.cc plot.cc
+                 price.cc remote_backend.cc request_flags.cc routed_call.cc text_input.cc)
 set_source_files_properties(${cold_sources} PROPERTIES COMPILE_OPTIONS -O0)
 
 add_executable(perpetua-client ${hot_sources} ${cold_sources})

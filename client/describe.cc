@@ -27,6 +27,18 @@ std::string DescribeRegions(const v1::PriceResponse& response, int regime, int d
   return text.empty() ? "at no spot" : text;
 }
 
+v1::PriceResponse RegionsAt(const v1::PriceResponse& response, double time) {
+  v1::PriceResponse then;
+  for (const v1::LaterExerciseRegion& later : response.later_exercise_regions()) {
+    if (later.time() != time) continue;
+    v1::ExerciseRegion& region = *then.add_exercise_regions();
+    region.set_regime(later.regime());
+    if (later.has_lower()) region.set_lower(later.lower());
+    if (later.has_upper()) region.set_upper(later.upper());
+  }
+  return then;
+}
+
 void PrintWarnings(const v1::PriceResponse& response) {
   for (const v1::Warning& warning : response.warnings()) {
     std::cerr << "perpetua: warning: " << warning.message() << '\n';

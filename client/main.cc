@@ -42,6 +42,8 @@ Examples:
   perpetua price --put --strike 100 --spot 80,100 --rate 0.05 --volatility 0.2
   perpetua price --call --strikes 90,100,110 --spot 100 --rate 0.05 --dividend-yield 0.03 \
       --volatility 0.2 --maturity 0.5 --sensitivities
+  perpetua price --call --strike 100 --spot 110 --maturity 0.5 --volatility 0.25 \
+      --rates 0.25:0.055,1:0.045 --dividend 0.12:0.9,0.37:0.9 --region-times 0.37
   perpetua price --put --strike 100 --spot 100 --rate 0.05 --volatility 0.2 \
       --jumps kou:intensity=3,up_probability=0.3,up_rate=25,down_rate=12
   perpetua price --put --strike 100 --spot 100 --rate 0.05 --volatility 0.2 \
@@ -101,6 +103,11 @@ void DeclareEffort(Declarer& d) {
   d.Value("--tolerance", "X", "The price error wanted, as a fraction of the strike");
 }
 
+void DeclareConventions(Declarer& d) {
+  d.Value("--decimal", "", "Settles 1,250")->check(CLI::IsMember({"point", "comma"}));
+  d.Value("--date-order", "", "Settles 03/04/2027")->check(CLI::IsMember({"dmy", "mdy"}));
+}
+
 void DeclarePrice(CLI::App& app) {
   Declarer d(app, "price", "Price one contract at some spots, or a chain", kPriceExamples);
   d.Heading("Contract");
@@ -112,6 +119,9 @@ void DeclarePrice(CLI::App& app) {
   d.Value("--maturity", "YEARS", "Leave it out for a perpetual");
   d.Value("--power", "X", "1 by default");
   d.Value("--cap", "X", "None by default");
+  d.Value("--exercise", "STYLE", "american (the default), european or bermudan");
+  d.Repeated("--exercise-times", "YEARS,...", "A Bermudan's dates, besides the maturity");
+  d.Value("--first-exercise", "YEARS", "The time from which an American may be exercised");
   d.Heading("Model (one value for all regimes, or one for each)");
   d.Value("--rate", "X,...", "The interest rate");
   d.Value("--volatility", "X,...", "Of the diffusion");
@@ -122,6 +132,15 @@ void DeclarePrice(CLI::App& app) {
   d.Value("--generator", "X,...", "Switching rates between regimes, row by row");
   d.Value("--regime", "N", "Today's regime, from 0");
   d.Value("--model", "FILE", "A Model in JSON, in place of these flags");
+  d.Heading("Market");
+  d.Repeated("--rates", "YEARS:X,...", "A curve of zero rates, in place of --rate");
+  d.Repeated("--yields", "YEARS:X,...", "A curve in place of --dividend-yield");
+  d.Repeated("--volatilities", "YEARS:X,...", "Term volatilities, in place of --volatility");
+  d.Repeated("--dividend", "YEARS:X,...", "Dividends in cash, or with % as a share of the spot");
+  CLI::Option* file = d.Value("--dividends", "FILE", "CSV with ex_date or time, and amount or fraction");
+  d.Value("--as-of", "DATE", "From which ex-dates count; 16:00 unless it has a time")->needs(file);
+  DeclareConventions(d);
+  d.Value("--market", "FILE", "A Market in JSON");
   d.Heading("Lattice, in place of that model");
   d.Value("--up-factor", "X", "Multiplies or divides the spot at each step");
   d.Value("--up-probability", "X", "Of a step up");
@@ -131,6 +150,7 @@ void DeclarePrice(CLI::App& app) {
   d.Value("--steps", "N", "Until expiry; leave it out for a perpetual");
   d.Heading("Output");
   DeclareEffort(d);
+  d.Repeated("--region-times", "YEARS,...", "Also give the exercise regions at these times");
   d.Value("--method", "power_law", "Aase's approximation, in place of the best method");
   d.Switch("--json", "Print the response as JSON, with every digit");
   DeclareConnection(d);
@@ -152,8 +172,7 @@ void DeclareBook(CLI::App& app) {
   d.Value("--as-of", "DATE", "The date from which expiries count, as actual/365");
   d.Value("--models", "FILE", "A JSON object of models, by the names in the column `model`");
   DeclareEffort(d);
-  d.Value("--decimal", "", "Settles 1,250")->check(CLI::IsMember({"point", "comma"}));
-  d.Value("--date-order", "", "Settles 03/04/2027")->check(CLI::IsMember({"dmy", "mdy"}));
+  DeclareConventions(d);
   DeclareConnection(d);
 }
 
@@ -161,6 +180,7 @@ void DeclarePlot(CLI::App& app) {
   Declarer d(app, "plot", "Draw value, payoff and exercise regions as SVG",
              "Example:\n  perpetua plot request.json --output put.svg");
   d.Value("FILE", "", "A Price request in JSON, or - for standard input")->required();
+  d.Switch("--boundary", "Draw the exercise regions against time instead");
   d.Value("-o,--output", "FILE", "Standard output by default");
   DeclareConnection(d);
 }
@@ -252,7 +272,7 @@ int ReportBadUsage(const CLI::App& app, const CLI::ParseError& error) {
 }
 
 int Main(int argc, char** argv) {
-  CLI::App app("Prices American options under jumps, regimes and discount functions.", "perpetua");
+  CLI::App app("Prices options under jumps, regimes, dividends and discount functions.", "perpetua");
   app.set_version_flag("--version", "perpetua " PERPETUA_VERSION);
   app.require_subcommand(1);
   for (const auto declare : {DeclarePrice, DeclareCall, DeclareBook, DeclarePlot, DeclareHealth}) {

@@ -5,8 +5,11 @@
 #include <fstream>
 #include <iostream>
 #include <limits>
+#include <set>
+#include <span>
 
 #include "absl/strings/match.h"
+#include "client/boundary_chart.h"
 #include "client/chart.h"
 #include "client/commands.h"
 #include "client/describe.h"
@@ -42,7 +45,7 @@ std::string Title(const v1::Contract& contract) {
   const v1::Payoff& payoff = PayoffOf(contract);
   const bool expires = contract.has_maturity() || contract.has_steps();
   std::string title =
-      absl::StrCat(expires ? "American " : "Perpetual American ",
+      absl::StrCat(contract.exercise() == v1::EXERCISE_EUROPEAN ? "European " : contract.exercise() == v1::EXERCISE_BERMUDAN ? "Bermudan " : expires ? "American " : "Perpetual American ",
                    contract.has_call() ? "call" : "put", ", strike ", payoff.strike());
   if (PowerOf(payoff) != 1) absl::StrAppend(&title, ", power ", payoff.power());
   if (payoff.has_cap()) absl::StrAppend(&title, ", cap ", payoff.cap());
@@ -65,6 +68,7 @@ void Simplify(v1::PriceRequest& request) {
   }
   if (!request.has_regime() && request.model().has_regime_switching()) request.set_regime(0);
   request.set_sensitivities(false);
+  request.clear_region_times();
 }
 
 // Spots that cover the request's own, the payoff's kink and the ends of the regions.
@@ -99,22 +103,27 @@ std::vector<double> ChooseSpots(const v1::PriceRequest& request,
   return spots;
 }
 
+// A regime's regions. An open end is 0 or infinity.
+std::vector<std::pair<double, double>> Intervals(const v1::PriceResponse& response, int regime) {
+  std::vector<std::pair<double, double>> intervals;
+  for (const v1::ExerciseRegion& region : response.exercise_regions()) {
+    if (region.regime() != regime) continue;
+    intervals.emplace_back(region.lower(), region.has_upper() ? region.upper() : std::numeric_limits<double>::infinity());
+  }
+  return intervals;
+}
+
 Chart::Curve MakeCurve(const v1::PriceResponse& prices, const v1::PriceResponse& regions,
                        int regime, int regime_count) {
   Chart::Curve curve;
   curve.label = absl::StrCat(regime_count > 1 ? absl::StrCat("regime ", regime) : "value",
                              ", exercise: ", DescribeRegions(regions, regime, kLabelDigits));
   curve.values.assign(prices.prices().begin(), prices.prices().end());
-  for (const v1::ExerciseRegion& region : regions.exercise_regions()) {
-    if (region.regime() != regime) continue;
-    curve.regions.emplace_back(region.lower(), region.has_upper()
-                                                   ? region.upper()
-                                                   : std::numeric_limits<double>::infinity());
-  }
+  curve.regions = Intervals(regions, regime);
   return curve;
 }
 
-absl::StatusOr<Chart> MakeChart(v1::PriceRequest request, Backend& backend) {
+absl::StatusOr<std::string> DrawValues(v1::PriceRequest request, Backend& backend) {
   Simplify(request);
   PERPETUA_ASSIGN_OR_RETURN(const v1::PriceResponse first, CallPrice(backend, request));
   PrintWarnings(first);
@@ -139,7 +148,63 @@ absl::StatusOr<Chart> MakeChart(v1::PriceRequest request, Backend& backend) {
     PERPETUA_RETURN_IF_ERROR(response.status());
     chart.curves.push_back(MakeCurve(*response, first, regime, regimes));
   }
-  return chart;
+  return DrawSvg(chart);
+}
+
+// The dates on which a region may jump, and even stretches between them.
+std::vector<BoundaryChart::Moment> ChooseMoments(const v1::PriceRequest& request) {
+  constexpr int kStretches = 160;
+  constexpr double kBeyondLastDate = 1.25;  // For a perpetual.
+  const v1::Contract& contract = request.contract();
+  const v1::Market& market = request.market();
+  std::set<double> dates(contract.exercise_times().begin(), contract.exercise_times().end());
+  dates.insert(contract.first_exercise());
+  for (const v1::Dividend& dividend : market.dividends()) dates.insert(dividend.time());
+  double last = *dates.rbegin();
+  for (const v1::TermCurve* curve : {&market.rates(), &market.yields(), &market.volatilities()}) {
+    if (curve->times_size() > 0) last = std::max(last, *curve->times().rbegin());
+  }
+  const double horizon = contract.has_maturity() ? contract.maturity() : std::max(kBeyondLastDate * last, 1.0);
+  dates.erase(dates.upper_bound(horizon), dates.end());
+  dates.insert(horizon);
+  std::vector<BoundaryChart::Moment> moments;
+  double start = 0;
+  for (const double date : dates) {
+    const int parts = static_cast<int>(std::ceil(kStretches * (date - start) / horizon));
+    const auto at = [&](double part) { return std::lerp(start, date, part / parts); };
+    for (int part = 0; part < parts; ++part) moments.push_back({at(part), at(part + 0.5), at(part + 1)});
+    const bool is_dividend = std::ranges::count(market.dividends(), date, &v1::Dividend::time) > 0;
+    if (is_dividend || std::ranges::count(contract.exercise_times(), date) > 0 || (contract.has_maturity() && date == horizon)) {
+      moments.push_back({date, date, date});
+    }
+    start = date;
+  }
+  return moments;
+}
+
+absl::StatusOr<std::string> DrawBoundary(v1::PriceRequest request, Backend& backend) {
+  constexpr size_t kTimesPerCall = 64;  // Each is a solve, and a call has a budget.
+  constexpr double kToleranceOfAPixel = 1e-4;
+  Simplify(request);
+  if (!request.has_tolerance()) request.set_tolerance(kToleranceOfAPixel);
+  PERPETUA_RETURN_IF_ERROR(CallPrice(backend, request).status());
+  if (request.model().has_lattice() || (request.contract().has_maturity() && request.contract().maturity() == 0)) {
+    return Invalid("--boundary needs time to run, which a lattice or a maturity of 0 lacks");
+  }
+  BoundaryChart chart{Title(request.contract()), AtTheMoney(PayoffOf(request.contract())), RegimeCount(request.model()), ChooseMoments(request)};
+  for (size_t first = 0; first < chart.moments.size(); first += kTimesPerCall) {
+    const auto moments = std::span(chart.moments).subspan(first, std::min(kTimesPerCall, chart.moments.size() - first));
+    std::set<double> times;
+    for (const BoundaryChart::Moment& moment : moments) times.insert(moment.time);
+    request.mutable_region_times()->Assign(times.begin(), times.end());
+    PERPETUA_ASSIGN_OR_RETURN(const v1::PriceResponse response, CallPrice(backend, request));
+    PrintWarnings(response);
+    for (BoundaryChart::Moment& moment : moments) {
+      const v1::PriceResponse then = RegionsAt(response, moment.time);
+      for (int regime = 0; regime < chart.regimes; ++regime) moment.regions.push_back(Intervals(then, regime));
+    }
+  }
+  return DrawSvg(chart);
 }
 
 }  // namespace
@@ -153,13 +218,13 @@ absl::Status RunPlot(const Flags& flags, Backend& backend) {
   }
   v1::PriceRequest request;
   PERPETUA_RETURN_IF_ERROR(ReadJsonFile(flags.Get("FILE"), request));
-  PERPETUA_ASSIGN_OR_RETURN(const Chart chart, MakeChart(request, backend));
+  PERPETUA_ASSIGN_OR_RETURN(const std::string svg, flags.Has("boundary") ? DrawBoundary(request, backend) : DrawValues(request, backend));
   if (path.empty() || path == "-") {
-    std::cout << DrawSvg(chart);
+    std::cout << svg;
     return absl::OkStatus();
   }
   std::ofstream file(path);
-  file << DrawSvg(chart) << std::flush;
+  file << svg << std::flush;
   if (!file) return Invalid("cannot write ", path, ": ", std::strerror(errno));
   return absl::OkStatus();
 }

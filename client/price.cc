@@ -38,10 +38,10 @@ void PrintAligned(std::vector<TableColumn> table) {
   }
 }
 
-void PrintRegions(const v1::PriceRequest& request, const v1::PriceResponse& response) {
+void PrintRegions(const v1::PriceRequest& request, const v1::PriceResponse& response, const std::string& when) {
   const int regimes = RegimeCount(request.model());
   for (int regime = 0; regime < regimes; ++regime) {
-    std::cout << "exercise" << (regimes > 1 ? absl::StrCat(" in regime ", regime) : "")
+    std::cout << "exercise" << when << (regimes > 1 ? absl::StrCat(" in regime ", regime) : "")
               << (request.strikes().empty() ? "" : " at the first strike") << ": "
               << DescribeRegions(response, regime, kDigits) << '\n';
   }
@@ -62,7 +62,10 @@ void PrintTable(const v1::PriceRequest& request, const v1::PriceResponse& respon
   PrintAligned(std::move(table));
 
   std::cout << '\n';
-  PrintRegions(request, response);
+  PrintRegions(request, response, "");
+  for (const double time : request.region_times()) {
+    PrintRegions(request, RegionsAt(response, time), " at time " + Rounded(time, kDigits));
+  }
   std::cout << "method: "
             << absl::AsciiStrToLower(absl::StripPrefix(Method_Name(response.method()), "METHOD_"))
             << "\nerror estimate: " << Rounded(response.error_estimate(), 2) << '\n';

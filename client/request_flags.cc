@@ -8,6 +8,7 @@
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "client/book/number.h"
+#include "client/dividends_file.h"
 #include "client/messages.h"
 #include "client/text.h"
 #include "perpetua/base/status_macros.h"
@@ -23,6 +24,7 @@ using Names = std::initializer_list<const char*>;
 constexpr Names kLatticeFlags = {"up-factor", "up-probability", "discount-factor", "min-spot",
                                  "max-spot"};
 constexpr Names kLevyNumberFlags = {"rate", "volatility", "dividend-yield", "log-drift"};
+constexpr Names kMarketFlags = {"market", "rates", "yields", "volatilities", "dividend", "dividends"};
 constexpr Names kLevyShapeFlags = {"jumps", "discount", "generator"};
 
 std::string FieldName(absl::string_view word) { return absl::StrReplaceAll(word, {{"-", "_"}}); }
@@ -66,9 +68,9 @@ absl::Status StoreNumber(double number, const FieldDescriptor& field, Message& m
 // A strike of 90% would be read as 0.9, and not as a share of the spot.
 absl::Status CheckSigns(const WrittenNumber& number, const FieldDescriptor& field) {
   const auto is_among = [&](Names names) { return std::ranges::count(names, field.name()) > 0; };
-  const bool is_money = is_among({"strike", "strikes", "spots", "cap", "min_spot", "max_spot"});
+  const bool is_money = is_among({"strike", "strikes", "spots", "cap", "min_spot", "max_spot", "amount"});
   if (number.has_currency && !is_money) return Invalid("it cannot be money");
-  if (number.is_percentage && (is_money || is_among({"maturity", "power", "steps", "regime"}))) {
+  if (number.is_percentage && (is_money || is_among({"maturity", "power", "steps", "regime", "time", "times", "exercise_times", "first_exercise", "region_times"}))) {
     return Invalid("it cannot be in %");
   }
   return absl::OkStatus();
@@ -196,7 +198,49 @@ absl::Status ReadContract(const Flags& flags, v1::Contract& contract) {
   if (flags.Has("put") == flags.Has("call")) return Invalid("give one of --put and --call");
   v1::Payoff& payoff = flags.Has("put") ? *contract.mutable_put() : *contract.mutable_call();
   PERPETUA_RETURN_IF_ERROR(SetFromFlags(flags, {"strike", "power", "cap"}, payoff));
-  return SetFromFlags(flags, {"maturity", "steps"}, contract);
+  if (flags.Has("exercise")) {
+    std::string name = absl::AsciiStrToUpper(flags.Get("exercise"));
+    if (!absl::StartsWith(name, "EXERCISE_")) name = "EXERCISE_" + name;
+    v1::Exercise exercise = v1::EXERCISE_UNSPECIFIED;
+    if (!v1::Exercise_Parse(name, &exercise)) {
+      return Invalid("--exercise is ", Quote(flags.Get("exercise")), "; give american, european or bermudan");
+    }
+    contract.set_exercise(exercise);
+  }
+  return SetFromFlags(flags, {"maturity", "steps", "exercise-times", "first-exercise"}, contract);
+}
+
+// Calls `read` with the two sides of each TIME:VALUE in a flag.
+template <typename Read>
+absl::Status ReadPairs(const Flags& flags, const std::string& name, Read read) {
+  for (const std::string& item : Items(flags, name)) {
+    const std::vector<absl::string_view> sides = absl::StrSplit(item, ':');
+    if (sides.size() != 2) return Invalid("--", name, " has ", Quote(item), "; write each as YEARS:VALUE");
+    PERPETUA_RETURN_IF_ERROR(InContext("--" + name + ": ", read(Trim(sides[0]), Trim(sides[1]))));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status ReadMarket(const Flags& flags, v1::Market& market) {
+  if (flags.Has("market")) PERPETUA_RETURN_IF_ERROR(ReadJsonFile(flags.Get("market"), market));
+  for (const std::string name : {"rates", "yields", "volatilities"}) {
+    if (flags.Has(name) && market.GetReflection()->HasField(market, market.GetDescriptor()->FindFieldByName(name))) {
+      return Invalid("--market has ", name, ", so leave out --", name);
+    }
+    PERPETUA_RETURN_IF_ERROR(ReadPairs(flags, name, [&](absl::string_view time, absl::string_view value) {
+      PERPETUA_RETURN_IF_ERROR(SetNumber(name + ".times", time, market));
+      return SetNumber(name + ".values", value, market);
+    }));
+  }
+  if ((market.dividends_size() > 0) + flags.Has("dividend") + flags.Has("dividends") > 1) {
+    return Invalid("give dividends by only one of --dividend, --dividends and --market, so that none counts twice");
+  }
+  if (flags.Has("dividends")) return ReadDividendsFile(flags, market);
+  return ReadPairs(flags, "dividend", [&](absl::string_view time, absl::string_view size) {
+    v1::Dividend& dividend = *market.add_dividends();
+    PERPETUA_RETURN_IF_ERROR(SetNumber("time", time, dividend));
+    return SetNumber(absl::StrContains(size, '%') ? "fraction" : "amount", size, dividend);
+  });
 }
 
 absl::Status ReadMethod(const std::string& text, v1::PriceRequest& request) {
@@ -222,7 +266,8 @@ absl::StatusOr<v1::PriceRequest> RequestFromFlags(const Flags& flags) {
   PERPETUA_RETURN_IF_ERROR(ReadContract(flags, *request.mutable_contract()));
   PERPETUA_RETURN_IF_ERROR(ReadModel(flags, *request.mutable_model()));
   PERPETUA_RETURN_IF_ERROR(SetFromFlag(flags, "spot", "spots", request));
-  PERPETUA_RETURN_IF_ERROR(SetFromFlags(flags, {"strikes", "regime"}, request));
+  PERPETUA_RETURN_IF_ERROR(SetFromFlags(flags, {"strikes", "regime", "region-times"}, request));
+  if (!FirstGiven(flags, {kMarketFlags}).empty()) PERPETUA_RETURN_IF_ERROR(ReadMarket(flags, *request.mutable_market()));
   PERPETUA_RETURN_IF_ERROR(ReadEffortFlags(flags, request));
   if (flags.Has("method")) PERPETUA_RETURN_IF_ERROR(ReadMethod(flags.Get("method"), request));
   return request;

@@ -17,14 +17,8 @@ constexpr int kMaxErrorsShown = 20;
 
 absl::StatusOr<BookConventions> ReadConventions(const Flags& flags) {
   BookConventions conventions;
-  if (flags.Has("decimal")) {
-    conventions.decimal_mark =
-        flags.Get("decimal") == "comma" ? DecimalMark::kComma : DecimalMark::kPoint;
-  }
-  if (flags.Has("date-order")) {
-    conventions.date_order =
-        flags.Get("date-order") == "dmy" ? DateOrder::kDayFirst : DateOrder::kMonthFirst;
-  }
+  conventions.decimal_mark = DecimalMarkNamed(flags.Get("decimal"));
+  conventions.date_order = DateOrderNamed(flags.Get("date-order"));
   if (flags.Has("as-of")) {
     const auto day = ReadDate(flags.Get("as-of"), conventions.date_order);
     PERPETUA_RETURN_IF_ERROR(

@@ -7,13 +7,12 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "client/book/heading.h"
 #include "client/text.h"
 #include "perpetua/base/status_macros.h"
 
 namespace perpetua::client {
 namespace {
-
-constexpr size_t kMaxTitleRows = 100;
 
 struct OtherName {
   absl::string_view key;
@@ -51,25 +50,6 @@ constexpr OtherName kTelltales[] = {{"dividend", kDividendYield},
                                     {"matur", kMaturity},
                                     {"toexp", kMaturity},
                                     {"expir", kExpiry}};
-
-// A heading as "Dividend Yield (%)" has the key "dividendyield" and the unit "%".
-struct Heading {
-  std::string key;
-  std::string unit;
-};
-
-std::string Simplify(absl::string_view text) {
-  std::string simple;
-  for (const char c : text) {
-    if (!absl::StrContains(" \t\n_-.:*()[]", c)) simple += absl::ascii_tolower(c);
-  }
-  return simple;
-}
-
-Heading ReadHeading(absl::string_view text) {
-  const size_t unit = std::min(text.find_first_of("([%"), text.size());
-  return {Simplify(Trim(text.substr(0, unit))), Simplify(text.substr(unit))};
-}
 
 bool Has(const Layout& layout, Column column) {
   return std::ranges::count(layout.places, column, &Layout::Place::column) > 0;
@@ -177,14 +157,6 @@ void AllowTrailingSeparator(const std::vector<CsvRecord>& rows, Layout& layout) 
     return row.cells.size() == layout.max_cells + 1 && row.cells.back().empty();
   };
   if (rows.size() > 1 && std::ranges::all_of(rows, trails)) layout.min_cells = ++layout.max_cells;
-}
-
-// The usual separators, after the one that a first line such as "sep=;" names.
-absl::StatusOr<std::string> Separators(CsvReader& reader) {
-  PERPETUA_ASSIGN_OR_RETURN(const std::vector<CsvRecord> first, reader.Peek('\0', 1));
-  if (first.empty()) return Invalid(reader.name(), " is empty");
-  const std::string line = first[0].fault ? "" : first[0].cells[0];
-  return absl::StrCat(absl::StartsWithIgnoreCase(line, "sep=") ? line.substr(4, 1) : "", ",;\t|");
 }
 
 }  // namespace

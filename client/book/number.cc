@@ -122,4 +122,18 @@ absl::StatusOr<WrittenNumber> ReadNumber(absl::string_view text, DecimalMark mar
   return WrittenNumber{parts.negative ? -value : value, parts.is_percentage, parts.has_currency};
 }
 
+void DecimalEvidence::Observe(absl::string_view cell) {
+  const bool could_be_news = (!saw_point_ && absl::StrContains(cell, '.')) || (!saw_comma_ && absl::StrContains(cell, ','));
+  if (!could_be_news) return;
+  const DecimalMark mark = ProvenDecimalMark(cell);
+  saw_point_ |= mark == DecimalMark::kPoint;
+  saw_comma_ |= mark == DecimalMark::kComma;
+}
+
+DecimalMark DecimalEvidence::Verdict(char separator) const {
+  if (saw_comma_) return saw_point_ ? DecimalMark::kUnknown : DecimalMark::kComma;
+  // Where the decimal mark is a comma, programs do not separate cells with one.
+  return saw_point_ || separator == ',' ? DecimalMark::kPoint : DecimalMark::kUnknown;
+}
+
 }  // namespace perpetua::client

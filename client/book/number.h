@@ -20,6 +20,22 @@ struct WrittenNumber {
 // proves nothing.
 DecimalMark ProvenDecimalMark(absl::string_view text);
 
+// From "point", "comma" or nothing.
+inline DecimalMark DecimalMarkNamed(absl::string_view name) {
+  return name.empty() ? DecimalMark::kUnknown : name == "comma" ? DecimalMark::kComma : DecimalMark::kPoint;
+}
+
+// What the numbers of a file prove of its decimal mark.
+class DecimalEvidence {
+ public:
+  void Observe(absl::string_view cell);
+  DecimalMark Verdict(char separator) const;
+
+ private:
+  bool saw_point_ = false;
+  bool saw_comma_ = false;
+};
+
 // Reads a finite number as people write it: with either decimal mark, groups of thousands, an
 // exponent, a percent or currency sign, or brackets for a minus. 20% has the same bits as 0.2.
 // `mark` settles text such as 1,234. An error's message completes "NAME is TEXT; ".

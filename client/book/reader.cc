@@ -160,22 +160,8 @@ void BookReader::ObserveDecimalMarks(const CsvRecord& record) {
     const CellKind kind = kColumns[place.column].kind;
     if (kind == CellKind::kText || kind == CellKind::kDate) continue;
     if (place.index >= record.cells.size()) continue;
-    const std::string& cell = record.cells[place.index];
-    const bool could_be_news = (!saw_decimal_point_ && absl::StrContains(cell, '.')) ||
-                               (!saw_decimal_comma_ && absl::StrContains(cell, ','));
-    if (!could_be_news) continue;
-    const DecimalMark mark = ProvenDecimalMark(cell);
-    saw_decimal_point_ |= mark == DecimalMark::kPoint;
-    saw_decimal_comma_ |= mark == DecimalMark::kComma;
+    decimal_evidence_.Observe(record.cells[place.index]);
   }
-}
-
-DecimalMark BookReader::ChooseDecimalMark() const {
-  if (conventions_.decimal_mark != DecimalMark::kUnknown) return conventions_.decimal_mark;
-  if (saw_decimal_comma_) return saw_decimal_point_ ? DecimalMark::kUnknown : DecimalMark::kComma;
-  // Where the decimal mark is a comma, programs do not separate cells with one.
-  const bool point = saw_decimal_point_ || layout_.separator == ',';
-  return point ? DecimalMark::kPoint : DecimalMark::kUnknown;
 }
 
 absl::Status BookReader::ReadChunk(std::vector<BookRow>& rows) {
@@ -190,7 +176,9 @@ absl::Status BookReader::ReadChunk(std::vector<BookRow>& rows) {
   records_.resize(count);
   rows.resize(count);
   BookConventions conventions = conventions_;
-  conventions.decimal_mark = ChooseDecimalMark();
+  if (conventions.decimal_mark == DecimalMark::kUnknown) {
+ conventions.decimal_mark = decimal_evidence_.Verdict(layout_.separator);
+}
   for (size_t i = 0; i < count; ++i) ReadRow(records_[i], layout_, conventions, rows[i]);
   return absl::OkStatus();
 }

@@ -52,13 +52,11 @@ class BookReader {
       : csv_(std::move(csv)), layout_(std::move(layout)), conventions_(conventions) {}
 
   void ObserveDecimalMarks(const CsvRecord& record);
-  DecimalMark ChooseDecimalMark() const;
 
   CsvReader csv_;
   Layout layout_;
   BookConventions conventions_;
-  bool saw_decimal_point_ = false;
-  bool saw_decimal_comma_ = false;
+  DecimalEvidence decimal_evidence_;
   std::vector<CsvRecord> records_;
 };
 

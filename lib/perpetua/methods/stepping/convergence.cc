@@ -10,7 +10,6 @@
 
 namespace perpetua::stepping {
 double Tune(const char* name, double value);
-long rounds_run = 0;
 namespace {
 
 // The first plan's scale at this tolerance, and the order with which the estimate falls.
@@ -142,17 +141,11 @@ absl::StatusOr<Estimate> Converge(const Setting& setting, Context& context) {
   const double most_work = kMostWork * std::max(1.0, 1.0 * setting.regimes() / kUsualRegimes);
   std::optional<Estimate> best;
   for (int plans = 1;; ++plans) {
-    ++rounds_run;
     const double spent_before = context.spent;
     Planner planner(setting, fineness);
-    PERPETUA_ASSIGN_OR_RETURN(Estimate estimate, RunLevels(setting, {}, &planner, context));
-    if (kDebug) {
-      int steps = 0; for (auto& l : estimate.plan) steps += l.steps;
-      double where = 0, top = 0;
-      for (size_t r = 0; r < estimate.errors.size(); ++r) for (int i = 0; i < estimate.level.mesh.size(); ++i) if (std::abs(estimate.level.mesh.nodes()[i]) < kNear && Scaled(estimate.errors[r][i], estimate.level.at_nodes[r].values[i]) > top) top = Scaled(estimate.errors[r][i], estimate.level.at_nodes[r].values[i]), where = estimate.level.mesh.nodes()[i];
-      auto& rg = estimate.level.slice.profiles[0].regions();
-      std::fprintf(stderr, "plan %d scale %.3f nodes %zu steps %d (last %d) frame %d worst %.2e at %.5f work %.1e regions %zu [%g %g]\n", plans, fineness.scale, estimate.plan.back().nodes.size(), steps, estimate.plan.back().steps, (int)estimate.plan.back().frame, estimate.worst, where, context.spent - spent_before, rg.size(), rg.empty()?0:rg.back().lower, rg.empty()?0:rg.back().upper);
-    }
+    absl::StatusOr<Estimate> attempt = RunLevels(setting, {}, &planner, context);
+    if (best && absl::IsOutOfRange(attempt.status())) return *std::move(best);
+    PERPETUA_ASSIGN_OR_RETURN(Estimate estimate, std::move(attempt));
     const bool is_stuck = best && estimate.worst > kLeastGain * best->worst;
     const double affordable = most_work / (context.spent - spent_before);
     const bool is_done = estimate.worst <= kAccepted * setting.tolerance || plans == kMostPlans || affordable < kLeastGrowth;

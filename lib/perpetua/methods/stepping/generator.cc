@@ -7,27 +7,47 @@
 #include "perpetua/numerics/row_kernels.h"
 
 namespace perpetua::stepping {
-double Tune(const char* name, double value);
 namespace {
 
 // The most far jumps that a step may expect on each side. Each iteration gains this factor.
-const double kFarShare = Tune("T_FAR", 0.05);
+constexpr double kFarShare = 0.05;
 
-const double kSkew = Tune("T_SKEW", 1);
 // 400 MB of weights.
 constexpr size_t kMostWeights = 50'000'000;
 
-constexpr double kWorkPerWeight = 6;
+constexpr double kWorkPerWeight = 12;
 
-// Builds one regime's rows. The generator is applied exactly to the spline whose curvature is
-// constant between the mesh's borders. That has second order for every law, with a constant that
-// does not grow with the number of small jumps.
+// Builds one regime's rows. The generator is applied exactly to a spline whose curvature is given
+// between the mesh's borders. That has second order for every law, with a constant that does not grow
+// with the number of small jumps.
+//
+// A constant curvature there would keep only the variance of jumps that are shorter than a cell, an
+// error that no comparison of meshes shows. So it is the parabola through three nodes, unless the
+// value has corners sharper than the jumps, which a parabola would spread.
 class RowBuilder {
  public:
   explicit RowBuilder(const StepSetting& setting)
-      : setting_(setting), mesh_(setting.mesh), on_curvatures_(mesh_.size()), weights_(mesh_.size()) {
+      : setting_(setting), mesh_(setting.mesh), on_curvatures_(mesh_.size() + 1), weights_(mesh_.size()) {
+    // Of a jump's length. Finer cells need no parabola, and would magnify its rounding.
+    constexpr double kResolved = 0.003;
+    constexpr double kSharpCorner = 0.3;
+    // Beside a much shorter cell, a parabola would magnify the curvature there.
+    constexpr double kMostRatio = 3.5;
     if (setting.setting.jumps.empty()) return;
     for (int cell = 0; cell + 1 < mesh_.size(); ++cell) borders_.push_back(mesh_.Border(cell));
+    const double horizon = setting.setting.legs.front().end - setting.leg.start;
+    for (int regime = 0; regime < setting.setting.regimes(); ++regime) {
+      const RegimeJumps& jumps = setting.setting.jumps[regime];
+      const double width = std::sqrt(setting.leg.motions[regime].variance * horizon + std::pow(jumps.Smoothing(horizon), 2));
+      std::vector<Parabola>& parabolas = parabolas_.emplace_back(mesh_.size());
+      for (int node = 3; node + 3 < mesh_.size() && width > kSharpCorner * jumps.Length(); ++node) {
+        const double below = mesh_.Width(node - 1);
+        const double above = mesh_.Width(node);
+        const auto [shorter, longer] = std::minmax(below, above);
+        if (shorter < kResolved * jumps.Length() || longer > kMostRatio * shorter) continue;
+        parabolas[node] = {below, above, 1 / (below * (below + above)), 1 / (above * (below + above))};
+      }
+    }
   }
 
   // Sets the weights of the places from the first to the last that it returns. The others are stale.
@@ -40,18 +60,24 @@ class RowBuilder {
       Weight(node) = grows ? drift : 0;
       return {setting_.Place(node), setting_.Place(node)};
     }
-    first_ = last_ = node;
-    on_curvatures_[node] = 0;
-    if (!borders_.empty()) AddJumps(setting_.setting.jumps[regime], node);
-    on_curvatures_[node] += motion.variance / 2 + drift * mesh_.SlopeShare(node);
-    Reach(std::max(node - 1, 1), std::min(node + 1, top - 1));
-    if (!borders_.empty() && node > 2 && node < top - 2 && kSkew) AddSkew(setting_.setting.jumps[regime], node);
-    LeanUpwind(node, drift, motion.drift - setting_.speed);
+    // The ends keep no curvature, and stay 0.
+    std::fill(&on_curvatures_[first_], &on_curvatures_[last_] + 1, 0.0);
+    first_ = std::max(node - 1, 1);
+    last_ = std::min(node + 1, top - 1);
+    on_curvatures_[node] = motion.variance / 2 + drift * mesh_.SlopeShare(node);
+    if (!borders_.empty()) {
+      for (const int side : {-1, 1}) AddJumps(regime, node, side);
+      // The slope at the node follows the parabola too.
+      const Parabola& own = parabolas_[regime][node];
+      AddMoments(own, node, 0, -drift * own.below * own.above / 12, 0);
+    }
 
     for (int j = first_ - 1; j <= last_ + 1; ++j) Weight(j) = WeightOn(j);
     const double slope = drift * (1 + mesh_.InverseRise(node - 1));
     Weight(node - 1) -= slope;
     Weight(node) += slope;
+    LeanUpwind(node, motion.drift - setting_.speed);
+    KeepDominant(node);
     return std::minmax({setting_.Place(first_ - 1), setting_.Place(last_ + 1)});
   }
 
@@ -60,87 +86,92 @@ class RowBuilder {
  private:
   double& Weight(int node) { return weights_[setting_.Place(node)]; }
 
+  // The cells beside a node, and the factors of its divided differences. All 0 for none.
+  struct Parabola {
+    double below = 0;
+    double above = 0;
+    double lower_factor = 0;
+    double upper_factor = 0;
+  };
+
   // What the curvatures put on a node's value.
   double WeightOn(int j) const {
-    double weight = 0;
-    if (j > first_) weight += on_curvatures_[j - 1] * mesh_.Upper(j - 1);
-    if (j < last_) weight += on_curvatures_[j + 1] * mesh_.Lower(j + 1);
-    if (j >= first_ && j <= last_) weight -= on_curvatures_[j] * (mesh_.Lower(j) + mesh_.Upper(j));
-    return weight;
+    return (j > 0 ? on_curvatures_[j - 1] * mesh_.Upper(j - 1) : 0) +
+           (j < last_ ? on_curvatures_[j + 1] * mesh_.Lower(j + 1) : 0) -
+           (j >= first_ && j <= last_ ? on_curvatures_[j] * (mesh_.Lower(j) + mesh_.Upper(j)) : 0);
   }
 
-  void Reach(int first, int last) {
-    while (first_ > first) on_curvatures_[--first_] = 0;
-    while (last_ < last) on_curvatures_[++last_] = 0;
+  // Weighs the curvature around node j by these moments of the distance from it.
+  void AddMoments(const Parabola& parabola, int j, double mass, double first, double second) {
+    const double lower = (second - first * parabola.above) * parabola.lower_factor;
+    const double upper = (second + first * parabola.below) * parabola.upper_factor;
+    on_curvatures_[j - 1] += lower;
+    on_curvatures_[j] += mass - lower - upper;
+    on_curvatures_[j + 1] += upper;
   }
 
-  void AddJumps(const RegimeJumps& jumps, int node) {
-    const double y = mesh_.nodes()[node];
-    const auto& [down, up] = jumps.tables;
-    size_t cursor = 0;
-    double beyond = down.Beyond(y - borders_[node - 1], cursor);
-    on_curvatures_[node] = down.AtZero() - beyond;
-    while (beyond != 0 && first_ > 1) {
-      --first_;
-      const double further = down.Beyond(y - borders_[first_ - 1], cursor);
-      on_curvatures_[first_] = std::exchange(beyond, further) - further;
-    }
-    cursor = 0;
-    beyond = up.Beyond(borders_[node] - y, cursor);
-    on_curvatures_[node] += up.AtZero() - beyond;
-    while (beyond != 0 && last_ < mesh_.size() - 2) {
-      ++last_;
-      const double further = up.Beyond(borders_[last_] - y, cursor);
-      on_curvatures_[last_] = std::exchange(beyond, further) - further;
-    }
-  }
-
-  // Jumps that are shorter than a cell keep their variance but would lose their skew, an error that
-  // does not shrink with the cells until they are shorter still. So the three nearest curvatures
-  // get the first moment that the jumps give them.
-  void AddSkew(const RegimeJumps& jumps, int node) {
+  void AddJumps(int regime, int node, int side) {
+    const JumpTable& table = setting_.setting.jumps[regime].tables[side > 0 ? 1 : 0];
     const std::span<const double> y = mesh_.nodes();
-    constexpr double kRounding = 1e-12;
-    double missing = 0;
-    double whole = 0;
-    for (const int side : {-1, 1}) {
-      const JumpTable& table = jumps.tables[side > 0 ? 1 : 0];
-      const double reach = std::abs(borders_[side > 0 ? node + 1 : node - 2] - y[node]);
-      size_t cursor = 0;
-      const double all = table.Further(0);
-      whole += all;
-      const double moment = all - table.Further(reach) - reach * table.Beyond(reach, cursor);
-      missing += side * moment - on_curvatures_[node + side] * (y[node + side] - y[node]);
+    const int top = mesh_.size() - 1;
+    size_t cursor = 0;
+    JumpTable::Tails near = table.AtZero();
+    double near_distance = 0;
+    int j = node;
+    for (; j > 0 && j < top && near.value != 0; j += side) {
+      const double distance = side * (borders_[side > 0 ? j : j - 1] - y[node]);
+      const JumpTable::Tails far = table.At(distance, cursor);
+      const double center = side * (y[j] - y[node]);
+      const double a = near_distance - center;
+      const double b = distance - center;
+      AddMoments(parabolas_[regime][j], j, near.value - far.value,
+                 side * (a * near.value + near.once - b * far.value - far.once),
+                 a * (a * near.value + 2 * near.once) - b * (b * far.value + 2 * far.once) + 2 * (near.twice - far.twice));
+      near = far;
+      near_distance = distance;
     }
-    if (std::abs(missing) < kRounding * whole) return;
-    const double weight = missing / (y[node + 1] - y[node - 1]);
-    on_curvatures_[node + 1] += weight;
-    on_curvatures_[node - 1] -= weight;
+    first_ = std::min(first_, std::max(j, 1));
+    last_ = std::max(last_, std::min(j, top - 1));
   }
 
   // Where the drift between jumps, `carrying`, would weigh a neighbour negatively, some of the
   // curvature is taken from the side that it leads to. That keeps the second order.
-  void LeanUpwind(int node, double drift, double carrying) {
+  void LeanUpwind(int node, double carrying) {
     if (carrying == 0) return;
-    const double share = mesh_.SlopeShare(node);
-    const double most = carrying * (carrying > 0 ? mesh_.Mass(node) - share : -share);
-    const int behind = node + (carrying > 0 ? -1 : 1);
-    const double weight = WeightOn(behind) - (carrying > 0 ? drift * (1 + mesh_.InverseRise(behind)) : 0);
-    const double needed = -weight / (carrying > 0 ? mesh_.Lower(node) : mesh_.Upper(node));
-    const double moved = std::min(needed, most);
+    const int side = carrying > 0 ? 1 : -1;
+    const double most = carrying * ((side > 0 ? mesh_.Mass(node) : 0) - mesh_.SlopeShare(node));
+    const double moved = std::min(-Weight(node - side) / (side > 0 ? mesh_.Lower(node) : mesh_.Upper(node)), most);
     if (moved <= 0) return;
-    on_curvatures_[node] += moved;
-    const int ahead = node + (carrying > 0 ? 1 : -1);
+    AddCurvature(node, moved);
+    const int ahead = node + side;
     // Beside a much shorter cell, that node's weights would outweigh this one's.
     if (ahead > 1 && ahead < mesh_.size() - 2) {
-      on_curvatures_[ahead] -= moved * std::min(1.0, 2 * mesh_.Mass(ahead) / mesh_.Mass(node));
+      AddCurvature(ahead, -moved * std::min(1.0, 2 * mesh_.Mass(ahead) / mesh_.Mass(node)));
     }
+  }
+
+  // Lopsided jumps act as a drift too. Diffusion is added where a neighbour would otherwise pull
+  // harder against the node than the node holds itself, which elimination cannot survive.
+  void KeepDominant(int node) {
+    for (const int side : {-1, 1}) {
+      const double excess = Weight(node) - Weight(node + side);
+      if (excess <= 0) continue;
+      const double own = side < 0 ? mesh_.Lower(node) : mesh_.Upper(node);
+      AddCurvature(node, excess / (own + mesh_.Lower(node) + mesh_.Upper(node)));
+    }
+  }
+
+  void AddCurvature(int j, double weight) {
+    Weight(j - 1) += weight * mesh_.Lower(j);
+    Weight(j) -= weight * (mesh_.Lower(j) + mesh_.Upper(j));
+    Weight(j + 1) += weight * mesh_.Upper(j);
   }
 
   const StepSetting& setting_;
   const Mesh& mesh_;
   std::vector<double> borders_;
-  std::vector<double> on_curvatures_;  // Of the nodes from first_ to last_.
+  std::vector<std::vector<Parabola>> parabolas_;  // By regime and node.
+  std::vector<double> on_curvatures_;  // 0 but from first_ to last_.
   int first_ = 0;
   int last_ = 0;
   std::vector<double> weights_;  // By place.

@@ -56,17 +56,6 @@ struct Overshoot {
 
 }  // namespace
 
-double JumpTable::Cell::Further(double distance) const {
-  double sum = 0;
-  for (int k = 5; k >= 0; --k) sum = (sum + coefficients[k] / (k + 1)) * (end - distance);
-  return further + sum;
-}
-
-double JumpTable::Further(double distance) const {
-  const auto cell = std::ranges::lower_bound(cells_, distance, {}, &Cell::end);
-  return cell == cells_.end() ? 0 : cell->Further(distance);
-}
-
 absl::StatusOr<JumpTable> JumpTable::OfSide(const JumpMeasure& measure, double side, double power,
                                             double tolerance, Context& context) {
   // A polynomial follows exp(-d) only over so long a cell, and a jump of more than kLongest leaves
@@ -99,12 +88,13 @@ absl::StatusOr<JumpTable> JumpTable::OfSide(const JumpMeasure& measure, double s
                       JumpSpan::kWeights[k] * width * density * std::exp(-tilt * (span->start + length)));
       }
       const double end = span->start + (cell + 1) * width;
-      table.cells_.push_back({end, Quintic(at_end, overshoot.AsJet(side), width), table.cells_.empty() ? 0 : table.cells_.back().Further(end)});
+      table.cells_.push_back({end, Quintic(at_end, overshoot.AsJet(side), width), table.cells_.empty() ? Tails{} : table.cells_.back().At(end)});
     }
   }
   std::ranges::reverse(table.cells_);
   overshoot.Retreat(side, JumpSpans::kShortest);
-  table.at_zero_ = overshoot.second + jumps.shortest_variance / 2;
+  if (!table.cells_.empty()) table.at_zero_ = table.cells_[0].At(0);
+  table.at_zero_.value = overshoot.second + jumps.shortest_variance / 2;
   return table;
 }
 
@@ -119,7 +109,7 @@ absl::StatusOr<std::array<JumpTable, 2>> JumpTable::Of(const JumpMeasure& measur
   constexpr double kMostMisfit = 1e-4;
   const double mean = power * measure.Exponent({0, kStep}).imag() / kStep;
   const double exact = measure.Exponent(power).real() - mean;
-  const double misfit = std::abs(tables[0].at_zero_ + tables[1].at_zero_ - exact);
+  const double misfit = std::abs(tables[0].at_zero_.value + tables[1].at_zero_.value - exact);
   if (!(misfit <= std::max(kMostMisfit, tolerance) * (exact + std::abs(mean) + 1e-3))) return TooExtremeError();
   return tables;
 }

@@ -26,36 +26,46 @@ class JumpTable {
   static absl::StatusOr<std::array<JumpTable, 2>> Of(const JumpMeasure& measure, double power,
                                                      double tolerance, Context& context);
 
+  // Beyond, its integral from `distance` on, and that one's.
+  struct Tails {
+    double value = 0;
+    double once = 0;
+    double twice = 0;
+  };
+
   // `cursor` starts at 0 and speeds up a series of calls, whose distances must not fall.
-  double Beyond(double distance, size_t& cursor) const {
+  Tails At(double distance, size_t& cursor) const {
     while (cursor < cells_.size() && cells_[cursor].end <= distance) ++cursor;
-    if (cursor == cells_.size()) return 0;
-    const auto& [end, c, further] = cells_[cursor];
-    const double u = end - distance;
-    const double square = u * u;
-    return c[0] + c[1] * u + square * (c[2] + c[3] * u + square * (c[4] + c[5] * u));
+    return cursor < cells_.size() ? cells_[cursor].At(distance) : Tails{};
   }
 
-  // The integral of Beyond from `distance` on.
-  double Further(double distance) const;
-
-  double AtZero() const { return at_zero_; }
+  const Tails& AtZero() const { return at_zero_; }
 
  private:
   // Beyond is a polynomial in end - d, from the cell before up to `end`.
   struct Cell {
-    double Further(double distance) const;
+    Tails At(double distance) const {
+      const double u = end - distance;
+      const double square = u * u;
+      const auto& c = coefficients;
+      const auto sum = [&](const std::array<double, 6>& w) {
+        return w[0] * c[0] + w[1] * c[1] * u + square * (w[2] * c[2] + w[3] * c[3] * u + square * (w[4] * c[4] + w[5] * c[5] * u));
+      };
+      return {sum({1, 1, 1, 1, 1, 1}),
+              at_end.once + u * sum({1, 1.0 / 2, 1.0 / 3, 1.0 / 4, 1.0 / 5, 1.0 / 6}),
+              at_end.twice + u * at_end.once + square * sum({1.0 / 2, 1.0 / 6, 1.0 / 12, 1.0 / 20, 1.0 / 30, 1.0 / 42})};
+    }
 
     double end;
     std::array<double, 6> coefficients;
-    double further;  // From `end` on.
+    Tails at_end;
   };
 
   static absl::StatusOr<JumpTable> OfSide(const JumpMeasure& measure, double side, double power,
                                           double tolerance, Context& context);
 
   std::vector<Cell> cells_;
-  double at_zero_ = 0;
+  Tails at_zero_;
 };
 
 }  // namespace perpetua::stepping

@@ -33,6 +33,18 @@ void SteppingExpm1(double scale, std::span<const double> in, double* out) {
   MapColumns(in, in.data(), out, [&](Vec x, Vec) HWY_ATTR { return Expm1(Min(Splat(scale) * x, Splat(700))); });
 }
 
+void SteppingDifferences(std::span<const double> nodes, double* inverse_rises, double* inverse_masses) {
+  const size_t cells = nodes.size() - 1;
+  MapColumns(nodes.first(cells), &nodes[1], inverse_rises, [](Vec left, Vec right) HWY_ATTR { return Splat(1) / Expm1(right - left); });
+  // There are more inner nodes than lanes, so the last vector may overlap the one before.
+  for (size_t start = 1; start < cells; start += kLanes) {
+    const size_t i = std::min(start, cells - kLanes);
+    const Vec below = Load(&nodes[i]) - Load(&nodes[i - 1]);
+    const Vec above = Load(&nodes[i + 1]) - Load(&nodes[i]);
+    Store(Splat(1) / NegMulAdd(above, Load(inverse_rises + i), MulAdd(below, Load(inverse_rises + i - 1), below)), inverse_masses + i);
+  }
+}
+
 void SteppingDrop(double power, double kept, double amount, std::span<const double> in, double* out) {
   // What rounding leaves of a spot that equals the amount.
   constexpr double kLeastShare = 1e-14;
@@ -60,12 +72,17 @@ HWY_AFTER_NAMESPACE();
 namespace perpetua {
 
 HWY_EXPORT(SteppingExpm1);
+HWY_EXPORT(SteppingDifferences);
 HWY_EXPORT(SteppingDrop);
 HWY_EXPORT(SteppingAffine);
 HWY_EXPORT(SteppingCombine);
 
 void stepping::Expm1Column(double scale, std::span<const double> in, double* out) {
   HWY_DYNAMIC_DISPATCH(SteppingExpm1)(scale, in, out);
+}
+
+void stepping::DifferenceColumns(std::span<const double> nodes, double* inverse_rises, double* inverse_masses) {
+  HWY_DYNAMIC_DISPATCH(SteppingDifferences)(nodes, inverse_rises, inverse_masses);
 }
 
 void stepping::DropColumn(double power, double kept, double amount, std::span<const double> in, double* out) {

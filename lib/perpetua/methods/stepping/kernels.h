@@ -11,6 +11,10 @@ namespace perpetua::stepping {
 // out = expm1(scale * in), or a number above 1e300 where that overflows.
 void Expm1Column(double scale, std::span<const double> in, double* out);
 
+// Mesh::InverseRise for each cell, and 1 / Mesh::Mass for each inner node, of which there are at
+// least kMaxLanes.
+void DifferenceColumns(std::span<const double> nodes, double* inverse_rises, double* inverse_masses);
+
 // Where each y falls when the spot, exp(y / power), becomes spot * kept - amount. A spot of 0 is
 // kSpotZero.
 inline constexpr double kSpotZero = -1e4;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "absl/container/inlined_vector.h"
 #include "perpetua/methods/stepping/kernels.h"
 
 namespace perpetua::stepping {
@@ -10,20 +11,36 @@ namespace {
 
 // exp(-40) is below rounding.
 constexpr double kEndCell = 40;
-// Across a wider cell, the rounding of a call's value at one end would show at the other.
-constexpr double kWidestCell = 8;
+// Across much wider cells, the rounding of a call's value at one end would show at the other. This
+// also gives the coarsest mesh a whole vector of nodes.
+constexpr double kWidestCell = 3;
+// Far from every focus the value is all but linear, and cells grow this much faster.
+constexpr double kFarSpeeding = 3;
+// A shorter cell would lose its differences to rounding.
+constexpr double kLeastCell = 1e-8;
 
 }  // namespace
 
 std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, double near, double anchor,
                                Interval range, size_t most) {
-  const double speeding = std::min(3 * growth, 1.0) - growth;
+  const double speeding = std::min(kFarSpeeding * growth, 1.0) - growth;
+  // Only the foci that set the cell somewhere are kept.
+  absl::InlinedVector<Focus, 16> kept;
+  const auto cell_of = [&](const Focus& focus, double y) {
+    const double distance = std::max(std::max(focus.zone.lower - y, y - focus.zone.upper), 0.0);
+    return focus.cell + growth * distance + speeding * std::max(distance - near, 0.0);
+  };
+  const auto covers = [&](const Focus& finer, const Focus& other) {
+    return std::max(cell_of(finer, other.zone.lower), cell_of(finer, other.zone.upper)) <= other.cell;
+  };
+  for (const Focus& focus : foci) {
+    if (std::ranges::any_of(kept, [&](const Focus& other) { return covers(other, focus); })) continue;
+    kept.erase(std::remove_if(kept.begin(), kept.end(), [&](const Focus& other) { return covers(focus, other); }), kept.end());
+    kept.push_back(focus);
+  }
   const auto cell_at = [&](double y) {
     double cell = kWidestCell;
-    for (const auto& [zone, least] : foci) {
-      const double distance = std::max(std::max(zone.lower - y, y - zone.upper), 0.0);
-      cell = std::min(cell, least + growth * distance + speeding * std::max(distance - near, 0.0));
-    }
+    for (const Focus& focus : kept) cell = std::min(cell, cell_of(focus, y));
     return cell;
   };
   std::vector<double> nodes;
@@ -31,17 +48,21 @@ std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, doubl
   nodes.push_back(anchor);
   for (const double side : {-1.0, 1.0}) {
     std::ranges::reverse(nodes);
-    for (double y = anchor; side < 0 ? y > range.lower : y < range.upper;) {
+    for (double y = anchor, cell = cell_at(y); side < 0 ? y > range.lower : y < range.upper;) {
       if (nodes.size() > most) return {};
-      nodes.push_back(y += side * cell_at(y + side * cell_at(y) / 2));
+      cell = cell_at(y + side * cell / 2);
+      nodes.push_back(y += side * cell);
     }
   }
   return nodes;
 }
 
-Mesh::Mesh(std::span<const double> base, int level, std::span<const double> kinks) {
-  nodes_.reserve((base.size() - 1) * level + 3 + kinks.size());
-  nodes_.push_back(base.front() - kEndCell);
+Mesh::Mesh(std::span<const double> base, int level, const Pins& pins) {
+  const size_t inner = (base.size() - 1) * level + 1;
+  nodes_.reserve(inner + 2 + pins.kinks.size());
+  nodes_.resize(inner + 2);
+  double* next = nodes_.data();
+  *next++ = base.front() - kEndCell;
   // A cubic in the index, whose slope at each node is the geometric mean of the cells beside it.
   const double fraction = 1.0 / level;
   double left_slope = base[1] - base[0];
@@ -52,29 +73,30 @@ Mesh::Mesh(std::span<const double> base, int level, std::span<const double> kink
     for (int part = 0; part < level; ++part) {
       const double t = part * fraction;
       const double bend = (left_slope - width) * (1 - t) - (right_slope - width) * t;
-      nodes_.push_back(base[cell] + t * (width + (1 - t) * bend));
+      *next++ = base[cell] + t * (width + (1 - t) * bend);
     }
     left_slope = right_slope;
   }
-  nodes_.insert(nodes_.end(), {base.back(), base.back() + kEndCell});
-  PinNodes(kinks);
+  *next++ = base.back();
+  *next = base.back() + kEndCell;
+  PinNodes(pins);
 
   inverse_rises_.resize(nodes_.size() - 1);
-  CombineColumns(1, std::span(nodes_).subspan(1), -1, nodes_.data(), inverse_rises_.data());
-  Expm1Column(1, inverse_rises_, inverse_rises_.data());
-  for (double& rise : inverse_rises_) rise = 1 / rise;
   inverse_masses_.resize(nodes_.size());
-  for (int node = 1; node + 1 < size(); ++node) inverse_masses_[node] = 1 / Mass(node);
+  DifferenceColumns(nodes_, inverse_rises_.data(), inverse_masses_.data());
 }
 
 // Moving the nearest node leaves an error of third order. A kink between nodes would leave one of
 // second order that varies with the level, which extrapolation cannot remove.
-void Mesh::PinNodes(std::span<const double> kinks) {
-  for (const double kink : kinks) {
+void Mesh::PinNodes(const Pins& pins) {
+  for (const double kink : pins.kinks) {
     if (!(kink > nodes_[2] && kink < nodes_[size() - 3])) continue;
     const int last = kink_nodes_.empty() ? 0 : kink_nodes_.back();
-    if (kink - nodes_[last] < kLeastGap) continue;
     int node = static_cast<int>(std::ranges::lower_bound(nodes_, kink) - nodes_.begin());
+    if (last > 0 && kink - nodes_[last] < std::max(pins.least_gap * Width(last), kLeastCell)) {
+      if (kink == pins.exact) nodes_[last] = kink;
+      continue;
+    }
     if (kink - nodes_[node - 1] < nodes_[node] - kink) --node;
     if (node == last) {
       nodes_.insert(nodes_.begin() + ++node, kink);

@@ -15,7 +15,7 @@ struct Focus {
 };
 
 // Nodes across `range`, one of them at `anchor`. Away from each focus, cells widen by `growth` times
-// the distance. Empty if that takes more than `most` nodes.
+// the distance, and faster beyond `near`. Empty if that takes more than `most` nodes.
 std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, double near, double anchor,
                                Interval range, size_t most);
 
@@ -23,11 +23,14 @@ std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, doubl
 // for infinity, and the value is linear in u on the way to them.
 class Mesh {
  public:
-  // Kinks that are closer share a node.
-  static constexpr double kLeastGap = 1e-8;
+  struct Pins {
+    std::span<const double> kinks;  // Rising.
+    double least_gap;               // Kinks within this share of a cell take one node,
+    double exact;                   // which is here if this is one of them.
+  };
 
-  // Parts each cell of `base` into `level`, smoothly, and then puts a node on each of the `kinks`.
-  Mesh(std::span<const double> base, int level, std::span<const double> kinks);
+  // Parts each cell of `base` into `level`, smoothly, and then puts a node on each kink.
+  Mesh(std::span<const double> base, int level, const Pins& pins);
 
   int size() const { return static_cast<int>(nodes_.size()); }
   std::span<const double> nodes() const { return nodes_; }
@@ -55,7 +58,7 @@ class Mesh {
 
  private:
   double Reach(int cell) const { return Width(cell) * inverse_rises_[cell]; }
-  void PinNodes(std::span<const double> kinks);
+  void PinNodes(const Pins& pins);
 
   std::vector<double> nodes_;
   std::vector<double> inverse_rises_;

@@ -60,7 +60,7 @@ double EndMargin(const Setting& setting) {
     for (int regime = 0; regime < setting.regimes(); ++regime) {
       double own = leg.motions[regime].variance;
       if (!setting.jumps.empty()) {
-        own += 2 * (setting.jumps[regime].tables[0].AtZero() + setting.jumps[regime].tables[1].AtZero());
+        own += setting.jumps[regime].Variance();
       }
       most = std::max(most, own);
     }

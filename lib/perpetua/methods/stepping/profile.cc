@@ -1,10 +1,11 @@
 #include "perpetua/methods/stepping/profile.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "perpetua/methods/stepping/kernels.h"
-#include "perpetua/numerics/sign_change.h"
+#include "perpetua/numerics/bisect.h"
 
 namespace perpetua::stepping {
 namespace {
@@ -16,8 +17,9 @@ constexpr int kContinuedCells = 3;
 // crosses it. The threshold is then moving too fast for the mesh to show its smooth fit.
 constexpr double kMostDip = 0.01;
 
-// A threshold is found to this share of a cell.
-constexpr double kThresholdShare = 1e-7;
+// Newton's method ends with a step below this share of a cell, which leaves about its square.
+constexpr double kThresholdShare = 1e-4;
+constexpr int kMostNewtonSteps = 50;
 
 }  // namespace
 
@@ -142,27 +144,36 @@ double Profile::FindThreshold(int stopped, int side, bool fits_smoothly) {
   const double width = std::abs(near - nodes_[stopped]);
   const double start = near + side * std::min(width, 1.0) / 2;
   const double limit = nodes_[stopped] - side * std::min(width, std::abs(nodes_[inner] - nodes_[stopped]));
+  // Newton's method from `start`, where the function must be positive, halving where it would leave
+  // the bracket. `function` gives a value and a slope. Nothing if it is still positive at `limit`.
   const auto find = [&](auto function) -> std::optional<double> {
-    if (!(function(start) > 0)) return std::nullopt;
-    return FindSignChange(function, start, limit, std::min(width, 1.0), kThresholdShare * width);
+    Bracket bracket{start, limit};
+    double y = start;
+    for (int step = 0; step < kMostNewtonSteps; ++step) {
+      const auto [value, slope] = function(excess(y));
+      if (!(value > 0) && step == 0) return std::nullopt;
+      if (value > 0 && y == limit) return std::nullopt;
+      (value > 0 ? bracket.inside : bracket.outside) = y;
+      const double next = y - value / slope;
+      if (std::abs(next - y) < kThresholdShare * std::min(width, 1.0)) return next;
+      const bool is_within = (next - bracket.inside) * (next - bracket.outside) < 0;
+      y = is_within ? next : bracket.outside == limit && value > 0 && step < 2 ? limit : bracket.Middle();
+    }
+    return std::nullopt;
   };
   const std::optional<double> lowest =
-      fits_smoothly ? find([&](double y) { return side * excess(y).first; }) : std::nullopt;
+      fits_smoothly ? find([&](const Jet& jet) { return std::pair(side * jet.first, side * jet.second); }) : std::nullopt;
   const Jet dip = lowest ? excess(*lowest) : Jet{};
   const double threshold = lowest && -dip.value < kMostDip * dip.second * width * width
                                ? *lowest
-                               : find([&](double y) { return excess(y).value; }).value_or(nodes_[stopped]);
+                               : find([](const Jet& jet) { return std::pair(jet.value, jet.first); }).value_or(nodes_[stopped]);
   const Jet there = excess(threshold);
   kinks_.push_back({threshold, std::abs(there.first), std::abs(there.second - there.first)});
   return threshold;
 }
 
-double Profile::Clamped(double y) const {
-  return std::clamp(y, nodes_.front(), payoff_.Grows() ? kInfinity : nodes_.back());
-}
-
 Jet Profile::Waiting(double y) const {
-  const double inside = Clamped(y);
+  const double inside = std::clamp(y, nodes_.front(), payoff_.Grows() ? kInfinity : nodes_.back());
   const Cell& cell = cells_[std::upper_bound(nodes_.begin() + 1, nodes_.end() - 1, inside) - nodes_.begin() - 1];
   if (!cell.waits) return payoff_.At(y);
   const Jet jet = cell.At(inside);
@@ -170,20 +181,29 @@ Jet Profile::Waiting(double y) const {
 }
 
 void Profile::Sample(std::span<const double> points, std::span<double> values, bool with_exercise) const {
-  constexpr size_t kChunk = 128;
+  constexpr size_t kChunk = 256;
   std::array<const Cell*, kChunk> cells;
   std::array<double, kChunk> offsets;
-  size_t cell = 0;
-  auto region = with_exercise ? regions_.begin() : regions_.end();
+  const double lowest = nodes_.front();
+  const double highest = payoff_.Grows() ? kInfinity : nodes_.back();
+  const double* next_node = &nodes_[1];
+  const double* last_node = &nodes_.back();
   for (size_t first = 0; first < points.size(); first += kChunk) {
     const size_t count = std::min(kChunk, points.size() - first);
+    const double* y = &points[first];
     for (size_t i = 0; i < count; ++i) {
-      const double y = points[first + i];
-      while (cell + 1 < cells_.size() && nodes_[cell + 1] <= y) ++cell;
-      while (region != regions_.end() && region->upper < y) ++region;
-      const bool waits = cells_[cell].waits && (region == regions_.end() || y < region->lower);
-      cells[i] = waits ? &cells_[cell] : nullptr;
-      offsets[i] = waits ? Clamped(y) - cells_[cell].start : payoff_.power * y;
+      // Two meshes are much alike, so two steps without a branch nearly always do.
+      for (int k = 0; k < 2; ++k) next_node += static_cast<int>(*next_node <= y[i]) & static_cast<int>(next_node != last_node);
+      while (next_node != last_node && *next_node <= y[i]) ++next_node;
+      const Cell& cell = cells_[next_node - &nodes_[1]];
+      cells[i] = cell.waits ? &cell : nullptr;
+      offsets[i] = cell.waits ? std::min(std::max(y[i], lowest), highest) - cell.start : payoff_.power * y[i];
+    }
+    for (const Interval region : with_exercise ? std::span<const Interval>(regions_) : std::span<const Interval>()) {
+      for (size_t i = std::lower_bound(y, y + count, region.lower) - y; i < count && y[i] <= region.upper; ++i) {
+        cells[i] = nullptr;
+        offsets[i] = payoff_.power * y[i];
+      }
     }
     Expm1Column(1, {offsets.data(), count}, &values[first]);
     for (size_t i = 0; i < count; ++i) {

@@ -72,7 +72,6 @@ class Profile {
                 std::span<double> curvatures);
   void AddRegion(const NodeValues& at_nodes, int first, int last, bool fits_smoothly);
   double FindThreshold(int stopped, int side, bool fits_smoothly);
-  double Clamped(double y) const;
 
   Payoff payoff_;
   std::vector<double> nodes_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <numbers>
 #include <utility>
 
@@ -11,7 +12,6 @@
 #include "perpetua/problem/refusals.h"
 
 namespace perpetua::stepping {
-long fallbacks = 0;
 namespace {
 
 // Each step is two implicit solves with one matrix, over this share of it (Alexander, 1977). That has
@@ -41,16 +41,14 @@ class LegStepper {
   LegStepper(const Setting& setting, const Leg& leg, const LegPlan& plan, const Mesh& mesh, int level)
       : plan_(plan),
         paces_(static_cast<size_t>(plan.steps) * level),
-        step_{setting, leg, mesh, plan.Speed(leg), RateOffset(setting, leg, plan), paces_},
+        step_{setting, leg, mesh, plan.Speed(leg), RateOffset(setting, leg, plan), {paces_.data(), paces_.size()}},
         size_(step_.Size()),
-        columns_(kColumns * size_),
+        columns_(std::make_unique_for_overwrite<double[]>(kColumns * size_)),
         stopped_(size_) {
     for (size_t i = 0; i < paces_.size(); ++i) paces_[i] = 1 / (kStage * (Elapsed(i + 1) - Elapsed(i)));
     if (!leg.may_exercise) return;
     const std::span<double> levels = Column(kLevels);
-    for (int node = 0; node < mesh.size(); ++node) {
-      std::fill_n(&levels[step_.Place(node) * setting.regimes()], setting.regimes(), mesh.nodes()[node]);
-    }
+    for (int regime = 0; regime < setting.regimes(); ++regime) Scatter(mesh.nodes(), regime, levels);
     Expm1Column(setting.payoff.power, levels, levels.data());
   }
 
@@ -58,25 +56,27 @@ class LegStepper {
     bool is_done = false;
     if (step_.setting.IsBlackScholes()) {
       PERPETUA_ASSIGN_OR_RETURN(is_done, TakeSteps(*MakeTridiagonalStep(step_), at_nodes, context));
-      fallbacks += !is_done;
     }
     if (!is_done) {
       PERPETUA_ASSIGN_OR_RETURN(const auto banded, MakeBandedStep(step_, context));
       PERPETUA_ASSIGN_OR_RETURN(is_done, TakeSteps(*banded, at_nodes, context));
     }
     const double factor = std::exp(-step_.rate_offset * step_.leg.Length());
-    const std::span<const double> values = Column(kValues);
-    const int regimes = step_.setting.regimes();
     double poison = 0;
-    for (int regime = 0; regime < regimes; ++regime) {
-      NodeValues& own = at_nodes[regime];
-      own.stopped.resize(own.values.size());
-      for (int node = 0; node < step_.mesh.size(); ++node) {
-        const int unknown = step_.Place(node) * regimes + regime;
-        own.values[node] = factor * values[unknown];
-        own.stopped[node] = stopped_[unknown];
-        poison += own.values[node];
+    for (int regime = 0; regime < std::ssize(at_nodes); ++regime) {
+      const int size = step_.mesh.size();
+      at_nodes[regime].stopped.resize(size);
+      double* values = at_nodes[regime].values.data();
+      uint8_t* stopped = at_nodes[regime].stopped.data();
+      const auto [first, stride] = UnknownsOf(regime);
+      const double* from = Column(kValues).data() + first;
+      const uint8_t* flags = stopped_.data() + first;
+      for (int node = 0; node < size; ++node) {
+        values[node] = factor * from[node * stride];
+        stopped[node] = flags[node * stride];
       }
+      // Each solve spreads a number that is not finite to an end.
+      poison += values[0] + values[1] + values[size - 2] + values[size - 1];
     }
     return is_done && std::isfinite(poison) ? absl::OkStatus() : TooExtremeError();
   }
@@ -85,6 +85,17 @@ class LegStepper {
   enum Columns { kValues, kStaged, kSource, kObstacle, kLevels, kColumns };
 
   std::span<double> Column(Columns column) { return {&columns_[column * size_], size_}; }
+
+  // A regime's first node among the unknowns, and the way to the next.
+  std::pair<int, ptrdiff_t> UnknownsOf(int regime) const {
+    const int regimes = step_.setting.regimes();
+    return {step_.Place(0) * regimes + regime, (step_.Place(1) - step_.Place(0)) * regimes};
+  }
+
+  void Scatter(std::span<const double> by_node, int regime, std::span<double> unknowns) const {
+    const auto [first, stride] = UnknownsOf(regime);
+    for (ptrdiff_t node = 0; node < std::ssize(by_node); ++node) unknowns[first + node * stride] = by_node[node];
+  }
 
   double Elapsed(size_t steps) const {
     return step_.leg.Length() * plan_.Elapsed(static_cast<double>(steps) / static_cast<double>(paces_.size()));
@@ -106,12 +117,7 @@ class LegStepper {
     const std::span<double> values = Column(kValues);
     const std::span<double> staged = Column(kStaged);
     const std::span<double> source = Column(kSource);
-    const int regimes = step_.setting.regimes();
-    for (int regime = 0; regime < regimes; ++regime) {
-      for (int node = 0; node < step_.mesh.size(); ++node) {
-        values[step_.Place(node) * regimes + regime] = at_nodes[regime].values[node];
-      }
-    }
+    for (int regime = 0; regime < std::ssize(at_nodes); ++regime) Scatter(at_nodes[regime].values, regime, values);
     const bool needs_guesses = !step_.setting.jumps.empty();
     if (needs_guesses) std::ranges::copy(values, staged.begin());
     for (size_t i = 0; i < paces_.size(); ++i) {
@@ -133,25 +139,26 @@ class LegStepper {
   }
 
   const LegPlan& plan_;
-  std::vector<double> paces_;
+  absl::InlinedVector<double, 16> paces_;
   StepSetting step_;
   size_t size_;
-  std::vector<double> columns_;
+  std::unique_ptr<double[]> columns_;
   std::vector<uint8_t> stopped_;
   bool has_obstacle_ = false;
 };
 
 absl::StatusOr<Level> RunLeg(const Setting& setting, const Leg& leg, const LegPlan& plan,
                              const ValueBefore& start, int level, Context& context) {
-  std::vector<double> kinks(start.kinks().size());
-  std::ranges::transform(start.kinks(), kinks.begin(), &Kink::position);
+  // Jumps weigh the slope across a short cell heavily. Without them, each kink can have its node.
+  constexpr double kLeastGapWithJumps = 0.25;
+  const double cap_kink = setting.payoff.Kink();
+  absl::InlinedVector<double, 8> kinks;
+  for (const Kink& kink : start.kinks()) kinks.push_back(kink.position);
   if (leg.may_exercise && setting.payoff.IsCapped()) {
-    // This node must be exact, so it takes the place of any beside it.
-    const double cap_kink = setting.payoff.Kink();
-    std::erase_if(kinks, [&](double kink) { return std::abs(kink - cap_kink) < 2 * Mesh::kLeastGap; });
     kinks.insert(std::ranges::lower_bound(kinks, cap_kink), cap_kink);
   }
-  Level result{Mesh(plan.nodes, level, kinks), std::vector<NodeValues>(setting.regimes()), {}};
+  Level result{Mesh(plan.nodes, level, {{kinks.data(), kinks.size()}, setting.jumps.empty() ? 0 : kLeastGapWithJumps, cap_kink}),
+               std::vector<NodeValues>(setting.regimes()), {}};
   Mesh& mesh = result.mesh;
   PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerLeg + kWorkPerNode * mesh.size() * setting.regimes()));
   for (int regime = 0; regime < setting.regimes(); ++regime) {
