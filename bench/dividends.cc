@@ -1,6 +1,6 @@
 // Cold American puts with quarterly cash dividends against QuantLib's finite differences, at equal
-// error, and a chain of Europeans. Errors are against our own solve at a tolerance of 1e-6, which the
-// tests hold to an independent solver.
+// error, and a chain of Europeans. Errors are against our own solve at a tolerance of 1e-6, which
+// the tests hold to an independent solver.
 
 #include <cmath>
 #include <cstdio>
@@ -23,7 +23,8 @@ struct DividendPut {
                          .contract = {.strike = terms.strike, .maturity = terms.Maturity()},
                          .spots = {terms.spot},
                          .tolerance = tolerance};
-    for (const auto& [days, amount] : dividends) request.market.dividends.push_back({days / 365.0, amount});
+    for (const auto& [days, amount] : dividends)
+      request.market.dividends.push_back({days / 365.0, amount});
     return request;
   }
 
@@ -63,7 +64,8 @@ std::vector<double> Truths(const std::vector<PriceRequest>& requests) {
   std::vector<double> truths;
   for (PriceRequest request : requests) {
     request.tolerance = 1e-6;
-    for (const double strike : request.strikes.empty() ? std::vector{*request.contract.strike} : std::exchange(request.strikes, {})) {
+    for (const double strike : request.strikes.empty() ? std::vector{*request.contract.strike}
+                                                       : std::exchange(request.strikes, {})) {
       request.contract.strike = strike;
       truths.push_back(PriceWithEmptyCache(request).prices[0]);
     }
@@ -109,24 +111,30 @@ Task AtEqualError(std::vector<PriceRequest> requests) {
     }
     const double error = RmsDistance(prices, truths);
     if (error > kPeerError) continue;
-    std::fprintf(stderr, "  our RMS error is %.2e at tolerance %.2g\n", error, *requests[0].tolerance);
+    std::fprintf(stderr, "  our RMS error is %.2e at tolerance %.2g\n", error,
+                 *requests[0].tolerance);
     return {[requests] {
-              for (const PriceRequest& request : requests) benchmark::DoNotOptimize(PriceWithEmptyCache(request));
+              for (const PriceRequest& request : requests)
+                benchmark::DoNotOptimize(PriceWithEmptyCache(request));
             },
             static_cast<double>(truths.size())};
   }
   throw std::runtime_error("no tolerance matches QuantLib's error");
 }
 
-PERPETUA_BENCHMARK(dividend_american_vs_fd) { return TimeRatio(AtEqualError(SinglePuts()), FiniteDifferences()); }
+PERPETUA_BENCHMARK(dividend_american_vs_fd) {
+  return TimeRatio(AtEqualError(SinglePuts()), FiniteDifferences());
+}
 
-// Strikes from 70 to 130, in the markets of the first third of the puts. Every strike's error counts.
+// Strikes from 70 to 130, in the markets of the first third of the puts. Every strike's error
+// counts.
 PERPETUA_BENCHMARK(dividend_chain_vs_fd) {
   std::vector<PriceRequest> chains = SinglePuts();
   chains.resize(kPuts / 3);
   for (PriceRequest& chain : chains) {
     chain.contract.strike.reset();
-    for (int i = 0; i < kChainStrikes; ++i) chain.strikes.push_back(70 + 60.0 * i / (kChainStrikes - 1));
+    for (int i = 0; i < kChainStrikes; ++i)
+      chain.strikes.push_back(70 + 60.0 * i / (kChainStrikes - 1));
   }
   return TimeRatio(AtEqualError(chains), FiniteDifferences());
 }

@@ -3,8 +3,8 @@
 #include <ql/exercise.hpp>
 #include <ql/instruments/dividendvanillaoption.hpp>
 #include <ql/instruments/vanillaoption.hpp>
-#include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
 #include <ql/pricingengines/vanilla/fdbatesvanillaengine.hpp>
+#include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
 #include <ql/pricingengines/vanilla/qdfpamericanengine.hpp>
 #include <ql/quotes/simplequote.hpp>
 #include <ql/termstructures/volatility/equityfx/blackconstantvol.hpp>
@@ -52,7 +52,8 @@ Pricer PriceBy(const PutTerms& terms, const ql::ext::shared_ptr<ql::PricingEngin
 ql::ext::shared_ptr<ql::BlackScholesMertonProcess> ProcessOf(const PutTerms& terms) {
   const ql::Handle<ql::BlackVolTermStructure> volatility(make_shared<ql::BlackConstantVol>(
       Today(), ql::NullCalendar(), terms.volatility, ql::Actual365Fixed()));
-  return make_shared<ql::BlackScholesMertonProcess>(Spot(terms), Flat(terms.dividend_yield), Flat(terms.rate), volatility);
+  return make_shared<ql::BlackScholesMertonProcess>(Spot(terms), Flat(terms.dividend_yield),
+                                                    Flat(terms.rate), volatility);
 }
 
 Pricer PriceBy(const PutTerms& terms, const ql::ext::shared_ptr<ql::QdFpIterationScheme>& scheme) {
@@ -74,7 +75,8 @@ Pricer QuantLibPut(const PutTerms& terms, LegendreScheme scheme) {
                                                      scheme.boundary_nodes, scheme.pricing_nodes));
 }
 
-Pricer QuantLibDividendPut(const PutTerms& terms, const std::vector<CashDividend>& dividends, int nodes) {
+Pricer QuantLibDividendPut(const PutTerms& terms, const std::vector<CashDividend>& dividends,
+                           int nodes) {
   std::vector<ql::Date> dates;
   std::vector<double> amounts;
   for (const auto& [days, amount] : dividends) {
@@ -82,7 +84,8 @@ Pricer QuantLibDividendPut(const PutTerms& terms, const std::vector<CashDividend
     amounts.push_back(amount);
   }
   return PriceBy<ql::DividendVanillaOption>(
-      terms, make_shared<ql::FdBlackScholesVanillaEngine>(ProcessOf(terms), nodes, nodes), dates, amounts);
+      terms, make_shared<ql::FdBlackScholesVanillaEngine>(ProcessOf(terms), nodes, nodes), dates,
+      amounts);
 }
 
 Pricer QuantLibMertonPut(const PutTerms& terms, double intensity, NormalJumps jumps, int time_steps,

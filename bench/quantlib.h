@@ -44,7 +44,8 @@ struct CashDividend {
   int days;
   double amount;
 };
-Pricer QuantLibDividendPut(const PutTerms& terms, const std::vector<CashDividend>& dividends, int nodes);
+Pricer QuantLibDividendPut(const PutTerms& terms, const std::vector<CashDividend>& dividends,
+                           int nodes);
 
 // FdBatesVanillaEngine with the variance held still, which is Merton's model.
 Pricer QuantLibMertonPut(const PutTerms& terms, double intensity, NormalJumps jumps, int time_steps,

@@ -9,8 +9,8 @@ namespace perpetua::client {
 
 // Exercise regions against time.
 struct BoundaryChart {
-  // The regions at `time`, which stand for the stretch from `start` to `end`. For a single date, such
-  // as the eve of a dividend, all three are equal.
+  // The regions at `time`, which stand for the stretch from `start` to `end`. For a single date,
+  // such as the eve of a dividend, all three are equal.
   struct Moment {
     double start;
     double time;

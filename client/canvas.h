@@ -38,14 +38,16 @@ class Canvas {
   };
 
   // Draws the title and the axes. `gap` is the room, in pixels, left under the plot.
-  Canvas(const std::string& title, const Range& across, const Range& up, double gap, size_t legend_rows);
+  Canvas(const std::string& title, const Range& across, const Range& up, double gap,
+         size_t legend_rows);
 
   static std::string Colour(size_t index);
 
   // These take pixels.
   void Text(double left, double top, const std::string& text, const std::string& style = "");
   void Line(double x1, double y1, double x2, double y2, const std::string& style);
-  void ExerciseBox(double left, double top, double width, double height, const std::string& colour, double opacity);
+  void ExerciseBox(double left, double top, double width, double height, const std::string& colour,
+                   double opacity);
 
   // Through points given as values.
   void Polyline(const std::vector<std::pair<double, double>>& points, const std::string& style);

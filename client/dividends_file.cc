@@ -25,12 +25,14 @@ constexpr double kSecondsPerYear = 365.0 * 24 * 60 * 60;
 constexpr double kLongestTime = 1000;
 
 enum DividendColumn { kExDate, kTime, kAmount, kFraction, kUnderlying, kDividendColumns };
-constexpr std::array<const char*, kDividendColumns> kNames = {"ex_date", "time", "amount", "fraction", "underlying"};
+constexpr std::array<const char*, kDividendColumns> kNames = {"ex_date", "time", "amount",
+                                                              "fraction", "underlying"};
 
 struct DividendTable {
   // Empty if the file lacks the column.
   absl::string_view Cell(const CsvRecord& row, DividendColumn column) const {
-    return indexes[column] && *indexes[column] < row.cells.size() ? row.cells[*indexes[column]] : absl::string_view();
+    return indexes[column] && *indexes[column] < row.cells.size() ? row.cells[*indexes[column]]
+                                                                  : absl::string_view();
   }
 
   char separator;
@@ -43,12 +45,15 @@ struct DividendTable {
 absl::StatusOr<std::optional<DividendTable>> AsHeader(const CsvRecord& record, char separator) {
   DividendTable table{separator, record};
   for (size_t i = 0; i < record.cells.size(); ++i) {
-    const auto name = std::ranges::find(kNames, ReadHeading(record.cells[i]).key, [](const char* own) { return Simplify(own); });
+    const auto name = std::ranges::find(kNames, ReadHeading(record.cells[i]).key,
+                                        [](const char* own) { return Simplify(own); });
     if (name == kNames.end()) continue;
-    if (std::exchange(table.indexes[name - kNames.begin()], i)) return Invalid("the header has the column ", *name, " twice");
+    if (std::exchange(table.indexes[name - kNames.begin()], i))
+      return Invalid("the header has the column ", *name, " twice");
   }
   const auto& indexes = table.indexes;
-  if (!(indexes[kExDate] || indexes[kTime]) || !(indexes[kAmount] || indexes[kFraction])) return std::nullopt;
+  if (!(indexes[kExDate] || indexes[kTime]) || !(indexes[kAmount] || indexes[kFraction]))
+    return std::nullopt;
   return table;
 }
 
@@ -73,11 +78,15 @@ absl::StatusOr<DividendTable> ReadTable(CsvReader& reader) {
 class RowReader {
  public:
   RowReader(const DividendTable& table, const Flags& flags, std::optional<absl::CivilSecond> as_of)
-      : table_(table), as_of_(as_of), order_(DateOrderNamed(flags.Get("date-order"))), mark_(DecimalMarkNamed(flags.Get("decimal"))) {
+      : table_(table),
+        as_of_(as_of),
+        order_(DateOrderNamed(flags.Get("date-order"))),
+        mark_(DecimalMarkNamed(flags.Get("decimal"))) {
     if (mark_ != DecimalMark::kUnknown) return;
     DecimalEvidence evidence;
     for (const CsvRecord& row : table.rows) {
-      for (const DividendColumn column : {kTime, kAmount, kFraction}) evidence.Observe(table.Cell(row, column));
+      for (const DividendColumn column : {kTime, kAmount, kFraction})
+        evidence.Observe(table.Cell(row, column));
     }
     mark_ = evidence.Verdict(table.separator);
   }
@@ -86,8 +95,10 @@ class RowReader {
     if (row.fault != nullptr) return Invalid(row.fault);
     const auto is_filled = [](const std::string& cell) { return !cell.empty(); };
     const size_t width = table_.header.cells.size();
-    if (row.cells.size() > width && std::any_of(row.cells.begin() + static_cast<ptrdiff_t>(width), row.cells.end(), is_filled)) {
-      return Invalid("the row has more cells than the header; a value that holds the separator needs quotes");
+    if (row.cells.size() > width && std::any_of(row.cells.begin() + static_cast<ptrdiff_t>(width),
+                                                row.cells.end(), is_filled)) {
+      return Invalid(
+          "the row has more cells than the header; a value that holds the separator needs quotes");
     }
     if (table_.Cell(row, kUnderlying) != table_.Cell(table_.rows[0], kUnderlying)) {
       return Invalid("the file has several underlyings; keep the rows of one");
@@ -97,7 +108,8 @@ class RowReader {
     PERPETUA_ASSIGN_OR_RETURN(const std::optional<double> fraction, Number(row, kFraction));
     PERPETUA_ASSIGN_OR_RETURN(std::optional<double> time, Number(row, kTime));
     const absl::string_view date = table_.Cell(row, kExDate);
-    if (time.has_value() == !date.empty()) return Invalid("the row must have one of ex_date and time");
+    if (time.has_value() == !date.empty())
+      return Invalid("the row must have one of ex_date and time");
     if (!amount && !fraction) return Invalid("the row must have an amount or a fraction");
     if (!time) {
       const absl::StatusOr<absl::CivilDay> day = ReadDate(date, order_);
@@ -117,15 +129,21 @@ class RowReader {
   absl::StatusOr<std::optional<double>> Number(const CsvRecord& row, DividendColumn column) const {
     const absl::string_view cell = table_.Cell(row, column);
     if (cell.empty()) return std::nullopt;
-    const auto refuse = [&](absl::string_view reason) { return Invalid(kNames[column], " is ", Quote(cell), "; ", reason); };
+    const auto refuse = [&](absl::string_view reason) {
+      return Invalid(kNames[column], " is ", Quote(cell), "; ", reason);
+    };
     const std::string unit = ReadHeading(table_.header.cells[*table_.indexes[column]]).unit;
-    if (column == kTime && !absl::StartsWith("years", unit)) return refuse("its heading must give no unit but years");
+    if (column == kTime && !absl::StartsWith("years", unit))
+      return refuse("its heading must give no unit but years");
     const bool adds_sign = unit == "%" && !absl::StrContains(cell, '%');
-    const absl::StatusOr<WrittenNumber> number = ReadNumber(absl::StrCat(cell, adds_sign ? "%" : ""), mark_);
+    const absl::StatusOr<WrittenNumber> number =
+        ReadNumber(absl::StrCat(cell, adds_sign ? "%" : ""), mark_);
     if (!number.ok()) return refuse(number.status().message());
-    if (number->is_percentage && column != kFraction) return refuse("only the column fraction can be in %");
+    if (number->is_percentage && column != kFraction)
+      return refuse("only the column fraction can be in %");
     if (number->has_currency && column != kAmount) return refuse("it cannot be money");
-    if (column == kTime && number->value > kLongestTime) return refuse("it looks like a date, but a time is in years; use the column ex_date");
+    if (column == kTime && number->value > kLongestTime)
+      return refuse("it looks like a date, but a time is in years; use the column ex_date");
     return number->value;
   }
 
@@ -141,7 +159,8 @@ absl::Status ReadDividendsFile(const Flags& flags, v1::Market& market) {
   std::optional<absl::CivilSecond> as_of;
   if (flags.Has("as-of")) {
     const auto moment = ReadMoment(flags.Get("as-of"), DateOrderNamed(flags.Get("date-order")));
-    PERPETUA_RETURN_IF_ERROR(InContext(absl::StrCat("--as-of is ", Quote(flags.Get("as-of")), "; "), moment.status()));
+    PERPETUA_RETURN_IF_ERROR(
+        InContext(absl::StrCat("--as-of is ", Quote(flags.Get("as-of")), "; "), moment.status()));
     as_of = *moment;
   }
   PERPETUA_ASSIGN_OR_RETURN(TextInput input, TextInput::Open(flags.Get("dividends")));
@@ -150,7 +169,8 @@ absl::Status ReadDividendsFile(const Flags& flags, v1::Market& market) {
   PERPETUA_RETURN_IF_ERROR(InContext(reader.name() + ": ", table.status()));
   const RowReader rows(*table, flags, as_of);
   for (const CsvRecord& row : table->rows) {
-    PERPETUA_RETURN_IF_ERROR(InContext(absl::StrCat(reader.name(), ": line ", row.line, ": "), rows.AddTo(row, market)));
+    PERPETUA_RETURN_IF_ERROR(
+        InContext(absl::StrCat(reader.name(), ": line ", row.line, ": "), rows.AddTo(row, market)));
   }
   return absl::OkStatus();
 }

@@ -7,9 +7,9 @@
 
 namespace perpetua::client {
 
-// Adds the dividends in the CSV file that --dividends names. Its columns are `ex_date` or `time`, and
-// `amount` or `fraction` or both. An ex-date counts from --as-of to the start of its day, and one that
-// has passed is left out. --decimal and --date-order settle what is ambiguous.
+// Adds the dividends in the CSV file that --dividends names. Its columns are `ex_date` or `time`,
+// and `amount` or `fraction` or both. An ex-date counts from --as-of to the start of its day, and
+// one that has passed is left out. --decimal and --date-order settle what is ambiguous.
 absl::Status ReadDividendsFile(const Flags& flags, v1::Market& market);
 
 }  // namespace perpetua::client

@@ -137,7 +137,8 @@ void DeclarePrice(CLI::App& app) {
   d.Repeated("--yields", "YEARS:X,...", "A curve in place of --dividend-yield");
   d.Repeated("--volatilities", "YEARS:X,...", "Term volatilities, in place of --volatility");
   d.Repeated("--dividend", "YEARS:X,...", "Dividends in cash, or with % as a share of the spot");
-  CLI::Option* file = d.Value("--dividends", "FILE", "CSV with ex_date or time, and amount or fraction");
+  CLI::Option* file =
+      d.Value("--dividends", "FILE", "CSV with ex_date or time, and amount or fraction");
   d.Value("--as-of", "DATE", "From which ex-dates count; 16:00 unless it has a time")->needs(file);
   DeclareConventions(d);
   d.Value("--market", "FILE", "A Market in JSON");
@@ -272,7 +273,8 @@ int ReportBadUsage(const CLI::App& app, const CLI::ParseError& error) {
 }
 
 int Main(int argc, char** argv) {
-  CLI::App app("Prices options under jumps, regimes, dividends and discount functions.", "perpetua");
+  CLI::App app("Prices options under jumps, regimes, dividends and discount functions.",
+               "perpetua");
   app.set_version_flag("--version", "perpetua " PERPETUA_VERSION);
   app.require_subcommand(1);
   for (const auto declare : {DeclarePrice, DeclareCall, DeclareBook, DeclarePlot, DeclareHealth}) {

@@ -45,7 +45,10 @@ std::string Title(const v1::Contract& contract) {
   const v1::Payoff& payoff = PayoffOf(contract);
   const bool expires = contract.has_maturity() || contract.has_steps();
   std::string title =
-      absl::StrCat(contract.exercise() == v1::EXERCISE_EUROPEAN ? "European " : contract.exercise() == v1::EXERCISE_BERMUDAN ? "Bermudan " : expires ? "American " : "Perpetual American ",
+      absl::StrCat(contract.exercise() == v1::EXERCISE_EUROPEAN   ? "European "
+                   : contract.exercise() == v1::EXERCISE_BERMUDAN ? "Bermudan "
+                   : expires                                      ? "American "
+                                                                  : "Perpetual American ",
                    contract.has_call() ? "call" : "put", ", strike ", payoff.strike());
   if (PowerOf(payoff) != 1) absl::StrAppend(&title, ", power ", payoff.power());
   if (payoff.has_cap()) absl::StrAppend(&title, ", cap ", payoff.cap());
@@ -108,7 +111,9 @@ std::vector<std::pair<double, double>> Intervals(const v1::PriceResponse& respon
   std::vector<std::pair<double, double>> intervals;
   for (const v1::ExerciseRegion& region : response.exercise_regions()) {
     if (region.regime() != regime) continue;
-    intervals.emplace_back(region.lower(), region.has_upper() ? region.upper() : std::numeric_limits<double>::infinity());
+    intervals.emplace_back(region.lower(), region.has_upper()
+                                               ? region.upper()
+                                               : std::numeric_limits<double>::infinity());
   }
   return intervals;
 }
@@ -164,7 +169,8 @@ std::vector<BoundaryChart::Moment> ChooseMoments(const v1::PriceRequest& request
   for (const v1::TermCurve* curve : {&market.rates(), &market.yields(), &market.volatilities()}) {
     if (curve->times_size() > 0) last = std::max(last, *curve->times().rbegin());
   }
-  const double horizon = contract.has_maturity() ? contract.maturity() : std::max(kBeyondLastDate * last, 1.0);
+  const double horizon =
+      contract.has_maturity() ? contract.maturity() : std::max(kBeyondLastDate * last, 1.0);
   dates.erase(dates.upper_bound(horizon), dates.end());
   dates.insert(horizon);
   std::vector<BoundaryChart::Moment> moments;
@@ -172,9 +178,11 @@ std::vector<BoundaryChart::Moment> ChooseMoments(const v1::PriceRequest& request
   for (const double date : dates) {
     const int parts = static_cast<int>(std::ceil(kStretches * (date - start) / horizon));
     const auto at = [&](double part) { return std::lerp(start, date, part / parts); };
-    for (int part = 0; part < parts; ++part) moments.push_back({at(part), at(part + 0.5), at(part + 1)});
+    for (int part = 0; part < parts; ++part)
+      moments.push_back({at(part), at(part + 0.5), at(part + 1)});
     const bool is_dividend = std::ranges::count(market.dividends(), date, &v1::Dividend::time) > 0;
-    if (is_dividend || std::ranges::count(contract.exercise_times(), date) > 0 || (contract.has_maturity() && date == horizon)) {
+    if (is_dividend || std::ranges::count(contract.exercise_times(), date) > 0 ||
+        (contract.has_maturity() && date == horizon)) {
       moments.push_back({date, date, date});
     }
     start = date;
@@ -188,12 +196,15 @@ absl::StatusOr<std::string> DrawBoundary(v1::PriceRequest request, Backend& back
   Simplify(request);
   if (!request.has_tolerance()) request.set_tolerance(kToleranceOfAPixel);
   PERPETUA_RETURN_IF_ERROR(CallPrice(backend, request).status());
-  if (request.model().has_lattice() || (request.contract().has_maturity() && request.contract().maturity() == 0)) {
+  if (request.model().has_lattice() ||
+      (request.contract().has_maturity() && request.contract().maturity() == 0)) {
     return Invalid("--boundary needs time to run, which a lattice or a maturity of 0 lacks");
   }
-  BoundaryChart chart{Title(request.contract()), AtTheMoney(PayoffOf(request.contract())), RegimeCount(request.model()), ChooseMoments(request)};
+  BoundaryChart chart{Title(request.contract()), AtTheMoney(PayoffOf(request.contract())),
+                      RegimeCount(request.model()), ChooseMoments(request)};
   for (size_t first = 0; first < chart.moments.size(); first += kTimesPerCall) {
-    const auto moments = std::span(chart.moments).subspan(first, std::min(kTimesPerCall, chart.moments.size() - first));
+    const auto moments = std::span(chart.moments)
+                             .subspan(first, std::min(kTimesPerCall, chart.moments.size() - first));
     std::set<double> times;
     for (const BoundaryChart::Moment& moment : moments) times.insert(moment.time);
     request.mutable_region_times()->Assign(times.begin(), times.end());
@@ -201,7 +212,8 @@ absl::StatusOr<std::string> DrawBoundary(v1::PriceRequest request, Backend& back
     PrintWarnings(response);
     for (BoundaryChart::Moment& moment : moments) {
       const v1::PriceResponse then = RegionsAt(response, moment.time);
-      for (int regime = 0; regime < chart.regimes; ++regime) moment.regions.push_back(Intervals(then, regime));
+      for (int regime = 0; regime < chart.regimes; ++regime)
+        moment.regions.push_back(Intervals(then, regime));
     }
   }
   return DrawSvg(chart);
@@ -218,7 +230,9 @@ absl::Status RunPlot(const Flags& flags, Backend& backend) {
   }
   v1::PriceRequest request;
   PERPETUA_RETURN_IF_ERROR(ReadJsonFile(flags.Get("FILE"), request));
-  PERPETUA_ASSIGN_OR_RETURN(const std::string svg, flags.Has("boundary") ? DrawBoundary(request, backend) : DrawValues(request, backend));
+  PERPETUA_ASSIGN_OR_RETURN(const std::string svg, flags.Has("boundary")
+                                                       ? DrawBoundary(request, backend)
+                                                       : DrawValues(request, backend));
   if (path.empty() || path == "-") {
     std::cout << svg;
     return absl::OkStatus();

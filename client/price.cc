@@ -38,7 +38,8 @@ void PrintAligned(std::vector<TableColumn> table) {
   }
 }
 
-void PrintRegions(const v1::PriceRequest& request, const v1::PriceResponse& response, const std::string& when) {
+void PrintRegions(const v1::PriceRequest& request, const v1::PriceResponse& response,
+                  const std::string& when) {
   const int regimes = RegimeCount(request.model());
   for (int regime = 0; regime < regimes; ++regime) {
     std::cout << "exercise" << when << (regimes > 1 ? absl::StrCat(" in regime ", regime) : "")

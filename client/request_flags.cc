@@ -24,7 +24,8 @@ using Names = std::initializer_list<const char*>;
 constexpr Names kLatticeFlags = {"up-factor", "up-probability", "discount-factor", "min-spot",
                                  "max-spot"};
 constexpr Names kLevyNumberFlags = {"rate", "volatility", "dividend-yield", "log-drift"};
-constexpr Names kMarketFlags = {"market", "rates", "yields", "volatilities", "dividend", "dividends"};
+constexpr Names kMarketFlags = {"market",       "rates",    "yields",
+                                "volatilities", "dividend", "dividends"};
 constexpr Names kLevyShapeFlags = {"jumps", "discount", "generator"};
 
 std::string FieldName(absl::string_view word) { return absl::StrReplaceAll(word, {{"-", "_"}}); }
@@ -68,9 +69,12 @@ absl::Status StoreNumber(double number, const FieldDescriptor& field, Message& m
 // A strike of 90% would be read as 0.9, and not as a share of the spot.
 absl::Status CheckSigns(const WrittenNumber& number, const FieldDescriptor& field) {
   const auto is_among = [&](Names names) { return std::ranges::count(names, field.name()) > 0; };
-  const bool is_money = is_among({"strike", "strikes", "spots", "cap", "min_spot", "max_spot", "amount"});
+  const bool is_money =
+      is_among({"strike", "strikes", "spots", "cap", "min_spot", "max_spot", "amount"});
   if (number.has_currency && !is_money) return Invalid("it cannot be money");
-  if (number.is_percentage && (is_money || is_among({"maturity", "power", "steps", "regime", "time", "times", "exercise_times", "first_exercise", "region_times"}))) {
+  if (number.is_percentage &&
+      (is_money || is_among({"maturity", "power", "steps", "regime", "time", "times",
+                             "exercise_times", "first_exercise", "region_times"}))) {
     return Invalid("it cannot be in %");
   }
   return absl::OkStatus();
@@ -203,7 +207,8 @@ absl::Status ReadContract(const Flags& flags, v1::Contract& contract) {
     if (!absl::StartsWith(name, "EXERCISE_")) name = "EXERCISE_" + name;
     v1::Exercise exercise = v1::EXERCISE_UNSPECIFIED;
     if (!v1::Exercise_Parse(name, &exercise)) {
-      return Invalid("--exercise is ", Quote(flags.Get("exercise")), "; give american, european or bermudan");
+      return Invalid("--exercise is ", Quote(flags.Get("exercise")),
+                     "; give american, european or bermudan");
     }
     contract.set_exercise(exercise);
   }
@@ -215,7 +220,8 @@ template <typename Read>
 absl::Status ReadPairs(const Flags& flags, const std::string& name, Read read) {
   for (const std::string& item : Items(flags, name)) {
     const std::vector<absl::string_view> sides = absl::StrSplit(item, ':');
-    if (sides.size() != 2) return Invalid("--", name, " has ", Quote(item), "; write each as YEARS:VALUE");
+    if (sides.size() != 2)
+      return Invalid("--", name, " has ", Quote(item), "; write each as YEARS:VALUE");
     PERPETUA_RETURN_IF_ERROR(InContext("--" + name + ": ", read(Trim(sides[0]), Trim(sides[1]))));
   }
   return absl::OkStatus();
@@ -224,16 +230,20 @@ absl::Status ReadPairs(const Flags& flags, const std::string& name, Read read) {
 absl::Status ReadMarket(const Flags& flags, v1::Market& market) {
   if (flags.Has("market")) PERPETUA_RETURN_IF_ERROR(ReadJsonFile(flags.Get("market"), market));
   for (const std::string name : {"rates", "yields", "volatilities"}) {
-    if (flags.Has(name) && market.GetReflection()->HasField(market, market.GetDescriptor()->FindFieldByName(name))) {
+    if (flags.Has(name) &&
+        market.GetReflection()->HasField(market, market.GetDescriptor()->FindFieldByName(name))) {
       return Invalid("--market has ", name, ", so leave out --", name);
     }
-    PERPETUA_RETURN_IF_ERROR(ReadPairs(flags, name, [&](absl::string_view time, absl::string_view value) {
-      PERPETUA_RETURN_IF_ERROR(SetNumber(name + ".times", time, market));
-      return SetNumber(name + ".values", value, market);
-    }));
+    PERPETUA_RETURN_IF_ERROR(
+        ReadPairs(flags, name, [&](absl::string_view time, absl::string_view value) {
+          PERPETUA_RETURN_IF_ERROR(SetNumber(name + ".times", time, market));
+          return SetNumber(name + ".values", value, market);
+        }));
   }
   if ((market.dividends_size() > 0) + flags.Has("dividend") + flags.Has("dividends") > 1) {
-    return Invalid("give dividends by only one of --dividend, --dividends and --market, so that none counts twice");
+    return Invalid(
+        "give dividends by only one of --dividend, --dividends and --market, so that none counts "
+        "twice");
   }
   if (flags.Has("dividends")) return ReadDividendsFile(flags, market);
   return ReadPairs(flags, "dividend", [&](absl::string_view time, absl::string_view size) {
@@ -267,7 +277,8 @@ absl::StatusOr<v1::PriceRequest> RequestFromFlags(const Flags& flags) {
   PERPETUA_RETURN_IF_ERROR(ReadModel(flags, *request.mutable_model()));
   PERPETUA_RETURN_IF_ERROR(SetFromFlag(flags, "spot", "spots", request));
   PERPETUA_RETURN_IF_ERROR(SetFromFlags(flags, {"strikes", "regime", "region-times"}, request));
-  if (!FirstGiven(flags, {kMarketFlags}).empty()) PERPETUA_RETURN_IF_ERROR(ReadMarket(flags, *request.mutable_market()));
+  if (!FirstGiven(flags, {kMarketFlags}).empty())
+    PERPETUA_RETURN_IF_ERROR(ReadMarket(flags, *request.mutable_market()));
   PERPETUA_RETURN_IF_ERROR(ReadEffortFlags(flags, request));
   if (flags.Has("method")) PERPETUA_RETURN_IF_ERROR(ReadMethod(flags.Get("method"), request));
   return request;

@@ -100,14 +100,17 @@ absl::StatusOr<absl::CivilDay> ReadDate(absl::string_view text, DateOrder order)
 absl::StatusOr<absl::CivilSecond> ReadMoment(absl::string_view text, DateOrder order) {
   constexpr int kClosingHour = 16;
   const size_t colon = text.find(':');
-  const size_t gap = colon == absl::string_view::npos ? text.size() : std::min(text.find_last_of("T ", colon), text.size());
+  const size_t gap = colon == absl::string_view::npos
+                         ? text.size()
+                         : std::min(text.find_last_of("T ", colon), text.size());
   PERPETUA_ASSIGN_OR_RETURN(const absl::CivilDay day, ReadDate(text.substr(0, gap), order));
   if (gap == text.size()) return absl::CivilSecond(absl::CivilHour(day) + kClosingHour);
   const absl::string_view clock = text.substr(gap + 1);
   const size_t zone = std::min(clock.find_first_of("Z+-"), clock.size());
   absl::Time time;
   absl::Time unused;
-  if ((absl::ParseTime("%H:%M", clock.substr(0, zone), &time, nullptr) || absl::ParseTime("%H:%M:%E*S", clock.substr(0, zone), &time, nullptr)) &&
+  if ((absl::ParseTime("%H:%M", clock.substr(0, zone), &time, nullptr) ||
+       absl::ParseTime("%H:%M:%E*S", clock.substr(0, zone), &time, nullptr)) &&
       (zone == clock.size() || absl::ParseTime("%Ez", clock.substr(zone), &unused, nullptr))) {
     return absl::CivilSecond(day) + absl::ToUnixSeconds(time);
   }

@@ -123,7 +123,8 @@ absl::StatusOr<WrittenNumber> ReadNumber(absl::string_view text, DecimalMark mar
 }
 
 void DecimalEvidence::Observe(absl::string_view cell) {
-  const bool could_be_news = (!saw_point_ && absl::StrContains(cell, '.')) || (!saw_comma_ && absl::StrContains(cell, ','));
+  const bool could_be_news = (!saw_point_ && absl::StrContains(cell, '.')) ||
+                             (!saw_comma_ && absl::StrContains(cell, ','));
   if (!could_be_news) return;
   const DecimalMark mark = ProvenDecimalMark(cell);
   saw_point_ |= mark == DecimalMark::kPoint;

@@ -22,7 +22,9 @@ DecimalMark ProvenDecimalMark(absl::string_view text);
 
 // From "point", "comma" or nothing.
 inline DecimalMark DecimalMarkNamed(absl::string_view name) {
-  return name.empty() ? DecimalMark::kUnknown : name == "comma" ? DecimalMark::kComma : DecimalMark::kPoint;
+  return name.empty()      ? DecimalMark::kUnknown
+         : name == "comma" ? DecimalMark::kComma
+                           : DecimalMark::kPoint;
 }
 
 // What the numbers of a file prove of its decimal mark.

@@ -177,8 +177,8 @@ absl::Status BookReader::ReadChunk(std::vector<BookRow>& rows) {
   rows.resize(count);
   BookConventions conventions = conventions_;
   if (conventions.decimal_mark == DecimalMark::kUnknown) {
- conventions.decimal_mark = decimal_evidence_.Verdict(layout_.separator);
-}
+    conventions.decimal_mark = decimal_evidence_.Verdict(layout_.separator);
+  }
   for (size_t i = 0; i < count; ++i) ReadRow(records_[i], layout_, conventions, rows[i]);
   return absl::OkStatus();
 }

@@ -1,6 +1,7 @@
 include(helpers.cmake)
 
 perpetua_add_test(calls_test.cc server_connection)
+perpetua_add_test(keys_test.cc server_connection)
 perpetua_add_test(load_test.cc server_connection)
 perpetua_add_test(operations_test.cc server_connection perpetua_serving)
 perpetua_add_test(reference_test.cc server_connection)

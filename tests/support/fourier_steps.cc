@@ -68,7 +68,8 @@ class Stepper {
       if (curve) dates.insert(curve->times.begin(), curve->times.end());
     }
     dates_.assign(dates.begin(), dates.upper_bound(maturity_));
-    for (int node = 0; node < kNodes; ++node) payoffs_.push_back(Window(node * kCell - kHalfWidth) * PayoffAt(node * kCell - kHalfWidth));
+    for (int node = 0; node < kNodes; ++node)
+      payoffs_.push_back(Window(node * kCell - kHalfWidth) * PayoffAt(node * kCell - kHalfWidth));
   }
 
   bool NeedsLimit() const { return IsAmerican() || !Process(request_.model).HasConstantRates(); }
@@ -78,7 +79,8 @@ class Stepper {
     values_.assign(regimes_, Values(kNodes));
     for (size_t i = dates_.size() - 1; i > 0; --i) {
       const double length = dates_[i] - dates_[i - 1];
-      const int steps = NeedsLimit() ? parts * static_cast<int>(std::ceil(8 * length / maturity_)) : 1;
+      const int steps =
+          NeedsLimit() ? parts * static_cast<int>(std::ceil(8 * length / maturity_)) : 1;
       SetStep(dates_[i - 1], dates_[i], length / steps);
       for (int step = 0; step < steps; ++step) {
         for (int regime = 0; regime < regimes_; ++regime) {
@@ -96,12 +98,15 @@ class Stepper {
     std::vector<double> prices;
     prices.reserve(request_.spots.size());
     for (const double spot : request_.spots) {
-      prices.push_back(*contract_.strike * Interpolate(values_[request_.regime.value_or(0)], std::log(spot / at_the_money_)));
+      prices.push_back(*contract_.strike * Interpolate(values_[request_.regime.value_or(0)],
+                                                       std::log(spot / at_the_money_)));
     }
     return prices;
   }
 
-  double Floor(double spot) const { return MayExercise(0) ? *contract_.strike * PayoffAt(std::log(spot / at_the_money_)) : 0; }
+  double Floor(double spot) const {
+    return MayExercise(0) ? *contract_.strike * PayoffAt(std::log(spot / at_the_money_)) : 0;
+  }
 
  private:
   bool IsAmerican() const { return contract_.exercise == ExerciseStyle::kAmerican; }
@@ -112,20 +117,23 @@ class Stepper {
   }
 
   double PayoffAt(double x) const {
-    const double gain = std::expm1(contract_.power * x) * (contract_.type == OptionType::kCall ? 1 : -1);
+    const double gain =
+        std::expm1(contract_.power * x) * (contract_.type == OptionType::kCall ? 1 : -1);
     return std::clamp(gain, 0.0, contract_.cap.value_or(kInfinity) / *contract_.strike);
   }
 
   void SetStep(double start, double end, double step) {
     Model model = request_.model;
     const auto forward = [&](const TermCurve& curve, int power) {
-      return (CurveIntegral(curve, end, power) - CurveIntegral(curve, start, power)) / (end - start);
+      return (CurveIntegral(curve, end, power) - CurveIntegral(curve, start, power)) /
+             (end - start);
     };
     const Market& market = request_.market;
     for (Levy& levy : RegimesOf(model)) {
       if (market.rates) levy.rate = forward(*market.rates, 1);
       if (market.yields) levy.dividend_yield = forward(*market.yields, 1);
-      if (market.volatilities) levy.volatility = std::sqrt(std::max(forward(*market.volatilities, 2), 0.0));
+      if (market.volatilities)
+        levy.volatility = std::sqrt(std::max(forward(*market.volatilities, 2), 0.0));
     }
     process_.emplace(model);
     step_ = step;
@@ -135,10 +143,12 @@ class Stepper {
       for (int from = 0; from < regimes_; ++from) {
         const Regime& regime = (*process_)[from];
         for (int to = 0; to < regimes_; ++to) generator(from, to) = process_->Switching(from, to);
-        generator(from, from) += regime.Exponent(Complex(0, k * std::numbers::pi / kHalfWidth)) - regime.discount.Constant().value_or(0);
+        generator(from, from) += regime.Exponent(Complex(0, k * std::numbers::pi / kHalfWidth)) -
+                                 regime.discount.Constant().value_or(0);
       }
       const Eigen::MatrixXcd multiplier = Exponential(step * generator);
-      multipliers_.insert(multipliers_.end(), multiplier.data(), multiplier.data() + multiplier.size());
+      multipliers_.insert(multipliers_.end(), multiplier.data(),
+                          multiplier.data() + multiplier.size());
     }
     spectra_.resize(regimes_);
     half_discounts_.assign(regimes_, {});
@@ -151,11 +161,13 @@ class Stepper {
 
   double HalfDiscount(int regime, double x) const {
     const DiscountFunction& discount = (*process_)[regime].discount;
-    return discount.Constant() ? 1 : std::exp(-0.5 * step_ * discount.At(x + std::log(at_the_money_)));
+    return discount.Constant() ? 1
+                               : std::exp(-0.5 * step_ * discount.At(x + std::log(at_the_money_)));
   }
 
   void Discount(int regime) {
-    for (size_t node = 0; node < half_discounts_[regime].size(); ++node) values_[regime][node] *= half_discounts_[regime][node];
+    for (size_t node = 0; node < half_discounts_[regime].size(); ++node)
+      values_[regime][node] *= half_discounts_[regime][node];
   }
 
   // Leaves the spectrum of the value just before the date.
@@ -173,7 +185,9 @@ class Stepper {
     for (size_t node = 0; node < fine.size(); ++node) {
       const double x = static_cast<double>(node) * kCell / kOversampling - kHalfWidth;
       const double dropped = std::log(std::max(std::exp(x) * kept - amount, 0.0));
-      fine[node] = Window(x) * HalfDiscount(regime, x) * std::max({Interpolate(values_[regime], dropped), after ? PayoffAt(dropped) : 0, before ? PayoffAt(x) : 0});
+      fine[node] = Window(x) * HalfDiscount(regime, x) *
+                   std::max({Interpolate(values_[regime], dropped), after ? PayoffAt(dropped) : 0,
+                             before ? PayoffAt(x) : 0});
     }
     fft_.fwd(spectra_[regime], fine);
     spectra_[regime].resize(kFrequencies);
@@ -201,7 +215,8 @@ class Stepper {
     for (int from = 0; from < regimes_; ++from) {
       for (int k = 0; k < kFrequencies; ++k) {
         moved[k] = 0;
-        for (int to = 0; to < regimes_; ++to) moved[k] += multipliers_[(k * regimes_ + to) * regimes_ + from] * spectra_[to][k];
+        for (int to = 0; to < regimes_; ++to)
+          moved[k] += multipliers_[(k * regimes_ + to) * regimes_ + from] * spectra_[to][k];
       }
       fft_.inv(values_[from], moved, kNodes);
       Discount(from);
@@ -249,12 +264,14 @@ IndependentPrices PriceByFourierSteps(const PriceRequest& request) {
   std::vector<std::vector<double>> table{stepper.Prices(kFewestParts)};
   std::vector<double> previous = table[0];
   if (stepper.NeedsLimit()) {
-    for (size_t level = 1; level <= std::size(kOrders); ++level) table.push_back(stepper.Prices(kFewestParts << level));
+    for (size_t level = 1; level <= std::size(kOrders); ++level)
+      table.push_back(stepper.Prices(kFewestParts << level));
     for (const double order : kOrders) {
       previous = table.back();
       for (size_t level = 0; level + 1 < table.size(); ++level) {
         for (size_t i = 0; i < previous.size(); ++i) {
-          table[level][i] = table[level + 1][i] + (table[level + 1][i] - table[level][i]) / (std::exp2(order) - 1);
+          table[level][i] = table[level + 1][i] +
+                            (table[level + 1][i] - table[level][i]) / (std::exp2(order) - 1);
         }
       }
       table.pop_back();
@@ -263,7 +280,8 @@ IndependentPrices PriceByFourierSteps(const PriceRequest& request) {
   IndependentPrices result;
   for (size_t i = 0; i < previous.size(); ++i) {
     result.prices.push_back(std::max(table[0][i], stepper.Floor(request.spots[i])));
-    result.errors.push_back(2 * std::abs(table[0][i] - previous[i]) + kGridError * *request.contract.strike);
+    result.errors.push_back(2 * std::abs(table[0][i] - previous[i]) +
+                            kGridError * *request.contract.strike);
   }
   return result;
 }

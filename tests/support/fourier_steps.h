@@ -16,8 +16,8 @@ struct IndependentPrices {
 // American as the limit of Bermudans. It reads the market and the dates for itself, and shares only
 // the characteristic exponent with the solvers.
 //
-// It is built to resolve their tolerances on market-like inputs: a volatility of 0.1 or more, a total
-// variance up to 0.3, dates a week apart, and jumps whose tails fall at a rate of 6 or more.
+// It is built to resolve their tolerances on market-like inputs: a volatility of 0.1 or more, a
+// total variance up to 0.3, dates a week apart, and jumps whose tails fall at a rate of 6 or more.
 IndependentPrices PriceByFourierSteps(const PriceRequest& request);
 
 // The integral of a curve's forward values, or of their squares, from 0 to `time`.

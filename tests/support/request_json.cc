@@ -124,8 +124,10 @@ Object ContractObject(const Contract& contract) {
   Object option = Object().Add("strike", contract.strike).Add("cap", contract.cap);
   if (contract.power != 1) option.Add("power", contract.power);
   Object object = Object().Add(FieldName(contract.type), option).Add("maturity", contract.maturity);
-  if (contract.exercise == ExerciseStyle::kEuropean) object.Raw("exercise", "\"EXERCISE_EUROPEAN\"");
-  if (contract.exercise == ExerciseStyle::kBermudan) object.Raw("exercise", "\"EXERCISE_BERMUDAN\"");
+  if (contract.exercise == ExerciseStyle::kEuropean)
+    object.Raw("exercise", "\"EXERCISE_EUROPEAN\"");
+  if (contract.exercise == ExerciseStyle::kBermudan)
+    object.Raw("exercise", "\"EXERCISE_BERMUDAN\"");
   object.Add("exercise_times", contract.exercise_times);
   if (contract.first_exercise != 0) object.Add("first_exercise", contract.first_exercise);
   return contract.steps ? object.Raw("steps", std::to_string(*contract.steps)) : object;
@@ -133,7 +135,9 @@ Object ContractObject(const Contract& contract) {
 
 Object MarketObject(const Market& market) {
   Object object;
-  for (const auto& [name, curve] : {std::pair{"rates", market.rates}, {"yields", market.yields}, {"volatilities", market.volatilities}}) {
+  for (const auto& [name, curve] : {std::pair{"rates", market.rates},
+                                    {"yields", market.yields},
+                                    {"volatilities", market.volatilities}}) {
     if (curve) object.Add(name, Object().Add("times", curve->times).Add("values", curve->values));
   }
   std::string dividends;
@@ -170,7 +174,8 @@ std::string ToJson(const Model& model) { return ModelText(model, {}); }
 
 std::string ToJson(const PriceRequest& request) {
   Object object = Object().Raw("model", ModelText(request.model, request.market));
-  if (const Object market = MarketObject(request.market); market.Text() != "{}") object.Add("market", market);
+  if (const Object market = MarketObject(request.market); market.Text() != "{}")
+    object.Add("market", market);
   object.Add("region_times", request.region_times);
   object.Add("contract", ContractObject(request.contract));
   object.Add("spots", request.spots).Add("strikes", request.strikes);

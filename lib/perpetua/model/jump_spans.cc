@@ -32,7 +32,8 @@ class SpanFinder {
       if (!(dropped <= kNegligibleIntensity)) break;
     }
     // Below the first span the density is a power of the length.
-    return JumpSpans{std::move(spans_), Density(kShortest) * std::pow(kShortest, 3) / (2 - measure_.ActivityIndex())};
+    return JumpSpans{std::move(spans_),
+                     Density(kShortest) * std::pow(kShortest, 3) / (2 - measure_.ActivityIndex())};
   }
 
  private:

@@ -35,7 +35,7 @@ struct JumpSpans {
   static absl::StatusOr<JumpSpans> Of(const JumpMeasure& measure, double tilt, double stretch,
                                       double tolerance, Context& context);
 
-  std::vector<JumpSpan> spans;  // They adjoin, from kShortest until the jumps are negligible.
+  std::vector<JumpSpan> spans;   // They adjoin, from kShortest until the jumps are negligible.
   double shortest_variance = 0;  // What the shorter jumps add in a year.
 };
 

@@ -34,7 +34,8 @@ absl::Status AppendEntries(const PriceRequest& request, const Problem& problem, 
 // For a problem that does not scale with the strike.
 absl::Status AppendEachStrike(const PriceRequest& request, const Problem& problem, Traits traits,
                               const Entries& all, Context& context, PriceResult& result) {
-  const auto price = [&](const Entries& entries, std::optional<double> tolerance, PriceResult& part) {
+  const auto price = [&](const Entries& entries, std::optional<double> tolerance,
+                         PriceResult& part) {
     Problem own = AtStrike(problem, entries.strikes.front());
     own.tolerance = tolerance;
     return AppendEntries(request, own, traits, entries, context, part);
@@ -42,11 +43,13 @@ absl::Status AppendEachStrike(const PriceRequest& request, const Problem& proble
   // The first strike is always solved, for its regions.
   const size_t alone = problem.HasCashDividend() ? 1 : all.strikes.size();
   for (const double& strike : all.strikes.first(alone)) {
-    PERPETUA_RETURN_IF_ERROR(price({all.spots, {&strike, 1}, all.regime}, problem.tolerance, result));
+    PERPETUA_RETURN_IF_ERROR(
+        price({all.spots, {&strike, 1}, all.regime}, problem.tolerance, result));
   }
   if (alone == all.strikes.size()) return absl::OkStatus();
   return AppendChain(request.contract, traits, {all.spots, all.strikes.subspan(1), all.regime},
-                     problem.tolerance ? *problem.tolerance : DefaultTolerance(problem), price, result);
+                     problem.tolerance ? *problem.tolerance : DefaultTolerance(problem), price,
+                     result);
 }
 
 absl::Status PriceInContinuousTime(const PriceRequest& request, int regime, Context& context,

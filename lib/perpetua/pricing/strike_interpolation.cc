@@ -33,11 +33,11 @@ struct ScaledColumn {
   int spot_power;
 };
 constexpr std::array<ScaledColumn, 6> kScaledColumns = {{{&PriceResult::prices, 0},
-                                                        {&PriceResult::deltas, 1},
-                                                        {&PriceResult::gammas, 2},
-                                                        {&PriceResult::vegas, 0},
-                                                        {&PriceResult::rhos, 0},
-                                                        {&PriceResult::thetas, 0}}};
+                                                         {&PriceResult::deltas, 1},
+                                                         {&PriceResult::gammas, 2},
+                                                         {&PriceResult::vegas, 0},
+                                                         {&PriceResult::rhos, 0},
+                                                         {&PriceResult::thetas, 0}}};
 
 AtAnchors LagrangeWeights(double point) {
   AtAnchors weights;
@@ -61,8 +61,13 @@ class ChainPricer {
  public:
   ChainPricer(const Contract& contract, Traits traits, const Entries& chain, double tolerance,
               StrikePricer price, PriceResult& result)
-      : contract_(contract), traits_(traits), chain_(chain), tolerance_(tolerance), price_(price),
-        result_(result), offset_(result.prices.size()) {}
+      : contract_(contract),
+        traits_(traits),
+        chain_(chain),
+        tolerance_(tolerance),
+        price_(price),
+        result_(result),
+        offset_(result.prices.size()) {}
 
   // `members` are entries of the chain, by rising strike.
   absl::Status Fill(std::span<const size_t> members) {
@@ -70,7 +75,8 @@ class ChainPricer {
       for (const size_t entry : members) PERPETUA_RETURN_IF_ERROR(SolveAlone({&entry, 1}));
       return absl::OkStatus();
     }
-    if (chain_.strikes[members.front()] == chain_.strikes[members.back()]) return SolveAlone(members);
+    if (chain_.strikes[members.front()] == chain_.strikes[members.back()])
+      return SolveAlone(members);
     PERPETUA_ASSIGN_OR_RETURN(const std::vector<size_t> rest, Interpolate(members));
     const size_t half = rest.size() / 2;
     PERPETUA_RETURN_IF_ERROR(Fill(std::span(rest).first(half)));
@@ -79,7 +85,9 @@ class ChainPricer {
 
  private:
   // The dividends are proportional to this.
-  double InverseScale(size_t entry) const { return 1 / SpotOfLevel(chain_.strikes[entry], contract_.power); }
+  double InverseScale(size_t entry) const {
+    return 1 / SpotOfLevel(chain_.strikes[entry], contract_.power);
+  }
 
   void Set(ScaledColumn column, size_t entry, double number) {
     (result_.*column.numbers).resize(offset_ + chain_.size());
@@ -94,7 +102,8 @@ class ChainPricer {
   // For entries with the same strike.
   absl::Status SolveAlone(std::span<const size_t> members) {
     PriceResult own;
-    PERPETUA_RETURN_IF_ERROR(price_({chain_.spots, chain_.strikes.subspan(members[0], 1), chain_.regime}, tolerance_, own));
+    PERPETUA_RETURN_IF_ERROR(price_(
+        {chain_.spots, chain_.strikes.subspan(members[0], 1), chain_.regime}, tolerance_, own));
     for (const size_t entry : members) {
       for (const ScaledColumn column : kScaledColumns) {
         if (!(own.*column.numbers).empty()) Set(column, entry, (own.*column.numbers)[0]);
@@ -108,19 +117,23 @@ class ChainPricer {
 
   // Returns the members that it could not settle.
   absl::StatusOr<std::vector<size_t>> Interpolate(std::span<const size_t> members) {
-    const double middle = std::midpoint(InverseScale(members.front()), InverseScale(members.back()));
+    const double middle =
+        std::midpoint(InverseScale(members.front()), InverseScale(members.back()));
     const double radius = InverseScale(members.front()) - middle;
     std::vector<double> spots(members.size());
     for (int j = 0; j < kAnchors; ++j) {
       scales_[j] = 1 / (middle + radius * kAnchorPoints[j]);
       strikes_[j] = std::pow(scales_[j], contract_.power);
-      for (size_t i = 0; i < members.size(); ++i) spots[i] = chain_.spots[0] * InverseScale(members[i]) * scales_[j];
+      for (size_t i = 0; i < members.size(); ++i)
+        spots[i] = chain_.spots[0] * InverseScale(members[i]) * scales_[j];
       anchors_[j] = {};
-      PERPETUA_RETURN_IF_ERROR(price_({spots, {&strikes_[j], 1}, chain_.regime}, kAnchorShare * tolerance_, anchors_[j]));
+      PERPETUA_RETURN_IF_ERROR(price_({spots, {&strikes_[j], 1}, chain_.regime},
+                                      kAnchorShare * tolerance_, anchors_[j]));
     }
     std::vector<size_t> rest;
     for (size_t i = 0; i < members.size(); ++i) {
-      if (!Settle(members[i], i, (InverseScale(members[i]) - middle) / radius)) rest.push_back(members[i]);
+      if (!Settle(members[i], i, (InverseScale(members[i]) - middle) / radius))
+        rest.push_back(members[i]);
     }
     for (const PriceResult& anchor : anchors_) {
       for (const Warning& warning : anchor.warnings) {
@@ -132,29 +145,37 @@ class ChainPricer {
 
   // Fills `entry` from the anchors' columns at `index`, if that is accurate enough.
   bool Settle(size_t entry, size_t index, double point) {
-    const auto exercising = std::ranges::count_if(anchors_, [&](const PriceResult& anchor) { return anchor.exercise_now[index]; });
+    const auto exercising = std::ranges::count_if(
+        anchors_, [&](const PriceResult& anchor) { return anchor.exercise_now[index]; });
     if (exercising % kAnchors != 0) return false;
     const double strike = chain_.strikes[entry];
     const AtAnchors weights = LagrangeWeights(point);
     double error = 0;
-    for (int j = 0; j < kAnchors; ++j) error += std::abs(weights[j]) * anchors_[j].error_estimate / strikes_[j];
+    for (int j = 0; j < kAnchors; ++j)
+      error += std::abs(weights[j]) * anchors_[j].error_estimate / strikes_[j];
     for (const ScaledColumn column : kScaledColumns) {
       if ((anchors_[0].*column.numbers).empty()) continue;
       AtAnchors numbers;
       for (int j = 0; j < kAnchors; ++j) {
-        numbers[j] = (anchors_[j].*column.numbers)[index] / strikes_[j] * std::pow(scales_[j] * InverseScale(entry), column.spot_power);
+        numbers[j] = (anchors_[j].*column.numbers)[index] / strikes_[j] *
+                     std::pow(scales_[j] * InverseScale(entry), column.spot_power);
       }
       const double roughness = LastTerms(numbers);
       if (column.numbers == &PriceResult::prices) error += roughness;
-      const bool is_rough = column.spot_power < 2 && roughness * std::pow(chain_.spots[0], column.spot_power) > kSlopeSlack * tolerance_;
+      const bool is_rough =
+          column.spot_power < 2 &&
+          roughness * std::pow(chain_.spots[0], column.spot_power) > kSlopeSlack * tolerance_;
       if (is_rough || !(error <= tolerance_)) return false;
-      Set(column, entry, strike * std::inner_product(weights.begin(), weights.end(), numbers.begin(), 0.0) + 0.0);
+      Set(column, entry,
+          strike * std::inner_product(weights.begin(), weights.end(), numbers.begin(), 0.0) + 0.0);
     }
     const double gain = std::pow(chain_.spots[0], contract_.power) - strike;
-    const double payoff = std::clamp(contract_.type == OptionType::kCall ? gain : -gain, 0.0, contract_.cap.value_or(kInfinity));
+    const double payoff = std::clamp(contract_.type == OptionType::kCall ? gain : -gain, 0.0,
+                                     contract_.cap.value_or(kInfinity));
     double& price = result_.prices[offset_ + entry];
     price = exercising > 0 ? payoff : std::max(price, traits_.is_floored ? payoff : 0);
-    if (traits_.is_convex) result_.gammas[offset_ + entry] = std::max(result_.gammas[offset_ + entry], 0.0);
+    if (traits_.is_convex)
+      result_.gammas[offset_ + entry] = std::max(result_.gammas[offset_ + entry], 0.0);
     SetExercise(entry, exercising > 0 ? 1 : 0);
     result_.error_estimate = std::max(result_.error_estimate, error * strike);
     return true;

@@ -157,7 +157,9 @@ class FourierSolution final : public EuropeanSolution {
       const double high = payoff_.power * highest + shift;
       // The error rises up to the far side's start, and falls from there.
       const double worst = std::clamp(high_.start, low, high);
-      return strike * (worst > high_.start ? high_.Bound(worst) : worst < low_.start ? low_.Bound(worst) : spectrum_.error * Unit(worst));
+      return strike * (worst > high_.start  ? high_.Bound(worst)
+                       : worst < low_.start ? low_.Bound(worst)
+                                            : spectrum_.error * Unit(worst));
     };
     return error_at(1) + (payoff_.IsCapped() ? error_at(1 + payoff_.Sign() * payoff_.cap) : 0) +
            summary().absolute_error + summary().relative_error * std::ranges::max(values);
@@ -191,7 +193,8 @@ class FourierSolution final : public EuropeanSolution {
     IntegratePanels(spectrum_.panels[regime], chunk.Points(), chunk.Jets());
     for (size_t i = 0; i < chunk.size; ++i) {
       const double s = chunk.points[i];
-      const double forward = sides.spot > 0 || s < low_.start ? std::exp(s + log_forwards_[regime]) : 0;
+      const double forward =
+          sides.spot > 0 || s < low_.start ? std::exp(s + log_forwards_[regime]) : 0;
       Jet least{forward, forward, forward};  // Of spot^power and the strike, at expiry.
       if (s > high_.start) {
         least = {std::exp(log_survivals_[regime])};
@@ -200,7 +203,8 @@ class FourierSolution final : public EuropeanSolution {
         least = {unit * chunk.values[i], unit * chunk.firsts[i],
                  unit * (chunk.firsts[i] - chunk.seconds[i])};
       }
-      const Jet whole = sides.spot > 0 ? Jet{forward, forward, forward} : Jet{sides.money < 0 ? discounts_[regime] : 0};
+      const Jet whole = sides.spot > 0 ? Jet{forward, forward, forward}
+                                       : Jet{sides.money < 0 ? discounts_[regime] : 0};
       chunk.values[i] = whole.value - least.value;
       chunk.firsts[i] = whole.first - least.first;
       chunk.seconds[i] = whole.second - least.second;
@@ -228,10 +232,9 @@ absl::StatusOr<SolutionPtr> SolveEuropean(const Problem& problem, double toleran
   if (!std::isfinite(discount + law.center() + law.variance())) return TooExtremeError();
   const double rounding =
       european::kExpRounding * (1 + std::abs(law.center()) + law.variance()) * law.regimes();
-  SolutionSummary summary{
-      .method = law.IsNormal() ? Method::kClosedForm : Method::kFourier,
-      .absolute_error = 2 * rounding * discount,
-      .relative_error = rounding};
+  SolutionSummary summary{.method = law.IsNormal() ? Method::kClosedForm : Method::kFourier,
+                          .absolute_error = 2 * rounding * discount,
+                          .relative_error = rounding};
   summary.regions.resize(law.regimes());
   if (law.IsNormal()) {
     return std::make_shared<european::NormalSolution>(std::move(summary), payoff, law);

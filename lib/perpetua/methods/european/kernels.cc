@@ -57,7 +57,8 @@ void EuropeanNormal(const european::NormalTerms& terms, std::span<const double> 
     const Vec d2 = NegMulAdd(Splat(0.5), deviation, (log_forward - log_discount) / deviation);
     const Vec density = ScaledDensity(d2, log_discount);
     const Vec first = spot * ScaledDistribution(spot * (d2 + deviation), Exp(log_forward), density);
-    Store(NegMulAdd(money, ScaledDistribution(money * d2, discount, density), first), &out.values[i]);
+    Store(NegMulAdd(money, ScaledDistribution(money * d2, discount, density), first),
+          &out.values[i]);
     Store(first, &out.firsts[i]);
     Store(first + density / deviation, &out.seconds[i]);
   }

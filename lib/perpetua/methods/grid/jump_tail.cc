@@ -38,32 +38,34 @@ std::optional<std::vector<JumpTail::ExponentialPart>> AsExponentials(const JumpM
 }  // namespace
 
 // Integrates three times, from the longest jumps inward. The spans' parabolas are themselves a
-// measure, so Excess is exact for it, and stays smooth under the third differences that a mesh takes.
+// measure, so Excess is exact for it, and stays smooth under the third differences that a mesh
+// takes.
 JumpTail JumpTail::FromSpans(const JumpSpans& jumps) {
   const std::vector<JumpSpan>& spans = jumps.spans;
-    JumpTail tail;
-    tail.cells_.resize(spans.size());
-    double intensity = 0;
-    double slope = 0;
-    double excess = 0;
-    double beyond = 0;
-    for (size_t i = spans.size(); i-- > 0;) {
-      const auto& [start, end, f, atom] = spans[i];
-      const double w = end - start;
-      // The density is f0 + f1 t + f2 t^2 at end - t w.
-      const double f2 = (f[0] - 2 * f[1] + f[2]) / (2 * kGaussOffset * kGaussOffset);
-      const double f1 = (f[0] - f[2]) / (2 * kGaussOffset) - f2;
-      const double f0 = f[1] - f1 / 2 - f2 / 4;
-      intensity += atom;
-      tail.cells_[i] = {
-          end, {excess, slope, intensity / 2, f0 / 6, f1 / 24 / w, f2 / 60 / w / w}, beyond};
-      beyond += w * (excess +
-                     w * (slope / 2 + w * (intensity / 6 + w * (f0 / 24 + f1 / 120 + f2 / 360))));
-      excess += w * (slope + w * (intensity / 2 + w * (f0 / 6 + f1 / 24 + f2 / 60)));
-      slope += w * (intensity + w * (f0 / 2 + f1 / 6 + f2 / 12));
-      intensity += w * (f0 + f1 / 2 + f2 / 3);
-    }
-  tail.half_variance_ = excess + kShortest * (slope + kShortest * intensity / 2) + jumps.shortest_variance / 2;
+  JumpTail tail;
+  tail.cells_.resize(spans.size());
+  double intensity = 0;
+  double slope = 0;
+  double excess = 0;
+  double beyond = 0;
+  for (size_t i = spans.size(); i-- > 0;) {
+    const auto& [start, end, f, atom] = spans[i];
+    const double w = end - start;
+    // The density is f0 + f1 t + f2 t^2 at end - t w.
+    const double f2 = (f[0] - 2 * f[1] + f[2]) / (2 * kGaussOffset * kGaussOffset);
+    const double f1 = (f[0] - f[2]) / (2 * kGaussOffset) - f2;
+    const double f0 = f[1] - f1 / 2 - f2 / 4;
+    intensity += atom;
+    tail.cells_[i] = {
+        end, {excess, slope, intensity / 2, f0 / 6, f1 / 24 / w, f2 / 60 / w / w}, beyond};
+    beyond +=
+        w * (excess + w * (slope / 2 + w * (intensity / 6 + w * (f0 / 24 + f1 / 120 + f2 / 360))));
+    excess += w * (slope + w * (intensity / 2 + w * (f0 / 6 + f1 / 24 + f2 / 60)));
+    slope += w * (intensity + w * (f0 / 2 + f1 / 6 + f2 / 12));
+    intensity += w * (f0 + f1 / 2 + f2 / 3);
+  }
+  tail.half_variance_ =
+      excess + kShortest * (slope + kShortest * intensity / 2) + jumps.shortest_variance / 2;
   return tail;
 }
 
@@ -73,7 +75,8 @@ absl::StatusOr<JumpTail> JumpTail::Of(const JumpMeasure& measure, double tilt, d
   if ((stretch > 0 ? measure.UpIntensity() : measure.DownIntensity()) == 0) return tail;
   auto parts = AsExponentials(measure, tilt, stretch);
   if (!parts) {
-    PERPETUA_ASSIGN_OR_RETURN(const JumpSpans spans, JumpSpans::Of(measure, tilt, stretch, tolerance, context));
+    PERPETUA_ASSIGN_OR_RETURN(const JumpSpans spans,
+                              JumpSpans::Of(measure, tilt, stretch, tolerance, context));
     return FromSpans(spans);
   }
   tail.exponentials_ = *std::move(parts);

@@ -39,7 +39,10 @@ class BandedStep final : public ImplicitStep {
     if (!setting.setting.takes_cap || !setting.leg.may_exercise) return;
     // Beside the kink the spline overshoots, which would pass for a gain from waiting.
     const Payoff& payoff = setting.setting.payoff;
-    capped_ = regimes_ * static_cast<int>(std::ranges::count_if(setting.mesh.nodes(), [&](double y) { return payoff.Sign() * (y - payoff.Kink()) >= 0; }));
+    capped_ =
+        regimes_ * static_cast<int>(std::ranges::count_if(setting.mesh.nodes(), [&](double y) {
+          return payoff.Sign() * (y - payoff.Kink()) >= 0;
+        }));
     std::fill_n(pinned_.begin(), capped_, 1);
   }
 
@@ -49,7 +52,8 @@ class BandedStep final : public ImplicitStep {
     if (std::exchange(pace_, setting_.paces[step]) != pace_) stale_ = size_;
     if (setting_.speed != 0 && !setting_.setting.process.HasConstantRates()) SetRates(elapsed);
     const double contraction = generator_.far_intensity() / pace_;
-    const double allowed = kIterationShare * setting_.setting.tolerance / (pace_ * setting_.setting.legs.front().end);
+    const double allowed =
+        kIterationShare * setting_.setting.tolerance / (pace_ * setting_.setting.legs.front().end);
     for (int iteration = 0; iteration < kMostIterations; ++iteration) {
       for (int i = 0; i < size_; ++i) total_[i] = pace_ * source[i];
       if (contraction > 0) work_ += generator_.AddFarJumps(values, total_);
@@ -92,8 +96,8 @@ class BandedStep final : public ImplicitStep {
 
   double Entry(int row, int column) const { return generator_.band()[rows_[row].origin + column]; }
 
-  // After the diagonal a row keeps what elimination met there, on it the pivot's inverse, and before
-  // it the reduced row over the pivot. Returns false at a pivot that is not positive.
+  // After the diagonal a row keeps what elimination met there, on it the pivot's inverse, and
+  // before it the reduced row over the pivot. Returns false at a pivot that is not positive.
   bool Factor() {
     for (int i = std::exchange(stale_, 0) - 1; i >= 0; --i) {
       if (pinned_[i]) continue;
@@ -117,7 +121,11 @@ class BandedStep final : public ImplicitStep {
   void Eliminate(std::span<const double> source, std::span<const double> at_pins) {
     for (int i = size_ - 1; i >= 0; --i) {
       const double* row = factors_.data() + rows_[i].origin;
-      eliminated_[i] = pinned_[i] ? at_pins[i] : (source[i] - Dot(row + i + 1, eliminated_.data() + i + 1, rows_[i].last - i)) * row[i];
+      eliminated_[i] =
+          pinned_[i]
+              ? at_pins[i]
+              : (source[i] - Dot(row + i + 1, eliminated_.data() + i + 1, rows_[i].last - i)) *
+                    row[i];
     }
     work_ += 15.0 * size_ + 0.5 * static_cast<double>(factors_.size());
   }
@@ -138,7 +146,8 @@ class BandedStep final : public ImplicitStep {
   // The rate at which waiting at a node would lose.
   double Loss(int i, std::span<const double> values) const {
     const auto [first, last, origin] = rows_[i];
-    return (pace_ + rates_[i]) * values[i] - total_[i] - Dot(generator_.band().data() + origin + first, &values[first], last - first + 1);
+    return (pace_ + rates_[i]) * values[i] - total_[i] -
+           Dot(generator_.band().data() + origin + first, &values[first], last - first + 1);
   }
 
   // Frees the nodes at which waiting gains. A threshold that has moved far frees one node a round,
@@ -149,7 +158,8 @@ class BandedStep final : public ImplicitStep {
       if (!pinned_[i]) continue;
       const double rounding = 4 * kTie * (pace_ + std::abs(Entry(i, i))) * std::abs(values[i]);
       if (values[i] > 0 && Loss(i, values) >= -rounding) continue;
-      for (int k = 0; k <= 3 * extra && i - k * regimes_ >= capped_; ++k) Pin(i - k * regimes_, false);
+      for (int k = 0; k <= 3 * extra && i - k * regimes_ >= capped_; ++k)
+        Pin(i - k * regimes_, false);
     }
     return stale_ > 0;
   }
@@ -163,14 +173,16 @@ class BandedStep final : public ImplicitStep {
       if (!pinned_[i] || pinned_[i - regimes_] == pinned_[i + regimes_]) continue;
       const int side = pinned_[i - regimes_] ? regimes_ : -regimes_;
       const double y = setting_.mesh.nodes()[setting_.Place(i / regimes_)];
-      if (setting_.leg.motions[i % regimes_].variance == 0 || y == setting_.setting.payoff.Kink()) continue;
+      if (setting_.leg.motions[i % regimes_].variance == 0 || y == setting_.setting.payoff.Kink())
+        continue;
       const int waiting = i + side;
       const double back = Entry(waiting, i);
       const double onward = Entry(waiting, waiting + side);
       const double own = pace_ + rates_[waiting] - Entry(waiting, waiting);
       if (!(back > 0 && onward > 0 && own > back + onward)) continue;
       const double response = 2 * back / (own + std::sqrt(own * own - 4 * back * onward));
-      const Lift lift = Lift::Of(Loss(i - side, values), Entry(i, i - side) + Entry(i, waiting), values[waiting] - obstacle[waiting], response);
+      const Lift lift = Lift::Of(Loss(i - side, values), Entry(i, i - side) + Entry(i, waiting),
+                                 values[waiting] - obstacle[waiting], response);
       heights[i] = lift.height;
       lifts |= lift.height > 0;
       if (lift.waits) keepers.push_back(i);
@@ -192,7 +204,7 @@ class BandedStep final : public ImplicitStep {
   std::vector<double> rates_;
   std::vector<double> factors_;
   std::vector<uint8_t> pinned_;  // Rows that say v = obstacle.
-  int capped_ = 0;  // So many of the first rows always do.
+  int capped_ = 0;               // So many of the first rows always do.
   int stale_ = 0;                // The factors of the rows before this one are out of date.
   std::vector<double> total_;    // The source and the far jumps.
   std::vector<double> eliminated_;
@@ -202,8 +214,9 @@ class BandedStep final : public ImplicitStep {
 
 }  // namespace
 
-absl::StatusOr<std::unique_ptr<ImplicitStep>> MakeBandedStep(const StepSetting& setting, Context& context) {
-  PERPETUA_ASSIGN_OR_RETURN(Generator generator, Generator::Of(setting, context));
+absl::StatusOr<std::unique_ptr<ImplicitStep>> MakeBandedStep(const StepSetting& setting,
+                                                             bool upwind, Context& context) {
+  PERPETUA_ASSIGN_OR_RETURN(Generator generator, Generator::Of(setting, upwind, context));
   return std::make_unique<BandedStep>(setting, std::move(generator));
 }
 

@@ -24,7 +24,8 @@ struct Estimate {
 };
 
 // Runs a plan, or with a `planner` makes one. Only then is the error measured.
-absl::StatusOr<Estimate> RunLevels(const Setting& setting, Plan plan, Planner* planner, Context& context);
+absl::StatusOr<Estimate> RunLevels(const Setting& setting, Plan plan, Planner* planner,
+                                   Context& context);
 
 // Tries finer plans until one meets the tolerance or the work runs out, and returns the best.
 absl::StatusOr<Estimate> Converge(const Setting& setting, Context& context);

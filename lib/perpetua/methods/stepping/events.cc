@@ -21,14 +21,17 @@ void RaiseToPayoff(const Payoff& payoff, std::span<const double> points, std::sp
   }
 }
 
-void SampleTail(const Setting& setting, int regime, std::span<const double> points, std::span<double> values) {
+void SampleTail(const Setting& setting, int regime, std::span<const double> points,
+                std::span<double> values) {
   // As good as a spot of 0, and still within the range of exp.
   constexpr double kLowest = -600;
   Column moneyness(points.size());
-  for (size_t i = 0; i < points.size(); ++i) moneyness[i] = std::max(points[i], kLowest) / setting.power;
+  for (size_t i = 0; i < points.size(); ++i)
+    moneyness[i] = std::max(points[i], kLowest) / setting.power;
   Column unused(2 * points.size());
-  setting.tail->EvaluateWaiting(regime, moneyness,
-                                {values, std::span(unused).first(points.size()), std::span(unused).last(points.size())});
+  setting.tail->EvaluateWaiting(
+      regime, moneyness,
+      {values, std::span(unused).first(points.size()), std::span(unused).last(points.size())});
   for (size_t i = 0; i < points.size(); ++i) {
     const auto holds = [&](Interval region) { return region.Contains(moneyness[i]); };
     if (std::ranges::any_of(setting.tail->Regions(regime), holds)) values[i] = 0;
@@ -52,11 +55,13 @@ std::vector<double> ProbesAroundStrike() {
 Slice LastSlice(const Setting& setting) {
   const Payoff& payoff = setting.payoff;
   Slice slice{{}, {{0, payoff.power}}};
-  if (payoff.IsCapped()) slice.kinks.push_back({payoff.Kink(), payoff.power * (1 + payoff.Sign() * payoff.cap)});
+  if (payoff.IsCapped())
+    slice.kinks.push_back({payoff.Kink(), payoff.power * (1 + payoff.Sign() * payoff.cap)});
   for (int regime = 0; setting.tail != nullptr && regime < setting.regimes(); ++regime) {
     for (const Interval region : setting.tail->Regions(regime)) {
       for (const double end : {setting.power * region.lower, setting.power * region.upper}) {
-        if (std::isfinite(end)) slice.kinks.push_back({end, std::min(std::abs(Gain(payoff, end).first), payoff.power)});
+        if (std::isfinite(end))
+          slice.kinks.push_back({end, std::min(std::abs(Gain(payoff, end).first), payoff.power)});
       }
     }
   }
@@ -64,7 +69,11 @@ Slice LastSlice(const Setting& setting) {
 }
 
 ValueBefore::ValueBefore(const Setting& setting, const Events& events, const Slice& after)
-    : setting_(setting), events_(events), after_(after), kinks_(after.kinks), regions_(setting.regimes()) {
+    : setting_(setting),
+      events_(events),
+      after_(after),
+      kinks_(after.kinks),
+      regions_(setting.regimes()) {
   for (int regime = 0; events.exercise_after && regime < setting.regimes(); ++regime) {
     FindRegions(Stage::kAfter, regime);
   }
@@ -102,7 +111,8 @@ double ValueBefore::Undropped(double y) const {
   return setting_.power * (sum - std::log1p(-fraction));
 }
 
-void ValueBefore::Sample(int regime, std::span<const double> points, std::span<double> values) const {
+void ValueBefore::Sample(int regime, std::span<const double> points,
+                         std::span<double> values) const {
   SampleAt(Stage::kExercisedBefore, regime, points, values);
 }
 
@@ -112,7 +122,8 @@ void ValueBefore::SampleAt(Stage stage, int regime, std::span<const double> poin
   std::span<const double> later = points;
   if (stage >= Stage::kDropped && events_.dividend) {
     dropped.resize(points.size());
-    DropColumn(setting_.power, 1 - events_.dividend->fraction, events_.dividend->amount, points, dropped.data());
+    DropColumn(setting_.power, 1 - events_.dividend->fraction, events_.dividend->amount, points,
+               dropped.data());
     later = dropped;
   }
   if (!after_.profiles.empty()) {
@@ -125,7 +136,8 @@ void ValueBefore::SampleAt(Stage stage, int regime, std::span<const double> poin
   if (after_.profiles.empty() || (stage >= Stage::kExercisedAfter && events_.exercise_after)) {
     RaiseToPayoff(setting_.payoff, later, values);
   }
-  if (stage == Stage::kExercisedBefore && events_.exercise_before) RaiseToPayoff(setting_.payoff, points, values);
+  if (stage == Stage::kExercisedBefore && events_.exercise_before)
+    RaiseToPayoff(setting_.payoff, points, values);
 }
 
 double ValueBefore::ValueAt(Stage stage, int regime, double y) const {
@@ -143,7 +155,8 @@ void ValueBefore::FindRegions(Stage waiting, int regime) {
   const double side = payoff.Sign();
   std::vector<double> probes = after_.profiles.empty()
                                    ? ProbesAroundStrike()
-                                   : std::vector(after_.profiles[regime].nodes().begin(), after_.profiles[regime].nodes().end());
+                                   : std::vector(after_.profiles[regime].nodes().begin(),
+                                                 after_.profiles[regime].nodes().end());
   std::erase_if(probes, [&](double y) { return side * y <= 0; });
   probes.push_back(0);
   if (payoff.IsCapped()) probes.push_back(payoff.Kink());
@@ -154,7 +167,9 @@ void ValueBefore::FindRegions(Stage waiting, int regime) {
   RaiseToPayoff(payoff, probes, gains);
 
   std::vector<double> ends;
-  const auto advantage = [&](double y) { return Gain(payoff, y).value - ValueAt(waiting, regime, y); };
+  const auto advantage = [&](double y) {
+    return Gain(payoff, y).value - ValueAt(waiting, regime, y);
+  };
   size_t before = side > 0 ? 0 : probes.size() - 1;
   for (size_t k = 1; k < probes.size(); ++k) {
     const size_t i = side > 0 ? k : probes.size() - 1 - k;
@@ -163,10 +178,13 @@ void ValueBefore::FindRegions(Stage waiting, int regime) {
     if (margin < -kTie * (1 + gains[i])) {
       const double width = std::abs(probes[i] - probes[before]);
       const auto keeps_choice = [&](double y) { return choice * advantage(y); };
-      ends.push_back(keeps_choice(probes[before]) > 0
-                         ? FindSignChange(keeps_choice, probes[before], probes[i], width, kRootShare * width).value_or(probes[i])
-                         : probes[before]);
-      kinks_.push_back({ends.back(), std::abs(margin - choice * (gains[before] - values[before])) / width});
+      ends.push_back(
+          keeps_choice(probes[before]) > 0
+              ? FindSignChange(keeps_choice, probes[before], probes[i], width, kRootShare * width)
+                    .value_or(probes[i])
+              : probes[before]);
+      kinks_.push_back(
+          {ends.back(), std::abs(margin - choice * (gains[before] - values[before])) / width});
     }
     before = i;
   }

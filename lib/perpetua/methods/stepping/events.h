@@ -19,7 +19,8 @@ struct Slice {
 Slice LastSlice(const Setting& setting);
 
 // The value just before the events of a date, given that just after. It keeps references to its
-// arguments. Dividends and exercise act on functions, not on nodes, so they add no error of their own.
+// arguments. Dividends and exercise act on functions, not on nodes, so they add no error of their
+// own.
 class ValueBefore {
  public:
   ValueBefore(const Setting& setting, const Events& events, const Slice& after);
@@ -41,7 +42,8 @@ class ValueBefore {
   // How much of the date has been applied, going back in time.
   enum class Stage { kAfter, kExercisedAfter, kDropped, kExercisedBefore };
 
-  void SampleAt(Stage stage, int regime, std::span<const double> points, std::span<double> values) const;
+  void SampleAt(Stage stage, int regime, std::span<const double> points,
+                std::span<double> values) const;
   double ValueAt(Stage stage, int regime, double y) const;
   void FindRegions(Stage waiting, int regime);
 

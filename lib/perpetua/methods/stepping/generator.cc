@@ -18,18 +18,23 @@ constexpr size_t kMostWeights = 50'000'000;
 constexpr double kWorkPerWeight = 12;
 
 // Builds one regime's rows. The generator is applied exactly to a spline whose curvature is given
-// between the mesh's borders. That has second order for every law, with a constant that does not grow
-// with the number of small jumps.
+// between the mesh's borders. That has second order for every law, with a constant that does not
+// grow with the number of small jumps.
 //
 // A constant curvature there would keep only the variance of jumps that are shorter than a cell, an
 // error that no comparison of meshes shows. So it is the parabola through three nodes, unless the
 // value has corners sharper than the jumps, which a parabola would spread.
 class RowBuilder {
  public:
-  explicit RowBuilder(const StepSetting& setting)
-      : setting_(setting), mesh_(setting.mesh), on_curvatures_(mesh_.size() + 1), weights_(mesh_.size()) {
-    // Of a jump's length. Finer cells need no parabola, and would magnify its rounding.
-    constexpr double kResolved = 0.003;
+  RowBuilder(const StepSetting& setting, bool upwind)
+      : setting_(setting),
+        upwind_(upwind),
+        mesh_(setting.mesh),
+        on_curvatures_(mesh_.size() + 1),
+        weights_(mesh_.size()) {
+    // Both of a jump's length. The first is for the plan's cells, so that every level does the
+    // same.
+    constexpr double kResolved = 0.2;
     constexpr double kSharpCorner = 0.3;
     // Beside a much shorter cell, a parabola would magnify the curvature there.
     constexpr double kMostRatio = 3.5;
@@ -38,19 +43,24 @@ class RowBuilder {
     const double horizon = setting.setting.legs.front().end - setting.leg.start;
     for (int regime = 0; regime < setting.setting.regimes(); ++regime) {
       const RegimeJumps& jumps = setting.setting.jumps[regime];
-      const double width = std::sqrt(setting.leg.motions[regime].variance * horizon + std::pow(jumps.Smoothing(horizon), 2));
+      const double width = std::sqrt(setting.leg.motions[regime].variance * horizon +
+                                     std::pow(jumps.Smoothing(horizon), 2));
       std::vector<Parabola>& parabolas = parabolas_.emplace_back(mesh_.size());
-      for (int node = 3; node + 3 < mesh_.size() && width > kSharpCorner * jumps.Length(); ++node) {
+      for (int node = 3;
+           node + 3 < mesh_.size() && !upwind && width > kSharpCorner * jumps.Length(); ++node) {
         const double below = mesh_.Width(node - 1);
         const double above = mesh_.Width(node);
         const auto [shorter, longer] = std::minmax(below, above);
-        if (shorter < kResolved * jumps.Length() || longer > kMostRatio * shorter) continue;
-        parabolas[node] = {below, above, 1 / (below * (below + above)), 1 / (above * (below + above))};
+        if (shorter * setting.level < kResolved * jumps.Length() || longer > kMostRatio * shorter)
+          continue;
+        parabolas[node] = {below, above, 1 / (below * (below + above)),
+                           1 / (above * (below + above))};
       }
     }
   }
 
-  // Sets the weights of the places from the first to the last that it returns. The others are stale.
+  // Sets the weights of the places from the first to the last that it returns. The others are
+  // stale.
   std::pair<int, int> Build(int regime, int node) {
     const Motion& motion = setting_.leg.motions[regime];
     const double drift = motion.growth - setting_.speed;
@@ -126,7 +136,8 @@ class RowBuilder {
       const double b = distance - center;
       AddMoments(parabolas_[regime][j], j, near.value - far.value,
                  side * (a * near.value + near.once - b * far.value - far.once),
-                 a * (a * near.value + 2 * near.once) - b * (b * far.value + 2 * far.once) + 2 * (near.twice - far.twice));
+                 a * (a * near.value + 2 * near.once) - b * (b * far.value + 2 * far.once) +
+                     2 * (near.twice - far.twice));
       near = far;
       near_distance = distance;
     }
@@ -140,12 +151,13 @@ class RowBuilder {
     if (carrying == 0) return;
     const int side = carrying > 0 ? 1 : -1;
     const double most = carrying * ((side > 0 ? mesh_.Mass(node) : 0) - mesh_.SlopeShare(node));
-    const double moved = std::min(-Weight(node - side) / (side > 0 ? mesh_.Lower(node) : mesh_.Upper(node)), most);
+    const double moved =
+        std::min(-Weight(node - side) / (side > 0 ? mesh_.Lower(node) : mesh_.Upper(node)), most);
     if (moved <= 0) return;
     AddCurvature(node, moved);
     const int ahead = node + side;
     // Beside a much shorter cell, that node's weights would outweigh this one's.
-    if (ahead > 1 && ahead < mesh_.size() - 2) {
+    if (!upwind_ && ahead > 1 && ahead < mesh_.size() - 2) {
       AddCurvature(ahead, -moved * std::min(1.0, 2 * mesh_.Mass(ahead) / mesh_.Mass(node)));
     }
   }
@@ -168,10 +180,11 @@ class RowBuilder {
   }
 
   const StepSetting& setting_;
+  bool upwind_;
   const Mesh& mesh_;
   std::vector<double> borders_;
   std::vector<std::vector<Parabola>> parabolas_;  // By regime and node.
-  std::vector<double> on_curvatures_;  // 0 but from first_ to last_.
+  std::vector<double> on_curvatures_;             // 0 but from first_ to last_.
   int first_ = 0;
   int last_ = 0;
   std::vector<double> weights_;  // By place.
@@ -179,11 +192,11 @@ class RowBuilder {
 
 }  // namespace
 
-absl::StatusOr<Generator> Generator::Of(const StepSetting& setting, Context& context) {
+absl::StatusOr<Generator> Generator::Of(const StepSetting& setting, bool upwind, Context& context) {
   const int regimes = setting.setting.regimes();
   const double far_limit = kFarShare * std::ranges::min(setting.paces);
   Generator generator(regimes);
-  RowBuilder builder(setting);
+  RowBuilder builder(setting, upwind);
   std::vector<Run> near;
   std::vector<double> near_weights;
   near.reserve(setting.Size());
@@ -216,7 +229,9 @@ absl::StatusOr<Generator> Generator::Of(const StepSetting& setting, Context& con
     }
     generator.far_intensity_ = std::max(generator.far_intensity_, inward + outward + ruin);
     if (generator.far_weights_.size() + near_weights.size() * regimes > kMostWeights) {
-      return absl::ResourceExhaustedError("the request needs more memory than one call may take; simplify the model or loosen the tolerance");
+      return absl::ResourceExhaustedError(
+          "the request needs more memory than one call may take; simplify the model or loosen the "
+          "tolerance");
     }
   }
   generator.LayOutBand(setting.setting.process, near, near_weights);
@@ -229,17 +244,20 @@ void Generator::AddFarRun(int row, std::span<const double> weights, int first, i
   far_weights_.insert(far_weights_.end(), weights.begin() + first, weights.begin() + end);
 }
 
-void Generator::LayOutBand(const Process& process, std::span<const Run> near, std::span<const double> weights) {
+void Generator::LayOutBand(const Process& process, std::span<const Run> near,
+                           std::span<const double> weights) {
   const auto size = static_cast<int>(near.size());
   rows_.resize(size);
   for (int row = size - 1, first = size; row >= 0; --row) {
     const int regime = row % regimes_;
-    rows_[row].first = first = std::min({first, near[row].first_place * regimes_ + regime, row - regime});
+    rows_[row].first = first =
+        std::min({first, near[row].first_place * regimes_ + regime, row - regime});
   }
   ptrdiff_t entries = size;  // The padding keeps every origin inside the band.
   for (int row = 0, last = 0; row < size; ++row) {
     const int regime = row % regimes_;
-    last = std::max({last, (near[row].first_place + near[row].count - 1) * regimes_ + regime, row - regime + regimes_ - 1});
+    last = std::max({last, (near[row].first_place + near[row].count - 1) * regimes_ + regime,
+                     row - regime + regimes_ - 1});
     rows_[row].last = last;
     rows_[row].origin = entries - rows_[row].first;
     entries += last - rows_[row].first + 1;
@@ -258,14 +276,16 @@ double Generator::AddFarJumps(std::span<const double> values, std::span<double> 
   const size_t places = values.size() / regimes_;
   by_regime_.resize(values.size());
   for (int regime = 0; regime < regimes_; ++regime) {
-    for (size_t place = 0; place < places; ++place) by_regime_[regime * places + place] = values[place * regimes_ + regime];
+    for (size_t place = 0; place < places; ++place)
+      by_regime_[regime * places + place] = values[place * regimes_ + regime];
   }
   const double* weights = far_weights_.data();
   for (const auto& [row, first_place, count] : far_runs_) {
     out[row] += Dot(weights, &by_regime_[row % regimes_ * places + first_place], count);
     weights += count;
   }
-  return 8 * static_cast<double>(far_runs_.size()) + WorkPerEntry(far_weights_.size()) * static_cast<double>(far_weights_.size());
+  return 8 * static_cast<double>(far_runs_.size()) +
+         WorkPerEntry(far_weights_.size()) * static_cast<double>(far_weights_.size());
 }
 
 }  // namespace perpetua::stepping

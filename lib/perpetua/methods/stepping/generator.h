@@ -16,14 +16,15 @@ namespace perpetua::stepping {
 // whatever the intensity.
 class Generator {
  public:
-  // Columns `first` to `last`. Neither falls from one row to the next, so elimination fills nothing.
+  // Columns `first` to `last`. Neither falls from one row to the next, so elimination fills
+  // nothing.
   struct Row {
     int first;
     int last;
     ptrdiff_t origin;  // Column j is band()[origin + j].
   };
 
-  static absl::StatusOr<Generator> Of(const StepSetting& setting, Context& context);
+  static absl::StatusOr<Generator> Of(const StepSetting& setting, bool upwind, Context& context);
 
   std::span<const Row> rows() const { return rows_; }
   std::span<const double> band() const { return band_; }
@@ -45,7 +46,8 @@ class Generator {
   explicit Generator(int regimes) : regimes_(regimes) {}
 
   void AddFarRun(int row, std::span<const double> weights, int first, int end);
-  void LayOutBand(const Process& process, std::span<const Run> near, std::span<const double> weights);
+  void LayOutBand(const Process& process, std::span<const Run> near,
+                  std::span<const double> weights);
 
   int regimes_;
   std::vector<Row> rows_;

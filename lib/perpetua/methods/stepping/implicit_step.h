@@ -11,10 +11,10 @@
 #include "perpetua/methods/stepping/mesh.h"
 #include "perpetua/methods/stepping/setting.h"
 
-// An implicit step solves min((pace - L) v - pace source, v - obstacle) = 0, where L is the generator
-// on a mesh. That is a perpetual problem at the rate `pace`. Elimination from out of the money, and
-// substitution from deep in it, are the two Wiener-Hopf factors of the mesh, and a threshold is found
-// on the way back (Brennan and Schwartz, 1977).
+// An implicit step solves min((pace - L) v - pace source, v - obstacle) = 0, where L is the
+// generator on a mesh. That is a perpetual problem at the rate `pace`. Elimination from out of the
+// money, and substitution from deep in it, are the two Wiener-Hopf factors of the mesh, and a
+// threshold is found on the way back (Brennan and Schwartz, 1977).
 
 namespace perpetua::stepping {
 
@@ -31,24 +31,15 @@ struct StepSetting {
   const Setting& setting;
   const Leg& leg;
   const Mesh& mesh;
+  int level;
   double speed;                   // Of the nodes.
   double rate_offset;             // Taken off every discount rate.
   std::span<const double> paces;  // For each step.
 };
 
-// A row of the drift and the diffusion: the weights of the neighbours' values less the node's own.
-struct LocalRow {
-  double lower;
-  double upper;
-};
-inline LocalRow LocalWeights(const Mesh& mesh, int node, double drift, double diffusion) {
-  diffusion += drift * mesh.SlopeShare(node);
-  return {diffusion * mesh.Lower(node) - drift * (1 + mesh.InverseRise(node - 1)), diffusion * mesh.Upper(node)};
-}
-
-// With smooth fit, the value's excess over the payoff is a parabola that touches 0 at the threshold.
-// Stopping at a node puts it through 0 there, which leaves an error of second order that varies
-// erratically with the mesh. The waiting nodes should see that node higher, on the parabola.
+// With smooth fit, the value's excess over the payoff is a parabola that touches 0 at the
+// threshold. Stopping at a node puts it through 0 there, which leaves an error of second order that
+// varies erratically with the mesh. The waiting nodes should see that node higher, on the parabola.
 struct Lift {
   // `loss` is the rate at which waiting loses near the threshold, and `coupling` the sum of the
   // last stopped node's weights on its neighbours. The first waiting node has `excess`, and follows
@@ -64,7 +55,8 @@ class ImplicitStep {
   virtual ~ImplicitStep() = default;
 
   // Solves at one step's pace, `elapsed` years back from the leg's end. An empty obstacle is none.
-  // `values` comes in as a guess, and `stopped` is sure to be set at the last step. Returns false if this kind of step cannot do it.
+  // `values` comes in as a guess, and `stopped` is sure to be set at the last step. Returns false
+  // if this kind of step cannot do it.
   virtual absl::StatusOr<bool> Solve(int step, double elapsed, std::span<const double> source,
                                      std::span<const double> obstacle, std::span<double> values,
                                      std::span<uint8_t> stopped, Context& context) = 0;
@@ -73,8 +65,10 @@ class ImplicitStep {
 // For Black-Scholes, while the exercise region is a half-line.
 std::unique_ptr<ImplicitStep> MakeTridiagonalStep(const StepSetting& setting);
 
-// For any problem.
-absl::StatusOr<std::unique_ptr<ImplicitStep>> MakeBandedStep(const StepSetting& setting, Context& context);
+// For any problem. Where a drift far outweighs the noise, elimination can fail on differences of
+// second order. `upwind` takes the first order there instead.
+absl::StatusOr<std::unique_ptr<ImplicitStep>> MakeBandedStep(const StepSetting& setting,
+                                                             bool upwind, Context& context);
 
 // Values this close, for their size, are a tie.
 inline constexpr double kTie = 1e-14;

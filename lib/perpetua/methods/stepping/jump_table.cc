@@ -75,7 +75,8 @@ absl::StatusOr<JumpTable> JumpTable::OfSide(const JumpMeasure& measure, double s
     if (span->atom > 0) overshoot.Add(side, 0, span->atom * std::exp(-tilt * span->end));
     const auto& [low, middle, high] = span->densities;
     const double whole = span->end - span->start;
-    const int cells = static_cast<int>(std::ceil(whole / (kWidestCell * std::max(1.0, span->start / 4))));
+    const int cells =
+        static_cast<int>(std::ceil(whole / (kWidestCell * std::max(1.0, span->start / 4))));
     const double width = whole / cells;
     for (int cell = cells - 1; cell >= 0; --cell) {
       const Jet at_end = overshoot.AsJet(side);
@@ -84,11 +85,13 @@ absl::StatusOr<JumpTable> JumpTable::OfSide(const JumpMeasure& measure, double s
         const double length = (cell + JumpSpan::kPoints[k]) * width;
         const double t = (length / whole - 0.5) / JumpSpan::kGaussOffset;
         const double density = middle + t * (high - low + t * (high + low - 2 * middle)) / 2;
-        overshoot.Add(side, JumpSpan::kPoints[k] * width,
-                      JumpSpan::kWeights[k] * width * density * std::exp(-tilt * (span->start + length)));
+        overshoot.Add(
+            side, JumpSpan::kPoints[k] * width,
+            JumpSpan::kWeights[k] * width * density * std::exp(-tilt * (span->start + length)));
       }
       const double end = span->start + (cell + 1) * width;
-      table.cells_.push_back({end, Quintic(at_end, overshoot.AsJet(side), width), table.cells_.empty() ? Tails{} : table.cells_.back().At(end)});
+      table.cells_.push_back({end, Quintic(at_end, overshoot.AsJet(side), width),
+                              table.cells_.empty() ? Tails{} : table.cells_.back().At(end)});
     }
   }
   std::ranges::reverse(table.cells_);
@@ -110,7 +113,8 @@ absl::StatusOr<std::array<JumpTable, 2>> JumpTable::Of(const JumpMeasure& measur
   const double mean = power * measure.Exponent({0, kStep}).imag() / kStep;
   const double exact = measure.Exponent(power).real() - mean;
   const double misfit = std::abs(tables[0].at_zero_.value + tables[1].at_zero_.value - exact);
-  if (!(misfit <= std::max(kMostMisfit, tolerance) * (exact + std::abs(mean) + 1e-3))) return TooExtremeError();
+  if (!(misfit <= std::max(kMostMisfit, tolerance) * (exact + std::abs(mean) + 1e-3)))
+    return TooExtremeError();
   return tables;
 }
 

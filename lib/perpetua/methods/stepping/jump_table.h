@@ -49,11 +49,13 @@ class JumpTable {
       const double square = u * u;
       const auto& c = coefficients;
       const auto sum = [&](const std::array<double, 6>& w) {
-        return w[0] * c[0] + w[1] * c[1] * u + square * (w[2] * c[2] + w[3] * c[3] * u + square * (w[4] * c[4] + w[5] * c[5] * u));
+        return w[0] * c[0] + w[1] * c[1] * u +
+               square * (w[2] * c[2] + w[3] * c[3] * u + square * (w[4] * c[4] + w[5] * c[5] * u));
       };
       return {sum({1, 1, 1, 1, 1, 1}),
               at_end.once + u * sum({1, 1.0 / 2, 1.0 / 3, 1.0 / 4, 1.0 / 5, 1.0 / 6}),
-              at_end.twice + u * at_end.once + square * sum({1.0 / 2, 1.0 / 6, 1.0 / 12, 1.0 / 20, 1.0 / 30, 1.0 / 42})};
+              at_end.twice + u * at_end.once +
+                  square * sum({1.0 / 2, 1.0 / 6, 1.0 / 12, 1.0 / 20, 1.0 / 30, 1.0 / 42})};
     }
 
     double end;

@@ -13,7 +13,8 @@ void Expm1Column(double scale, std::span<const double> in, double* out);
 
 // Mesh::InverseRise for each cell, and 1 / Mesh::Mass for each inner node, of which there are at
 // least kMaxLanes.
-void DifferenceColumns(std::span<const double> nodes, double* inverse_rises, double* inverse_masses);
+void DifferenceColumns(std::span<const double> nodes, double* inverse_rises,
+                       double* inverse_masses);
 
 // Where each y falls when the spot, exp(y / power), becomes spot * kept - amount. A spot of 0 is
 // kSpotZero.
@@ -21,7 +22,8 @@ inline constexpr double kSpotZero = -1e4;
 void DropColumn(double power, double kept, double amount, std::span<const double> in, double* out);
 
 // out = min(factor * in + shift, ceiling).
-void AffineColumn(double factor, double shift, double ceiling, std::span<const double> in, double* out);
+void AffineColumn(double factor, double shift, double ceiling, std::span<const double> in,
+                  double* out);
 
 // out = a * x + b * y.
 void CombineColumns(double a, std::span<const double> x, double b, const double* y, double* out);

@@ -21,8 +21,8 @@ constexpr double kLeastCell = 1e-8;
 
 }  // namespace
 
-std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, double near, double anchor,
-                               Interval range, size_t most) {
+std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, double near,
+                               double anchor, Interval range, size_t most) {
   const double speeding = std::min(kFarSpeeding * growth, 1.0) - growth;
   // Only the foci that set the cell somewhere are kept.
   absl::InlinedVector<Focus, 16> kept;
@@ -31,11 +31,15 @@ std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, doubl
     return focus.cell + growth * distance + speeding * std::max(distance - near, 0.0);
   };
   const auto covers = [&](const Focus& finer, const Focus& other) {
-    return std::max(cell_of(finer, other.zone.lower), cell_of(finer, other.zone.upper)) <= other.cell;
+    return std::max(cell_of(finer, other.zone.lower), cell_of(finer, other.zone.upper)) <=
+           other.cell;
   };
   for (const Focus& focus : foci) {
-    if (std::ranges::any_of(kept, [&](const Focus& other) { return covers(other, focus); })) continue;
-    kept.erase(std::remove_if(kept.begin(), kept.end(), [&](const Focus& other) { return covers(focus, other); }), kept.end());
+    if (std::ranges::any_of(kept, [&](const Focus& other) { return covers(other, focus); }))
+      continue;
+    kept.erase(std::remove_if(kept.begin(), kept.end(),
+                              [&](const Focus& other) { return covers(focus, other); }),
+               kept.end());
     kept.push_back(focus);
   }
   const auto cell_at = [&](double y) {
@@ -48,10 +52,9 @@ std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, doubl
   nodes.push_back(anchor);
   for (const double side : {-1.0, 1.0}) {
     std::ranges::reverse(nodes);
-    for (double y = anchor, cell = cell_at(y); side < 0 ? y > range.lower : y < range.upper;) {
+    for (double y = anchor; side < 0 ? y > range.lower : y < range.upper;) {
       if (nodes.size() > most) return {};
-      cell = cell_at(y + side * cell / 2);
-      nodes.push_back(y += side * cell);
+      nodes.push_back(y += side * cell_at(y + side * cell_at(y) / 2));
     }
   }
   return nodes;

@@ -14,10 +14,10 @@ struct Focus {
   double cell;
 };
 
-// Nodes across `range`, one of them at `anchor`. Away from each focus, cells widen by `growth` times
-// the distance, and faster beyond `near`. Empty if that takes more than `most` nodes.
-std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, double near, double anchor,
-                               Interval range, size_t most);
+// Nodes across `range`, one of them at `anchor`. Away from each focus, cells widen by `growth`
+// times the distance, and faster beyond `near`. Empty if that takes more than `most` nodes.
+std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, double near,
+                               double anchor, Interval range, size_t most);
 
 // Nodes in y, and their differences. The outermost two lie so far out that they stand for u = 0 and
 // for infinity, and the value is linear in u on the way to them.
@@ -45,7 +45,8 @@ class Mesh {
   double Lower(int node) const { return (1 + inverse_rises_[node - 1]) * inverse_masses_[node]; }
   double Upper(int node) const { return inverse_rises_[node] * inverse_masses_[node]; }
 
-  // The slope at a node is that of the line in u from the node below, plus this times its curvature.
+  // The slope at a node is that of the line in u from the node below, plus this times its
+  // curvature.
   double SlopeShare(int node) const { return Reach(node - 1) + Width(node - 1) - 1; }
 
   // Where the curvature of one node gives way to the next one's.

@@ -42,19 +42,19 @@ using Plan = std::vector<LegPlan>;  // In the order of Setting::legs.
 struct Fineness {
   double scale;               // Cells and steps are proportional to it.
   std::vector<Focus> foci{};  // Where today's error has asked for more.
-  double todays_steps = 1;  // Multiplies those of the leg that starts today.
+  double todays_steps = 1;    // Multiplies those of the leg that starts today.
 };
 
-// Plans the legs in turn, as the kinks that each starts from become known. It follows each kink back
-// in time, and asks for cells that suit the width to which it has been smoothed.
+// Plans the legs in turn, as the kinks that each starts from become known. It follows each kink
+// back in time, and asks for cells that suit the width to which it has been smoothed.
 class Planner {
  public:
   Planner(const Setting& setting, const Fineness& fineness);
 
   LegPlan Next(const Leg& leg, const ValueBefore& start);
 
-  // Adds cells around today's thresholds to the plan that it gave last, once a rough solve has found
-  // them. Returns false if there are none.
+  // Adds cells around today's thresholds to the plan that it gave last, once a rough solve has
+  // found them. Returns false if there are none.
   bool AddThresholds(const Slice& today, LegPlan& plan);
 
  private:
@@ -69,6 +69,10 @@ class Planner {
   void ChooseFrame(const Leg& leg, LegPlan& plan) const;
   void PassDate(const Leg& leg, const ValueBefore& start);
   void Merge();
+  double FollowFeatures(const Leg& leg, LegPlan& plan);
+  double StepsForGrowth(const Leg& leg) const;
+  void AddShapeFoci(const Leg& leg, const ValueBefore& start, double travel);
+  void AddErrorFoci(const Leg& leg, double speed);
   void AddExerciseFoci(const Leg& leg, const LegPlan& plan);
   double StrengthOf(const Kink& kink, double width) const;
   double Widened(const Leg& leg, double width, double age) const;

@@ -37,11 +37,13 @@ Jet Profile::Cell::At(double y) const {
   return {Value(t, grown), first, first + curvature + bend * t};
 }
 
-Profile::Profile(const Mesh& mesh, const NodeValues& at_nodes, const Payoff& payoff, Options options)
+Profile::Profile(const Mesh& mesh, const NodeValues& at_nodes, const Payoff& payoff,
+                 Options options)
     : payoff_(payoff), nodes_(mesh.nodes().begin(), mesh.nodes().end()), cells_(nodes_.size() - 1) {
   const int last = mesh.size() - 1;
   const std::span<const uint8_t> stopped = at_nodes.stopped;
-  const std::span<const int> kinks = options.keeps_kinks ? mesh.kink_nodes() : std::span<const int>();
+  const std::span<const int> kinks =
+      options.keeps_kinks ? mesh.kink_nodes() : std::span<const int>();
   const double cap_kink = payoff.Kink();
   // A threshold on the cap's kink is exact, so its node belongs to the waiting side too.
   const auto is_usable = [&](int node) { return !stopped[node] || nodes_[node] == cap_kink; };
@@ -54,7 +56,9 @@ Profile::Profile(const Mesh& mesh, const NodeValues& at_nodes, const Payoff& pay
       continue;
     }
     while (next_kink != kinks.end() && *next_kink <= first) ++next_kink;
-    const int limit = first == 0 || first == last - 1 ? end : next_kink != kinks.end() ? *next_kink : last - 1;
+    const int limit = first == 0 || first == last - 1 ? end
+                      : next_kink != kinks.end()      ? *next_kink
+                                                      : last - 1;
     while (is_usable(first) && end < limit && !stopped[end] && is_usable(end + 1)) ++end;
     FitPiece(mesh, at_nodes.values, first, end, curvatures);
     first = end;
@@ -71,13 +75,17 @@ void Profile::FitPiece(const Mesh& mesh, std::span<const double> values, int fir
                        std::span<double> curvatures) {
   curvatures[first] = curvatures[last] = 0;
   for (int i = first + 1; i < last; ++i) {
-    curvatures[i] = mesh.Lower(i) * (values[i - 1] - values[i]) + mesh.Upper(i) * (values[i + 1] - values[i]);
+    curvatures[i] =
+        mesh.Lower(i) * (values[i - 1] - values[i]) + mesh.Upper(i) * (values[i + 1] - values[i]);
   }
   if (last - first == 2) curvatures[first] = curvatures[last] = curvatures[first + 1];
   if (last - first > 2) {
     const auto extend = [&](int end, int side) {
-      const double ratio = (nodes_[end] - nodes_[end + side]) / (nodes_[end + side] - nodes_[end + 2 * side]);
-      curvatures[end] = curvatures[end + side] + std::min(ratio, 2.0) * (curvatures[end + side] - curvatures[end + 2 * side]);
+      const double ratio =
+          (nodes_[end] - nodes_[end + side]) / (nodes_[end + side] - nodes_[end + 2 * side]);
+      curvatures[end] =
+          curvatures[end + side] +
+          std::min(ratio, 2.0) * (curvatures[end + side] - curvatures[end + 2 * side]);
     };
     extend(first, 1);
     extend(last, -1);
@@ -87,14 +95,16 @@ void Profile::FitPiece(const Mesh& mesh, std::span<const double> values, int fir
       const double below = mesh.Width(i - 1);
       const double above = mesh.Width(i);
       const double own = curvatures[i];
-      curvatures[i] -= (below * (before - own) + above * (curvatures[i + 1] - own)) / (3 * (below + above));
+      curvatures[i] -=
+          (below * (before - own) + above * (curvatures[i + 1] - own)) / (3 * (below + above));
       before = own;
     }
   }
   for (int i = first; i < last; ++i) {
     const double width = mesh.Width(i);
     const double bend = (curvatures[i + 1] - curvatures[i]) / width;
-    const double rise = values[i + 1] - values[i] + width * (curvatures[i] + bend * (1 + 0.5 * width));
+    const double rise =
+        values[i + 1] - values[i] + width * (curvatures[i] + bend * (1 + 0.5 * width));
     cells_[i] = {nodes_[i], values[i], rise * mesh.InverseRise(i), curvatures[i], bend, true};
   }
 }
@@ -113,7 +123,8 @@ void Profile::AddRegion(const NodeValues& at_nodes, int first, int last, bool fi
     const int far = stopped + 2 * side;
     if (far > 0 && far < size - 1 && !at_nodes.stopped[far]) cells_[edge] = cells_[edge + side];
     const int room = first == 0 || last == size - 1 ? last - first - 1 : (last - first) / 2;
-    for (int k = 1; k <= std::min(kContinuedCells, room); ++k) cells_[edge - k * side] = cells_[edge];
+    for (int k = 1; k <= std::min(kContinuedCells, room); ++k)
+      cells_[edge - k * side] = cells_[edge];
     return FindThreshold(stopped, side, fits_smoothly);
   };
   Interval region{threshold(first, -1), threshold(last, 1)};
@@ -131,19 +142,22 @@ void Profile::AddRegion(const NodeValues& at_nodes, int first, int last, bool fi
 }
 
 // The waiting nodes lie on `side`. Their excess over the payoff either crosses 0, or touches it at
-// its lowest point. A root would be very sensitive to error in the second case, and that point is not.
+// its lowest point. A root would be very sensitive to error in the second case, and that point is
+// not.
 double Profile::FindThreshold(int stopped, int side, bool fits_smoothly) {
   const Cell& cell = cells_[side > 0 ? stopped : stopped - 1];
   const auto excess = [&](double y) {
     const Jet waiting = cell.At(y);
     const Jet gain = Gain(payoff_, y);
-    return Jet{waiting.value - gain.value, waiting.first - gain.first, waiting.second - gain.second};
+    return Jet{waiting.value - gain.value, waiting.first - gain.first,
+               waiting.second - gain.second};
   };
   const int inner = std::clamp<int>(stopped - side, 0, std::ssize(nodes_) - 1);
   const double near = nodes_[stopped + side];
   const double width = std::abs(near - nodes_[stopped]);
   const double start = near + side * std::min(width, 1.0) / 2;
-  const double limit = nodes_[stopped] - side * std::min(width, std::abs(nodes_[inner] - nodes_[stopped]));
+  const double limit =
+      nodes_[stopped] - side * std::min(width, std::abs(nodes_[inner] - nodes_[stopped]));
   // Newton's method from `start`, where the function must be positive, halving where it would leave
   // the bracket. `function` gives a value and a slope. Nothing if it is still positive at `limit`.
   const auto find = [&](auto function) -> std::optional<double> {
@@ -157,16 +171,22 @@ double Profile::FindThreshold(int stopped, int side, bool fits_smoothly) {
       const double next = y - value / slope;
       if (std::abs(next - y) < kThresholdShare * std::min(width, 1.0)) return next;
       const bool is_within = (next - bracket.inside) * (next - bracket.outside) < 0;
-      y = is_within ? next : bracket.outside == limit && value > 0 && step < 2 ? limit : bracket.Middle();
+      y = is_within                                           ? next
+          : bracket.outside == limit && value > 0 && step < 2 ? limit
+                                                              : bracket.Middle();
     }
     return std::nullopt;
   };
   const std::optional<double> lowest =
-      fits_smoothly ? find([&](const Jet& jet) { return std::pair(side * jet.first, side * jet.second); }) : std::nullopt;
+      fits_smoothly
+          ? find([&](const Jet& jet) { return std::pair(side * jet.first, side * jet.second); })
+          : std::nullopt;
   const Jet dip = lowest ? excess(*lowest) : Jet{};
   const double threshold = lowest && -dip.value < kMostDip * dip.second * width * width
                                ? *lowest
-                               : find([](const Jet& jet) { return std::pair(jet.value, jet.first); }).value_or(nodes_[stopped]);
+                               : find([](const Jet& jet) {
+                                   return std::pair(jet.value, jet.first);
+                                 }).value_or(nodes_[stopped]);
   const Jet there = excess(threshold);
   kinks_.push_back({threshold, std::abs(there.first), std::abs(there.second - there.first)});
   return threshold;
@@ -174,13 +194,15 @@ double Profile::FindThreshold(int stopped, int side, bool fits_smoothly) {
 
 Jet Profile::Waiting(double y) const {
   const double inside = std::clamp(y, nodes_.front(), payoff_.Grows() ? kInfinity : nodes_.back());
-  const Cell& cell = cells_[std::upper_bound(nodes_.begin() + 1, nodes_.end() - 1, inside) - nodes_.begin() - 1];
+  const Cell& cell =
+      cells_[std::upper_bound(nodes_.begin() + 1, nodes_.end() - 1, inside) - nodes_.begin() - 1];
   if (!cell.waits) return payoff_.At(y);
   const Jet jet = cell.At(inside);
   return inside == y ? jet : Jet{jet.value};
 }
 
-void Profile::Sample(std::span<const double> points, std::span<double> values, bool with_exercise) const {
+void Profile::Sample(std::span<const double> points, std::span<double> values,
+                     bool with_exercise) const {
   constexpr size_t kChunk = 256;
   std::array<const Cell*, kChunk> cells;
   std::array<double, kChunk> offsets;
@@ -193,14 +215,19 @@ void Profile::Sample(std::span<const double> points, std::span<double> values, b
     const double* y = &points[first];
     for (size_t i = 0; i < count; ++i) {
       // Two meshes are much alike, so two steps without a branch nearly always do.
-      for (int k = 0; k < 2; ++k) next_node += static_cast<int>(*next_node <= y[i]) & static_cast<int>(next_node != last_node);
+      for (int k = 0; k < 2; ++k)
+        next_node +=
+            static_cast<int>(*next_node <= y[i]) & static_cast<int>(next_node != last_node);
       while (next_node != last_node && *next_node <= y[i]) ++next_node;
       const Cell& cell = cells_[next_node - &nodes_[1]];
       cells[i] = cell.waits ? &cell : nullptr;
-      offsets[i] = cell.waits ? std::min(std::max(y[i], lowest), highest) - cell.start : payoff_.power * y[i];
+      offsets[i] = cell.waits ? std::min(std::max(y[i], lowest), highest) - cell.start
+                              : payoff_.power * y[i];
     }
-    for (const Interval region : with_exercise ? std::span<const Interval>(regions_) : std::span<const Interval>()) {
-      for (size_t i = std::lower_bound(y, y + count, region.lower) - y; i < count && y[i] <= region.upper; ++i) {
+    for (const Interval region :
+         with_exercise ? std::span<const Interval>(regions_) : std::span<const Interval>()) {
+      for (size_t i = std::lower_bound(y, y + count, region.lower) - y;
+           i < count && y[i] <= region.upper; ++i) {
         cells[i] = nullptr;
         offsets[i] = payoff_.power * y[i];
       }
@@ -215,7 +242,8 @@ void Profile::Sample(std::span<const double> points, std::span<double> values, b
 }
 
 size_t Profile::HeapBytes() const {
-  return nodes_.capacity() * sizeof(double) + cells_.capacity() * sizeof(Cell) + kinks_.capacity() * sizeof(Kink);
+  return nodes_.capacity() * sizeof(double) + cells_.capacity() * sizeof(Cell) +
+         kinks_.capacity() * sizeof(Kink);
 }
 
 }  // namespace perpetua::stepping

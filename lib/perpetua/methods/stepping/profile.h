@@ -34,7 +34,7 @@ struct NodeValues {
 class Profile {
  public:
   struct Options {
-    bool keeps_kinks;   // Whether the mesh's kinks are still sharp.
+    bool keeps_kinks;    // Whether the mesh's kinks are still sharp.
     bool fits_smoothly;  // Whether the value may meet the payoff with the same slope.
   };
 
@@ -45,7 +45,8 @@ class Profile {
   Jet Waiting(double y) const;
 
   // The value at rising points: with exercise, or else as Waiting gives it.
-  void Sample(std::span<const double> points, std::span<double> values, bool with_exercise = true) const;
+  void Sample(std::span<const double> points, std::span<double> values,
+              bool with_exercise = true) const;
 
   const RegionList& regions() const { return regions_; }
   std::span<const Kink> kinks() const { return kinks_; }  // At thresholds.

@@ -14,8 +14,8 @@
 namespace perpetua::stepping {
 namespace {
 
-// Each step is two implicit solves with one matrix, over this share of it (Alexander, 1977). That has
-// second order, damps a kink at once, and needs no history, so a date costs nothing extra.
+// Each step is two implicit solves with one matrix, over this share of it (Alexander, 1977). That
+// has second order, damps a kink at once, and needs no history, so a date costs nothing extra.
 constexpr double kStage = 1 - 1 / std::numbers::sqrt2;
 
 // For the mesh, the events and the profile.
@@ -38,17 +38,26 @@ double RateOffset(const Setting& setting, const Leg& leg, const LegPlan& plan) {
 // Steps the values, in the order of the unknowns, from the leg's end to its start.
 class LegStepper {
  public:
-  LegStepper(const Setting& setting, const Leg& leg, const LegPlan& plan, const Mesh& mesh, int level)
+  LegStepper(const Setting& setting, const Leg& leg, const LegPlan& plan, const Mesh& mesh,
+             int level)
       : plan_(plan),
         paces_(static_cast<size_t>(plan.steps) * level),
-        step_{setting, leg, mesh, plan.Speed(leg), RateOffset(setting, leg, plan), {paces_.data(), paces_.size()}},
+        step_{setting,
+              leg,
+              mesh,
+              level,
+              plan.Speed(leg),
+              RateOffset(setting, leg, plan),
+              {paces_.data(), paces_.size()}},
         size_(step_.Size()),
         columns_(std::make_unique_for_overwrite<double[]>(kColumns * size_)),
         stopped_(size_) {
-    for (size_t i = 0; i < paces_.size(); ++i) paces_[i] = 1 / (kStage * (Elapsed(i + 1) - Elapsed(i)));
+    for (size_t i = 0; i < paces_.size(); ++i)
+      paces_[i] = 1 / (kStage * (Elapsed(i + 1) - Elapsed(i)));
     if (!leg.may_exercise) return;
     const std::span<double> levels = Column(kLevels);
-    for (int regime = 0; regime < setting.regimes(); ++regime) Scatter(mesh.nodes(), regime, levels);
+    for (int regime = 0; regime < setting.regimes(); ++regime)
+      Scatter(mesh.nodes(), regime, levels);
     Expm1Column(setting.payoff.power, levels, levels.data());
   }
 
@@ -57,8 +66,9 @@ class LegStepper {
     if (step_.setting.IsBlackScholes()) {
       PERPETUA_ASSIGN_OR_RETURN(is_done, TakeSteps(*MakeTridiagonalStep(step_), at_nodes, context));
     }
-    if (!is_done) {
-      PERPETUA_ASSIGN_OR_RETURN(const auto banded, MakeBandedStep(step_, context));
+    for (const bool upwind : {false, true}) {
+      if (is_done) break;
+      PERPETUA_ASSIGN_OR_RETURN(const auto banded, MakeBandedStep(step_, upwind, context));
       PERPETUA_ASSIGN_OR_RETURN(is_done, TakeSteps(*banded, at_nodes, context));
     }
     const double factor = std::exp(-step_.rate_offset * step_.leg.Length());
@@ -94,11 +104,13 @@ class LegStepper {
 
   void Scatter(std::span<const double> by_node, int regime, std::span<double> unknowns) const {
     const auto [first, stride] = UnknownsOf(regime);
-    for (ptrdiff_t node = 0; node < std::ssize(by_node); ++node) unknowns[first + node * stride] = by_node[node];
+    for (ptrdiff_t node = 0; node < std::ssize(by_node); ++node)
+      unknowns[first + node * stride] = by_node[node];
   }
 
   double Elapsed(size_t steps) const {
-    return step_.leg.Length() * plan_.Elapsed(static_cast<double>(steps) / static_cast<double>(paces_.size()));
+    return step_.leg.Length() *
+           plan_.Elapsed(static_cast<double>(steps) / static_cast<double>(paces_.size()));
   }
 
   std::span<const double> Obstacle(double elapsed) {
@@ -108,16 +120,18 @@ class LegStepper {
     const Payoff& payoff = step_.setting.payoff;
     const double factor = std::exp(step_.rate_offset * elapsed);
     const double moved = std::expm1(-payoff.power * step_.speed * elapsed);
-    AffineColumn(payoff.Sign() * factor * (1 + moved), payoff.Sign() * factor * moved, factor * payoff.cap,
-                 Column(kLevels), Column(kObstacle).data());
+    AffineColumn(payoff.Sign() * factor * (1 + moved), payoff.Sign() * factor * moved,
+                 factor * payoff.cap, Column(kLevels), Column(kObstacle).data());
     return Column(kObstacle);
   }
 
-  absl::StatusOr<bool> TakeSteps(ImplicitStep& implicit, const std::vector<NodeValues>& at_nodes, Context& context) {
+  absl::StatusOr<bool> TakeSteps(ImplicitStep& implicit, const std::vector<NodeValues>& at_nodes,
+                                 Context& context) {
     const std::span<double> values = Column(kValues);
     const std::span<double> staged = Column(kStaged);
     const std::span<double> source = Column(kSource);
-    for (int regime = 0; regime < std::ssize(at_nodes); ++regime) Scatter(at_nodes[regime].values, regime, values);
+    for (int regime = 0; regime < std::ssize(at_nodes); ++regime)
+      Scatter(at_nodes[regime].values, regime, values);
     const bool needs_guesses = !step_.setting.jumps.empty();
     if (needs_guesses) std::ranges::copy(values, staged.begin());
     for (size_t i = 0; i < paces_.size(); ++i) {
@@ -128,11 +142,15 @@ class LegStepper {
         const double ahead = kStage / (1 - kStage) * paces_[i - 1] / paces_[i];
         CombineColumns(1 + ahead, values, -ahead, staged.data(), staged.data());
       }
-      PERPETUA_ASSIGN_OR_RETURN(bool is_solved, implicit.Solve(step, middle, values, Obstacle(middle), staged, stopped_, context));
+      PERPETUA_ASSIGN_OR_RETURN(
+          bool is_solved,
+          implicit.Solve(step, middle, values, Obstacle(middle), staged, stopped_, context));
       if (!is_solved) return false;
       CombineColumns(1 / kStage - 1, staged, 2 - 1 / kStage, values.data(), source.data());
-      if (needs_guesses) CombineColumns(1 / kStage, staged, 1 - 1 / kStage, values.data(), values.data());
-      PERPETUA_ASSIGN_OR_RETURN(is_solved, implicit.Solve(step, end, source, Obstacle(end), values, stopped_, context));
+      if (needs_guesses)
+        CombineColumns(1 / kStage, staged, 1 - 1 / kStage, values.data(), values.data());
+      PERPETUA_ASSIGN_OR_RETURN(
+          is_solved, implicit.Solve(step, end, source, Obstacle(end), values, stopped_, context));
       if (!is_solved) return false;
     }
     return true;
@@ -157,10 +175,15 @@ absl::StatusOr<Level> RunLeg(const Setting& setting, const Leg& leg, const LegPl
   if (leg.may_exercise && setting.payoff.IsCapped()) {
     kinks.insert(std::ranges::lower_bound(kinks, cap_kink), cap_kink);
   }
-  Level result{Mesh(plan.nodes, level, {{kinks.data(), kinks.size()}, setting.jumps.empty() ? 0 : kLeastGapWithJumps, cap_kink}),
-               std::vector<NodeValues>(setting.regimes()), {}};
+  Level result{
+      Mesh(
+          plan.nodes, level,
+          {{kinks.data(), kinks.size()}, setting.jumps.empty() ? 0 : kLeastGapWithJumps, cap_kink}),
+      std::vector<NodeValues>(setting.regimes()),
+      {}};
   Mesh& mesh = result.mesh;
-  PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerLeg + kWorkPerNode * mesh.size() * setting.regimes()));
+  PERPETUA_RETURN_IF_ERROR(
+      context.Spend(kWorkPerLeg + kWorkPerNode * mesh.size() * setting.regimes()));
   for (int regime = 0; regime < setting.regimes(); ++regime) {
     std::vector<double>& values = result.at_nodes[regime].values;
     values.resize(mesh.size());
@@ -168,7 +191,8 @@ absl::StatusOr<Level> RunLeg(const Setting& setting, const Leg& leg, const LegPl
     // At a negative rate a perpetual may grow without bound toward u = 0, where it is never read.
     if (&leg == setting.legs.data()) values[0] = std::min(values[0], 2 * std::max(values[1], 1.0));
   }
-  PERPETUA_RETURN_IF_ERROR(LegStepper(setting, leg, plan, mesh, level).Advance(result.at_nodes, context));
+  PERPETUA_RETURN_IF_ERROR(
+      LegStepper(setting, leg, plan, mesh, level).Advance(result.at_nodes, context));
   mesh.Shift(-plan.Speed(leg) * leg.Length());
   result.slice = MakeSlice(setting, leg, plan, mesh, result.at_nodes);
   return result;
@@ -183,9 +207,11 @@ Slice MakeSlice(const Setting& setting, const Leg& leg, const LegPlan& plan, con
   for (int regime = 0; regime < setting.regimes(); ++regime) {
     const Motion& motion = leg.motions[regime];
     // A drift toward exercise fits smoothly too.
-    const bool fits_smoothly = motion.variance > 0 || setting.payoff.Sign() * motion.drift > 0 ||
-                               (setting.process[regime].jumps && !setting.process[regime].jumps->HasFiniteVariation());
-    const Profile& profile = slice.profiles.emplace_back(mesh, at_nodes[regime], setting.payoff, Profile::Options{plan.keeps_kinks, fits_smoothly});
+    const bool fits_smoothly =
+        motion.variance > 0 || setting.payoff.Sign() * motion.drift > 0 ||
+        (setting.process[regime].jumps && !setting.process[regime].jumps->HasFiniteVariation());
+    const Profile& profile = slice.profiles.emplace_back(
+        mesh, at_nodes[regime], setting.payoff, Profile::Options{plan.keeps_kinks, fits_smoothly});
     slice.kinks.insert(slice.kinks.end(), profile.kinks().begin(), profile.kinks().end());
   }
   if (plan.keeps_kinks) {
@@ -194,13 +220,15 @@ Slice MakeSlice(const Setting& setting, const Leg& leg, const LegPlan& plan, con
   return slice;
 }
 
-absl::StatusOr<Level> Run(const Setting& setting, Plan& plan, Planner* planner, int level, Context& context) {
+absl::StatusOr<Level> Run(const Setting& setting, Plan& plan, Planner* planner, int level,
+                          Context& context) {
   Slice slice = LastSlice(setting);
   for (size_t index = 0;; ++index) {
     const Leg& leg = setting.legs[index];
     const ValueBefore start(setting, leg.at_end, slice);
     if (planner != nullptr) plan.push_back(planner->Next(leg, start));
-    PERPETUA_ASSIGN_OR_RETURN(Level result, RunLeg(setting, leg, plan[index], start, level, context));
+    PERPETUA_ASSIGN_OR_RETURN(Level result,
+                              RunLeg(setting, leg, plan[index], start, level, context));
     if (index + 1 < setting.legs.size()) {
       slice = std::move(result.slice);
     } else if (planner != nullptr && planner->AddThresholds(result.slice, plan[index])) {

@@ -20,7 +20,8 @@ struct Level {
 
 // Goes back from the last date, with each of the plan's cells and steps parted into `level`. With a
 // `planner`, the plan starts empty and is made on the way. Requires at least one leg.
-absl::StatusOr<Level> Run(const Setting& setting, Plan& plan, Planner* planner, int level, Context& context);
+absl::StatusOr<Level> Run(const Setting& setting, Plan& plan, Planner* planner, int level,
+                          Context& context);
 
 // The values at the start of a leg as functions.
 Slice MakeSlice(const Setting& setting, const Leg& leg, const LegPlan& plan, const Mesh& mesh,

@@ -41,7 +41,8 @@ bool MayPayToExercise(const Payoff& payoff, const Motion& motion) {
   if (payoff.power != 1 || payoff.IsCapped() || !motion.rate) return true;
   const double rate = *motion.rate;
   const double yield = rate + motion.ruin - motion.growth;
-  const double rounding = 1e-14 * (std::abs(rate) + motion.ruin + std::abs(motion.drift) + motion.variance);
+  const double rounding =
+      1e-14 * (std::abs(rate) + motion.ruin + std::abs(motion.drift) + motion.variance);
   return payoff.type == OptionType::kPut ? rate > 0 || rate - yield > rounding
                                          : yield > rounding || yield - rate > rounding;
 }
@@ -54,13 +55,15 @@ absl::StatusOr<RegimeJumps> JumpsOf(const Regime& regime, double power, double t
   double damping = 0;
   for (int k = 0; k < kFrequencies; ++k) {
     const double frequency = power * std::ldexp(kLowestFrequency, k);
-    jumps.damping.push_back(damping = std::fmax(damping, -regime.jumps->Exponent({0, frequency}).real()));
+    jumps.damping.push_back(damping =
+                                std::fmax(damping, -regime.jumps->Exponent({0, frequency}).real()));
   }
   return jumps;
 }
 
 Events EventsAt(const Problem& problem, double time) {
-  Events events{.exercise_after = std::ranges::binary_search(problem.timeline.exercise_times, time)};
+  Events events{.exercise_after =
+                    std::ranges::binary_search(problem.timeline.exercise_times, time)};
   const std::vector<Dividend>& dividends = problem.timeline.dividends;
   const auto dividend = std::ranges::lower_bound(dividends, time, {}, &Dividend::time);
   if (dividend == dividends.end() || dividend->time != time) return events;
@@ -90,14 +93,22 @@ absl::StatusOr<Setting> Setting::Of(const Problem& problem, double tolerance, co
   const Process& process = stretches[0].process;
   const Payoff& payoff = problem.claim.payoff;
   const double power = PowerFor(payoff, process);
-  Setting setting{process,   power, {payoff.type, payoff.power / power, payoff.cap}, problem.origin,
-                  tolerance, tail,  EventsAt(problem, 0)};
+  Setting setting{process,
+                  power,
+                  {payoff.type, payoff.power / power, payoff.cap},
+                  problem.origin,
+                  tolerance,
+                  tail,
+                  EventsAt(problem, 0)};
   for (int i = 0; process.HasJumps() && i < process.size(); ++i) {
-    PERPETUA_ASSIGN_OR_RETURN(setting.jumps.emplace_back(), JumpsOf(process[i], power, tolerance, context));
+    PERPETUA_ASSIGN_OR_RETURN(setting.jumps.emplace_back(),
+                              JumpsOf(process[i], power, tolerance, context));
   }
 
-  setting.takes_cap = payoff.IsCapped() && std::ranges::none_of(stretches, HasNegativeRate, &Stretch::process);
-  setting.has_linear_ends = tail == nullptr && process.HasConstantRates() && power == payoff.power && (power == 1 || !problem.HasCashDividend());
+  setting.takes_cap =
+      payoff.IsCapped() && std::ranges::none_of(stretches, HasNegativeRate, &Stretch::process);
+  setting.has_linear_ends = tail == nullptr && process.HasConstantRates() &&
+                            power == payoff.power && (power == 1 || !problem.HasCashDividend());
 
   const std::vector<double> dates = problem.Dates();
   setting.legs.reserve(dates.size());

@@ -52,12 +52,15 @@ struct Leg {
 };
 
 struct RegimeJumps {
-  // The width over which the jumps of `time` years smooth a kink. It is 0 while a sharp part is left.
+  // The width over which the jumps of `time` years smooth a kink. It is 0 while a sharp part is
+  // left.
   double Smoothing(double time) const;
 
   // Roughly what they add in a year, and the length of those that add most.
   double Variance() const { return 2 * (tables[0].AtZero().value + tables[1].AtZero().value); }
-  double Length() const { return 2 * (tables[0].AtZero().once + tables[1].AtZero().once) / Variance(); }
+  double Length() const {
+    return 2 * (tables[0].AtZero().once + tables[1].AtZero().once) / Variance();
+  }
 
   std::array<JumpTable, 2> tables{};  // Down and up.
   // How fast they damp the frequencies that double from the lowest. It never falls.
@@ -72,7 +75,9 @@ struct Setting {
   int regimes() const { return process.size(); }
 
   // Whether a step is a tridiagonal system with constant coefficients.
-  bool IsBlackScholes() const { return regimes() == 1 && jumps.empty() && process.HasConstantRates(); }
+  bool IsBlackScholes() const {
+    return regimes() == 1 && jumps.empty() && process.HasConstantRates();
+  }
 
   double RateAt(const Leg& leg, int regime, double y) const;
 

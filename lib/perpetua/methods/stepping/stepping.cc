@@ -17,7 +17,7 @@ namespace {
 
 // Errors of opposite signs can cancel in the estimate, so none is claimed to be below this share of
 // the tolerance.
-constexpr double kLeastClaimed = 0.3;
+constexpr double kLeastClaimed = 0.6;
 
 // A change between levels passes through 0 where the error does not, so a point takes the largest
 // within so many nodes.
@@ -33,7 +33,8 @@ SolutionSummary SummaryOf(const Problem& problem, const Setting& setting, const 
   };
   for (int regime = 0; regime < setting.regimes(); ++regime) {
     RegionList& regions = summary.regions.emplace_back();
-    for (const auto& [lower, upper] : has_event ? today.regions(regime) : slice.profiles[regime].regions()) {
+    for (const auto& [lower, upper] :
+         has_event ? today.regions(regime) : slice.profiles[regime].regions()) {
       regions.push_back({moneyness(lower), moneyness(upper)});
     }
   }
@@ -49,7 +50,8 @@ class SteppedSolution final : public Solution {
         errors_(std::move(estimate.errors)),
         power_(setting.power),
         grows_(setting.payoff.Grows()),
-        least_error_(std::clamp(estimate.worst, kLeastClaimed * setting.tolerance, kAccepted * setting.tolerance)) {}
+        least_error_(std::clamp(estimate.worst, kLeastClaimed * setting.tolerance,
+                                kAccepted * setting.tolerance)) {}
 
   const Plan& plan() const { return plan_; }
 
@@ -73,7 +75,8 @@ class SteppedSolution final : public Solution {
       const ptrdiff_t end = std::min(above + kNearbyNodes, std::ssize(nodes));
       for (ptrdiff_t node = std::max<ptrdiff_t>(above - kNearbyNodes, 0); node < end; ++node) {
         // A call's error grows with its value.
-        const double factor = grows_ && nodes[node] > 0 ? std::exp(std::max(y, 0.0) - nodes[node]) : 1;
+        const double factor =
+            grows_ && nodes[node] > 0 ? std::exp(std::max(y, 0.0) - nodes[node]) : 1;
         error = std::max(error, errors_[regime][node] * factor);
       }
     }
@@ -107,9 +110,11 @@ namespace perpetua {
 absl::StatusOr<SolutionPtr> SolveByStepping(const Problem& problem, double tolerance,
                                             const Solution* tail, const Solution* pattern,
                                             Context& context) {
-  PERPETUA_ASSIGN_OR_RETURN(const auto setting, stepping::Setting::Of(problem, tolerance, tail, context));
+  PERPETUA_ASSIGN_OR_RETURN(const auto setting,
+                            stepping::Setting::Of(problem, tolerance, tail, context));
   if (setting.legs.empty()) {
-    return MakeSolution(stepping::SummaryOf(problem, setting, LastSlice(setting)), std::vector<Curve>(setting.regimes()));
+    return MakeSolution(stepping::SummaryOf(problem, setting, LastSlice(setting)),
+                        std::vector<Curve>(setting.regimes()));
   }
   const auto* planned = dynamic_cast<const stepping::SteppedSolution*>(pattern);
   PERPETUA_ASSIGN_OR_RETURN(stepping::Estimate estimate,
@@ -118,7 +123,8 @@ absl::StatusOr<SolutionPtr> SolveByStepping(const Problem& problem, double toler
                                 : Converge(setting, context));
   SolutionSummary summary = stepping::SummaryOf(problem, setting, estimate.level.slice);
   summary.absolute_error = estimate.worst;
-  return std::make_shared<stepping::SteppedSolution>(std::move(summary), setting, std::move(estimate));
+  return std::make_shared<stepping::SteppedSolution>(std::move(summary), setting,
+                                                     std::move(estimate));
 }
 
 }  // namespace perpetua

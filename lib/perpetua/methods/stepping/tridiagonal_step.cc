@@ -36,8 +36,12 @@ class TridiagonalStep final : public stepping::ImplicitStep {
       // Where the drift outweighs the diffusion, the slope is taken on the side that it leads to.
       const double share = mesh.SlopeShare(node);
       const double least = drift * (drift > 0 ? mesh.Mass(node) - share : -share);
-      const auto [lower, upper] = LocalWeights(mesh, node, drift, std::max(motion.variance / 2, least));
-      rows[setting.Place(node)] = {is_put ? lower : upper, is_put ? upper : lower, rate + lower + upper};
+      const double on_curvature = std::max(motion.variance / 2, least) + drift * share;
+      const double lower =
+          on_curvature * mesh.Lower(node) - drift * (1 + mesh.InverseRise(node - 1));
+      const double upper = on_curvature * mesh.Upper(node);
+      rows[setting.Place(node)] = {is_put ? lower : upper, is_put ? upper : lower,
+                                   rate + lower + upper};
     }
     rows[setting.Place(0)] = {0, 0, rate};
     rows[setting.Place(size_ - 1)] = {0, 0, rate - (setting.setting.payoff.Grows() ? drift : 0)};
@@ -47,7 +51,8 @@ class TridiagonalStep final : public stepping::ImplicitStep {
                              std::span<const double> obstacle, std::span<double> values,
                              std::span<uint8_t> stopped, Context& context) override {
     if (step >= next_unfactored_) {
-      PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerNode * size_ * static_cast<double>(std::min(kLanes, paces_.size() - step))));
+      PERPETUA_RETURN_IF_ERROR(context.Spend(
+          kWorkPerNode * size_ * static_cast<double>(std::min(kLanes, paces_.size() - step))));
       Factor(step);
     }
     const Row* rows = Rows();
@@ -62,7 +67,8 @@ class TridiagonalStep final : public stepping::ImplicitStep {
       const double share = inverses[i * kLanes] * rows[i].outward;
       const double next_share = inverses[(i - 1) * kLanes] * rows[i - 1].outward;
       v[i] = own + share * carried;
-      v[i - 1] = carried = (inverses[(i - 1) * kLanes] * pace * source[i - 1] + next_share * own) + next_share * share * carried;
+      v[i - 1] = carried = (inverses[(i - 1) * kLanes] * pace * source[i - 1] + next_share * own) +
+                           next_share * share * carried;
     }
     if (i == 0) v[0] = inverses[0] * (pace * source[0] + rows[0].outward * carried);
     const auto response = [&](int node) { return inverses[node * kLanes] * rows[node].inward; };
@@ -70,7 +76,8 @@ class TridiagonalStep final : public stepping::ImplicitStep {
       for (; node + 1 < size_; node += 2) {
         const double own = v[node];
         v[node] = own + response(node) * before;
-        v[node + 1] = before = (v[node + 1] + response(node + 1) * own) + response(node + 1) * response(node) * before;
+        v[node + 1] = before =
+            (v[node + 1] + response(node + 1) * own) + response(node + 1) * response(node) * before;
       }
       if (node < size_) v[node] += response(node) * before;
     };
@@ -82,7 +89,8 @@ class TridiagonalStep final : public stepping::ImplicitStep {
     const double* g = obstacle.data();
     const auto loss = [&](int node) {
       const Row& row = rows[node];
-      return (pace + row.diagonal) * g[node] * (1 + kTie) - row.inward * g[std::max(node - 1, 0)] - row.outward * g[node + 1] - pace * source[node];
+      return (pace + row.diagonal) * g[node] * (1 + kTie) - row.inward * g[std::max(node - 1, 0)] -
+             row.outward * g[node + 1] - pace * source[node];
     };
     int first = 0;  // The first node that waits.
     bool is_half_line = true;
@@ -91,10 +99,13 @@ class TridiagonalStep final : public stepping::ImplicitStep {
       is_half_line &= first == 0 || loss(first - 1) >= 0;
       v[first] = carried = g[first];
     }
-    // The cap's kink holds a threshold without smooth fit, and one that races outward has outrun it.
+    // The cap's kink holds a threshold without smooth fit, and one that races outward has outrun
+    // it.
     if (first > 1 && first <= first_waiting_ && g[first - 2] != g[first - 1]) {
       const Row& row = rows[first - 1];
-      const auto lift = stepping::Lift::Of(loss(first - 2), row.inward + row.outward, v[first] + response(first) * carried - g[first], response(first));
+      const auto lift =
+          stepping::Lift::Of(loss(first - 2), row.inward + row.outward,
+                             v[first] + response(first) * carried - g[first], response(first));
       carried += lift.height;
       if (lift.waits) v[first - 1] = carried;
     }
@@ -119,17 +130,22 @@ class TridiagonalStep final : public stepping::ImplicitStep {
   };
 
   Row* Rows() { return reinterpret_cast<Row*>(numbers_.get()); }
-  double* Inverses() { return numbers_.get() + 3 * size_; }  // Of the pivots, by node and then step.
+  double* Inverses() {
+    return numbers_.get() + 3 * size_;
+  }  // Of the pivots, by node and then step.
 
   // Whether a node from `first` on is worth less than a positive obstacle.
   bool FallsBelow(const double* values, const double* obstacle, int first) const {
-    const auto shortfall = [&](Vec value, Vec floor) HWY_ATTR { return Min(floor, MulSub(floor, Splat(1 - kSlack), value)); };
+    const auto shortfall = [&](Vec value, Vec floor) HWY_ATTR {
+      return Min(floor, MulSub(floor, Splat(1 - kSlack), value));
+    };
     Vec worst = Splat(0);
     int i = first;
     for (; i + static_cast<int>(kLanes) <= size_ && obstacle[i] > 0; i += kLanes) {
       worst = Max(worst, shortfall(Load(values + i), Load(obstacle + i)));
     }
-    for (; i < size_ && obstacle[i] > 0; ++i) worst = Max(worst, shortfall(Splat(values[i]), Splat(obstacle[i])));
+    for (; i < size_ && obstacle[i] > 0; ++i)
+      worst = Max(worst, shortfall(Splat(values[i]), Splat(obstacle[i])));
     return Any(worst > Splat(0));
   }
 
@@ -140,7 +156,8 @@ class TridiagonalStep final : public stepping::ImplicitStep {
     Vec inverse = Splat(0);
     double inward = 0;
     for (int i = size_ - 1; i >= 0; --i) {
-      inverse = Splat(1) / NegMulAdd(Splat(rows[i].outward * inward), inverse, pace + Splat(rows[i].diagonal));
+      inverse = Splat(1) /
+                NegMulAdd(Splat(rows[i].outward * inward), inverse, pace + Splat(rows[i].diagonal));
       Store(inverse, Inverses() + i * kLanes);
       inward = rows[i].inward;
     }

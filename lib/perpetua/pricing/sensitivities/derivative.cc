@@ -160,7 +160,8 @@ size_t Derivative::HeapBytes() const {
 namespace {
 
 struct StencilDerivatives final : Derivatives {
-  absl::Status Evaluate(std::span<const double> points, Columns& out, Context& context) const override {
+  absl::Status Evaluate(std::span<const double> points, Columns& out,
+                        Context& context) const override {
     PointBlock block;
     for (const double point : points) block.Add(point, *center, regime, edges);
     block.center.Evaluate(*center, regime, block.points, block.size);
@@ -186,9 +187,12 @@ struct StencilDerivatives final : Derivatives {
 
 }  // namespace
 
-absl::StatusOr<std::shared_ptr<const Derivatives>> DifferByStencils(const Problem& problem, Method method, int regime, Context& context) {
+absl::StatusOr<std::shared_ptr<const Derivatives>> DifferByStencils(const Problem& problem,
+                                                                    Method method, int regime,
+                                                                    Context& context) {
   const CacheBypass bypass(context);
-  PERPETUA_ASSIGN_OR_RETURN(const StencilSetting setting, MakeStencilSetting(problem, method, regime, context));
+  PERPETUA_ASSIGN_OR_RETURN(const StencilSetting setting,
+                            MakeStencilSetting(problem, method, regime, context));
   const auto derivatives = std::make_shared<StencilDerivatives>();
   derivatives->center = setting.center;
   derivatives->regime = regime;

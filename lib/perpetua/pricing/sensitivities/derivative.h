@@ -31,8 +31,7 @@ struct PointBlock {
 
   // Requires room. The center is solved more finely than the price, so its threshold may differ a
   // little: a point that it would exercise moves to the edge.
-  void Add(double point, const Solution& solution, int regime,
-           std::span<const double> edges);
+  void Add(double point, const Solution& solution, int regime, std::span<const double> edges);
 
   size_t size = 0;
   Column points;
@@ -81,7 +80,9 @@ class Derivative {
 };
 
 // For a constant problem, which `method` priced.
-absl::StatusOr<std::shared_ptr<const Derivatives>> DifferByStencils(const Problem& problem, Method method, int regime, Context& context);
+absl::StatusOr<std::shared_ptr<const Derivatives>> DifferByStencils(const Problem& problem,
+                                                                    Method method, int regime,
+                                                                    Context& context);
 
 }  // namespace perpetua
 

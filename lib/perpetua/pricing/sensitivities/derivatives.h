@@ -11,7 +11,8 @@
 
 namespace perpetua {
 
-inline constexpr std::array kParameters = {Parameter::kVolatility, Parameter::kRate, Parameter::kMaturity};
+inline constexpr std::array kParameters = {Parameter::kVolatility, Parameter::kRate,
+                                           Parameter::kMaturity};
 
 // The derivatives of a problem's value by each of kParameters, in one regime.
 class Derivatives : public CacheValue {
@@ -25,7 +26,8 @@ class Derivatives : public CacheValue {
   using Columns = std::array<Column, kParameters.size()>;
 
   // At log moneyness where one waits.
-  virtual absl::Status Evaluate(std::span<const double> points, Columns& out, Context& context) const = 0;
+  virtual absl::Status Evaluate(std::span<const double> points, Columns& out,
+                                Context& context) const = 0;
 };
 
 }  // namespace perpetua

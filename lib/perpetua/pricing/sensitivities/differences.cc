@@ -32,7 +32,8 @@ struct Difference {
 };
 
 double LeastVolatility(const Dynamics& dynamics) {
-  if (!dynamics.periods.empty() && dynamics.periods[0].volatility) return *dynamics.periods[0].volatility;
+  if (!dynamics.periods.empty() && dynamics.periods[0].volatility)
+    return *dynamics.periods[0].volatility;
   return std::ranges::min(RegimesOf(dynamics.model), {}, &Levy::volatility).volatility;
 }
 
@@ -51,7 +52,8 @@ double ScaleOf(const Problem& problem, Parameter parameter) {
 
 class PlannedDerivatives final : public Derivatives {
  public:
-  PlannedDerivatives(SolutionPtr center, int regime) : center_(std::move(center)), regime_(regime) {}
+  PlannedDerivatives(SolutionPtr center, int regime)
+      : center_(std::move(center)), regime_(regime) {}
 
   // Central where it can be. The other side may have a negative variance or an unbounded value.
   absl::Status Add(const Problem& problem, Parameter parameter, Context& context) {
@@ -63,16 +65,20 @@ class PlannedDerivatives final : public Derivatives {
       const std::optional<Problem> nearby = Shifted(problem, parameter, steps * step);
       if (!nearby || found == 2) continue;
       difference.shifts[found] = steps * step;
-      PERPETUA_ASSIGN_OR_RETURN(difference.solutions[found], SolveIfFinite(*nearby, regime_, center_.get(), context));
+      PERPETUA_ASSIGN_OR_RETURN(difference.solutions[found],
+                                SolveIfFinite(*nearby, regime_, center_.get(), context));
       if (difference.solutions[found] != nullptr) ++found;
     }
     // A value that is infinite just below this rate rises toward it with an infinite slope.
-    if (parameter == Parameter::kRate && difference.shifts[0] * difference.shifts[1] > 0) difference.solutions = {};
+    if (parameter == Parameter::kRate && difference.shifts[0] * difference.shifts[1] > 0)
+      difference.solutions = {};
     return absl::OkStatus();
   }
 
-  absl::Status Evaluate(std::span<const double> points, Columns& out, Context& context) const override {
-    PERPETUA_RETURN_IF_ERROR(context.Spend(static_cast<double>((1 + 2 * out.size()) * points.size()) * center_->WorkPerPoint()));
+  absl::Status Evaluate(std::span<const double> points, Columns& out,
+                        Context& context) const override {
+    PERPETUA_RETURN_IF_ERROR(context.Spend(
+        static_cast<double>((1 + 2 * out.size()) * points.size()) * center_->WorkPerPoint()));
     const auto center = Waiting(*center_, points);
     for (size_t k = 0; k < out.size(); ++k) {
       const auto& [shifts, solutions] = differences_[k];
@@ -94,15 +100,19 @@ class PlannedDerivatives final : public Derivatives {
     return absl::OkStatus();
   }
 
-  size_t Bytes() const override { return sizeof(*this) + (1 + 2 * differences_.size()) * center_->Bytes(); }
+  size_t Bytes() const override {
+    return sizeof(*this) + (1 + 2 * differences_.size()) * center_->Bytes();
+  }
 
  private:
-  std::array<double, kMostPoints> Waiting(const Solution& solution, std::span<const double> points) const {
+  std::array<double, kMostPoints> Waiting(const Solution& solution,
+                                          std::span<const double> points) const {
     std::array<double, kMostPoints> values;
     std::array<double, kMostPoints> firsts;
     std::array<double, kMostPoints> seconds;
     const size_t size = points.size();
-    solution.EvaluateWaiting(regime_, points, {{values.data(), size}, {firsts.data(), size}, {seconds.data(), size}});
+    solution.EvaluateWaiting(
+        regime_, points, {{values.data(), size}, {firsts.data(), size}, {seconds.data(), size}});
     return values;
   }
 
@@ -113,7 +123,8 @@ class PlannedDerivatives final : public Derivatives {
 
 }  // namespace
 
-absl::StatusOr<std::shared_ptr<const Derivatives>> DifferOnOnePlan(const Problem& problem, int regime, Context& context) {
+absl::StatusOr<std::shared_ptr<const Derivatives>> DifferOnOnePlan(const Problem& problem,
+                                                                   int regime, Context& context) {
   // Regimes out of reach may be worth infinity, and a looser tolerance is for prices alone.
   const std::vector<int> reached = Process(problem.dynamics.model).ReachableFrom(regime);
   Problem own = RestrictedTo(problem, reached);
@@ -122,7 +133,8 @@ absl::StatusOr<std::shared_ptr<const Derivatives>> DifferOnOnePlan(const Problem
   const CacheBypass bypass(context);
   const auto derivatives = std::make_shared<PlannedDerivatives>(
       center->solution, static_cast<int>(std::ranges::find(reached, regime) - reached.begin()));
-  for (const Parameter parameter : kParameters) PERPETUA_RETURN_IF_ERROR(derivatives->Add(own, parameter, context));
+  for (const Parameter parameter : kParameters)
+    PERPETUA_RETURN_IF_ERROR(derivatives->Add(own, parameter, context));
   return derivatives;
 }
 

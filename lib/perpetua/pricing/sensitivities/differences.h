@@ -12,7 +12,8 @@ namespace perpetua {
 
 // For a problem with dates. The nearby problems are solved by the plan of this one, so its errors
 // cancel and the steps can be short.
-absl::StatusOr<std::shared_ptr<const Derivatives>> DifferOnOnePlan(const Problem& problem, int regime, Context& context);
+absl::StatusOr<std::shared_ptr<const Derivatives>> DifferOnOnePlan(const Problem& problem,
+                                                                   int regime, Context& context);
 
 }  // namespace perpetua
 

@@ -25,8 +25,8 @@ struct Greek {
 
 // In the order of kParameters.
 constexpr std::array<Greek, kParameters.size()> kGreeks = {{{"vega", 1, &PriceResult::vegas},
-                                                           {"rho", 1, &PriceResult::rhos},
-                                                           {"theta", -1, &PriceResult::thetas}}};
+                                                            {"rho", 1, &PriceResult::rhos},
+                                                            {"theta", -1, &PriceResult::thetas}}};
 
 // Entries at which one waits.
 struct WaitingBlock {
@@ -39,10 +39,12 @@ struct WaitingBlock {
 absl::Status Flush(const Derivatives& derivatives, const Entries& entries, size_t offset,
                    WaitingBlock& block, Context& context, PriceResult& result) {
   Derivatives::Columns columns;
-  PERPETUA_RETURN_IF_ERROR(derivatives.Evaluate({block.points.data(), block.size}, columns, context));
+  PERPETUA_RETURN_IF_ERROR(
+      derivatives.Evaluate({block.points.data(), block.size}, columns, context));
   for (size_t k = 0; k < kGreeks.size(); ++k) {
     if (columns[k].is_rough) {
-      AddWarning({WarningCode::kApproximation,
+      AddWarning(
+          {WarningCode::kApproximation,
            std::string("the ") + kGreeks[k].name +
                " is rough: the solves at nearby parameters are too coarse for it at some spot"},
           result);
@@ -74,15 +76,18 @@ absl::Status AppendSensitivities(const Problem& problem, Method method, const En
 
   Key key("sensitivities");
   key.AddAll(problem, entries.regime);
-  const auto solve = [&] {     return problem.IsConstant() ? DifferByStencils(problem, method, entries.regime, context)
- : DifferOnOnePlan(problem, entries.regime, context); };
+  const auto solve = [&] {
+    return problem.IsConstant() ? DifferByStencils(problem, method, entries.regime, context)
+                                : DifferOnOnePlan(problem, entries.regime, context);
+  };
   PERPETUA_ASSIGN_OR_RETURN(const auto derivatives, Memoize<Derivatives>(key, context, solve));
 
   WaitingBlock block;
   for (size_t i = 0; i < entries.size(); ++i) {
     if (result.exercise_now[offset + i] == 0) {
       block.entries[block.size] = i;
-      block.points[block.size++] = std::log(entries.Spot(i)) - std::log(entries.Strike(i)) / problem.claim.payoff.power;
+      block.points[block.size++] =
+          std::log(entries.Spot(i)) - std::log(entries.Strike(i)) / problem.claim.payoff.power;
     }
     if (block.size == Derivatives::kMostPoints || (i + 1 == entries.size() && block.size > 0)) {
       PERPETUA_RETURN_IF_ERROR(Flush(*derivatives, entries, offset, block, context, result));
