@@ -33,6 +33,13 @@ long double LeastPayoff(const v1::Contract& contract, double spot, double strike
   return std::max(0.0L, capped * (1 - 1e-12L) - std::numeric_limits<double>::min());
 }
 
+bool MayExerciseNow(const v1::Contract& contract) {
+  if (contract.has_maturity() && contract.maturity() == 0) return true;
+  if (contract.exercise() == v1::EXERCISE_EUROPEAN) return false;
+  if (contract.exercise() != v1::EXERCISE_BERMUDAN) return contract.first_exercise() == 0;
+  return std::ranges::count(contract.exercise_times(), 0.0) > 0;
+}
+
 std::string PriceFault(const v1::PriceRequest& request, const v1::PriceResponse& response) {
   const int size = std::max(request.spots_size(), request.strikes_size());
   const int sensitivities = request.sensitivities() ? size : 0;
@@ -48,7 +55,9 @@ std::string PriceFault(const v1::PriceRequest& request, const v1::PriceResponse&
   for (int i = 0; i < size; ++i) {
     const double strike = chain ? request.strikes(i)
                                 : (contract.has_call() ? contract.call() : contract.put()).strike();
-    if (response.prices(i) < LeastPayoff(contract, request.spots(chain ? 0 : i), strike)) {
+    if (response.prices(i) < 0) return "a price is negative";
+    if (MayExerciseNow(contract) &&
+        response.prices(i) < LeastPayoff(contract, request.spots(chain ? 0 : i), strike)) {
       return "a price is below the payoff";
     }
   }

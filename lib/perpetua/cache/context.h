@@ -10,6 +10,8 @@
 
 namespace perpetua {
 
+class Supervisor;
+
 // What one call may use: a cache, a stop signal and a budget of work. Use a Context for one call,
 // on one thread.
 //
@@ -43,6 +45,9 @@ struct Context {
 
   // The work charged so far.
   double spent = 0;
+
+  // For the server, which shares its threads among calls. Other programs leave it null.
+  Supervisor* supervisor = nullptr;
 };
 
 }  // namespace perpetua

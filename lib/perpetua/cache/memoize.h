@@ -11,7 +11,8 @@
 
 namespace perpetua {
 
-// The parts of Memoize() that do not depend on the type.
+// The parts of Memoize() that do not depend on the type. Remember() follows each Recall() that
+// finds nothing, with null if there is no value.
 std::shared_ptr<const CacheValue> Recall(const Key& key, const Context& context);
 void Remember(const Key& key, std::shared_ptr<const CacheValue> value, const Context& context);
 
@@ -30,11 +31,8 @@ absl::StatusOr<std::shared_ptr<const Value>> Memoize(const Key& key, Context& co
   }
   ++context.misses;
   absl::StatusOr<std::shared_ptr<const Value>> value = std::forward<Compute>(compute)();
-  if (value.ok()) {
-    Remember(key, *value, context);
-  } else {
-    context.missing_key.emplace(key.bytes());
-  }
+  Remember(key, value.ok() ? *value : nullptr, context);
+  if (!value.ok()) context.missing_key.emplace(key.bytes());
   return value;
 }
 

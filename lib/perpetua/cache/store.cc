@@ -20,6 +20,11 @@ std::shared_ptr<const CacheValue> CacheStore::Find(const Key& key) {
   return found->second->value;
 }
 
+bool CacheStore::Contains(std::string_view key) {
+  const std::lock_guard lock(mutex_);
+  return index_.contains(key);
+}
+
 void CacheStore::Insert(const Key& key, std::shared_ptr<const CacheValue> value) {
   const size_t bytes = value->Bytes() + sizeof(Entry) + key.bytes().size() + kEntryOverheadBytes;
   // Entries are made before the lock is taken, and freed after it is released.

@@ -27,6 +27,9 @@ class CacheStore {
   // The value under `key`, or null. Counts a hit if there is one.
   std::shared_ptr<const CacheValue> Find(const Key& key);
 
+  // Counts nothing, and leaves the order of use as it is.
+  bool Contains(std::string_view key);
+
   // Stores a value that had to be computed, unless it alone exceeds the bound. Counts a miss.
   void Insert(const Key& key, std::shared_ptr<const CacheValue> value);
 

@@ -167,6 +167,18 @@ void AddWarning(const Warning& warning, PriceResult& result) {
   }
 }
 
+void AppendResult(const PriceResult& part, PriceResult& result) {
+  const auto append = [&](auto... columns) {
+    ((result.*columns)
+         .insert((result.*columns).end(), (part.*columns).begin(), (part.*columns).end()),
+     ...);
+  };
+  append(&PriceResult::prices, &PriceResult::deltas, &PriceResult::gammas, &PriceResult::vegas,
+         &PriceResult::rhos, &PriceResult::thetas, &PriceResult::exercise_now);
+  result.error_estimate = std::max(result.error_estimate, part.error_estimate);
+  for (const Warning& warning : part.warnings) AddWarning(warning, result);
+}
+
 absl::Status AppendPrices(const Contract& contract, Traits traits, const Solution& solution,
                           double tolerance, const Entries& entries, Context& context,
                           PriceResult& result) {

@@ -27,6 +27,9 @@ struct Entries {
 // Adds the warning, unless the result has one with its code.
 void AddWarning(const Warning& warning, PriceResult& result);
 
+// Appends the columns of `part`, and takes in its error estimate and its warnings.
+void AppendResult(const PriceResult& part, PriceResult& result);
+
 // Appends the entries' prices, deltas, gammas and exercise flags to `result`, raises its error
 // estimate to cover them, and adds the warnings that it lacks. `contract` gives the shape of the
 // payoff. `tolerance` is the error, per unit of strike, above which to warn.

@@ -5,6 +5,7 @@
 
 #include "perpetua/base/status_macros.h"
 #include "perpetua/cache/memoize.h"
+#include "perpetua/cache/parts.h"
 #include "perpetua/methods/solve.h"
 #include "perpetua/model/field.h"
 #include "perpetua/pricing/evaluation.h"
@@ -28,17 +29,23 @@ absl::StatusOr<std::shared_ptr<const LaterRegions>> FindLaterRegions(const Price
                                                                      Context& context) {
   const CacheBypass bypass(context);
   const auto later = std::make_shared<LaterRegions>();
-  for (const double time : request.region_times) {
-    if (!problem.AllowsExerciseAt(time)) continue;
-    PERPETUA_ASSIGN_OR_RETURN(const Solved solved, Solve(SeenFrom(problem, time), context));
+  const auto solve = [&](size_t i, Context& own, LaterRegions& part) {
+    const double time = request.region_times[i];
+    if (!problem.AllowsExerciseAt(time)) return absl::OkStatus();
+    PERPETUA_ASSIGN_OR_RETURN(const Solved solved, Solve(SeenFrom(problem, time), own));
     for (const auto& [regime, lower, upper] :
          ExerciseRegions(*solved.solution, request.contract, strike)) {
-      later->regions.push_back({time, regime, lower, upper});
+      part.regions.push_back({time, regime, lower, upper});
     }
-    if (!later->rough_time && solved.solution->summary().absolute_error > solved.tolerance) {
-      later->rough_time = time;
-    }
-  }
+    if (solved.solution->summary().absolute_error > solved.tolerance) part.rough_time = time;
+    return absl::OkStatus();
+  };
+  const auto take = [&](size_t, const LaterRegions& part) {
+    later->regions.insert(later->regions.end(), part.regions.begin(), part.regions.end());
+    if (!later->rough_time) later->rough_time = part.rough_time;
+  };
+  PERPETUA_RETURN_IF_ERROR(
+      GatherParts<LaterRegions>(request.region_times.size(), context, solve, take));
   return later;
 }
 

@@ -10,11 +10,13 @@
 
 #include "perpetua/base/status_macros.h"
 #include "perpetua/cache/memoize.h"
+#include "perpetua/cache/parts.h"
 #include "perpetua/methods/lattice/nodes.h"
 #include "perpetua/methods/lattice/walk.h"
 #include "perpetua/model/field.h"
 #include "perpetua/model/keys.h"
 #include "perpetua/model/payoff.h"
+#include "perpetua/pricing/evaluation.h"
 #include "perpetua/pricing/request.h"
 
 namespace perpetua {
@@ -67,9 +69,10 @@ class Entry {
         tolerance_(request.tolerance.value_or(kDefaultTolerance)),
         context_(context) {}
 
-  absl::Status AppendTo(PriceResult& result) const {
+  // `before` holds entries before this one, and `result` starts empty. They may be the same.
+  absl::Status Fill(const PriceResult& before, PriceResult& result) const {
     // Only the regions need the nodes that the steps cannot reach.
-    const bool is_first = result.prices.empty();
+    const bool is_first = before.prices.empty();
     PERPETUA_ASSIGN_OR_RETURN(const Row row,
                               Solve(is_first ? nodes_.range() : Reachable(nodes_.range())));
     if (is_first) result.exercise_regions = Regions(row);
@@ -85,20 +88,17 @@ class Entry {
 
     const double scale = std::max(strike_, jet.value);
     const double error = std::min(row.solved.relative_error + kRounding, 1.0) * scale;
-    result.error_estimate = std::max(result.error_estimate, error);
-    if (error > tolerance_ * scale && !Has(result, WarningCode::kToleranceNotMet)) {
+    result.error_estimate = error;
+    if (error > tolerance_ * scale) {
       result.warnings.push_back({WarningCode::kToleranceNotMet,
                                  "rounding may exceed the tolerance, " + NumberText(tolerance_)});
     }
-    if (Has(result, WarningCode::kLatticeTruncated)) return absl::OkStatus();
+    if (std::ranges::count(before.warnings, WarningCode::kLatticeTruncated, &Warning::code) > 0)
+      return absl::OkStatus();
     return WarnIfTruncated(row, is_first, std::max(tolerance_, 1e-10) * scale + error, result);
   }
 
  private:
-  static bool Has(const PriceResult& result, WarningCode code) {
-    return std::ranges::count(result.warnings, code, &Warning::code) > 0;
-  }
-
   bool IsEuropean() const {
     return contract_.exercise == ExerciseStyle::kEuropean && contract_.steps != 0;
   }
@@ -257,12 +257,18 @@ absl::StatusOr<std::shared_ptr<const LatticeAnswer>> Answer(const PriceRequest& 
         context.Spend(kWorkPerNode * static_cast<double>(nodes.range().size() * entries)));
   }
   auto answer = std::make_shared<LatticeAnswer>();
-  answer->result.method = Method::kLattice;
-  for (const double spot : request.spots) {
-    for (const double strike : strikes) {
-      PERPETUA_RETURN_IF_ERROR(Entry(request, spot, strike, context).AppendTo(answer->result));
-    }
-  }
+  PriceResult& result = answer->result;
+  result.method = Method::kLattice;
+  const auto fill = [&](size_t entry, Context& own, PriceResult& part) {
+    return Entry(request, request.spots[entry / strikes.size()], strikes[entry % strikes.size()],
+                 own)
+        .Fill(result, part);
+  };
+  PERPETUA_RETURN_IF_ERROR(fill(0, context, result));
+  PERPETUA_RETURN_IF_ERROR(GatherParts<PriceResult>(
+      request.spots.size() * strikes.size() - 1, context,
+      [&](size_t i, Context& own, PriceResult& part) { return fill(i + 1, own, part); },
+      [&](size_t, const PriceResult& part) { AppendResult(part, result); }));
   return answer;
 }
 

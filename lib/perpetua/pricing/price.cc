@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "perpetua/base/status_macros.h"
+#include "perpetua/cache/parts.h"
 #include "perpetua/methods/solve.h"
 #include "perpetua/pricing/compile.h"
 #include "perpetua/pricing/evaluation.h"
@@ -34,22 +35,29 @@ absl::Status AppendEntries(const PriceRequest& request, const Problem& problem, 
 // For a problem that does not scale with the strike.
 absl::Status AppendEachStrike(const PriceRequest& request, const Problem& problem, Traits traits,
                               const Entries& all, Context& context, PriceResult& result) {
-  const auto price = [&](const Entries& entries, std::optional<double> tolerance,
+  const auto price = [&](const Entries& entries, std::optional<double> tolerance, Context& own,
                          PriceResult& part) {
-    Problem own = AtStrike(problem, entries.strikes.front());
-    own.tolerance = tolerance;
-    return AppendEntries(request, own, traits, entries, context, part);
+    Problem at_strike = AtStrike(problem, entries.strikes.front());
+    at_strike.tolerance = tolerance;
+    return AppendEntries(request, at_strike, traits, entries, own, part);
   };
   // The first strike is always solved, for its regions.
-  const size_t alone = problem.HasCashDividend() ? 1 : all.strikes.size();
-  for (const double& strike : all.strikes.first(alone)) {
-    PERPETUA_RETURN_IF_ERROR(
-        price({all.spots, {&strike, 1}, all.regime}, problem.tolerance, result));
+  PERPETUA_RETURN_IF_ERROR(
+      price({all.spots, all.strikes.first(1), all.regime}, problem.tolerance, context, result));
+  const Entries rest{all.spots, all.strikes.subspan(1), all.regime};
+  if (rest.strikes.empty()) return absl::OkStatus();
+  if (problem.HasCashDividend()) {
+    return AppendChain(request.contract, traits, rest,
+                       problem.tolerance ? *problem.tolerance : DefaultTolerance(problem), price,
+                       context, result);
   }
-  if (alone == all.strikes.size()) return absl::OkStatus();
-  return AppendChain(request.contract, traits, {all.spots, all.strikes.subspan(1), all.regime},
-                     problem.tolerance ? *problem.tolerance : DefaultTolerance(problem), price,
-                     result);
+  return GatherParts<PriceResult>(
+      rest.strikes.size(), context,
+      [&](size_t i, Context& own, PriceResult& part) {
+        return price({rest.spots, rest.strikes.subspan(i, 1), rest.regime}, problem.tolerance, own,
+                     part);
+      },
+      [&](size_t, const PriceResult& part) { AppendResult(part, result); });
 }
 
 absl::Status PriceInContinuousTime(const PriceRequest& request, int regime, Context& context,

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "perpetua/base/status_macros.h"
+#include "perpetua/cache/parts.h"
 #include "perpetua/model/payoff.h"
 
 namespace perpetua {
@@ -60,23 +61,21 @@ double LastTerms(const AtAnchors& f) {
 class ChainPricer {
  public:
   ChainPricer(const Contract& contract, Traits traits, const Entries& chain, double tolerance,
-              StrikePricer price, PriceResult& result)
+              StrikePricer price, Context& context, PriceResult& result)
       : contract_(contract),
         traits_(traits),
         chain_(chain),
         tolerance_(tolerance),
         price_(price),
+        context_(context),
         result_(result),
         offset_(result.prices.size()) {}
 
   // `members` are entries of the chain, by rising strike.
   absl::Status Fill(std::span<const size_t> members) {
-    if (members.size() < kFewestShared) {
-      for (const size_t entry : members) PERPETUA_RETURN_IF_ERROR(SolveAlone({&entry, 1}));
-      return absl::OkStatus();
-    }
+    if (members.size() < kFewestShared) return SolveAlone(members, 1);
     if (chain_.strikes[members.front()] == chain_.strikes[members.back()])
-      return SolveAlone(members);
+      return SolveAlone(members, members.size());
     PERPETUA_ASSIGN_OR_RETURN(const std::vector<size_t> rest, Interpolate(members));
     const size_t half = rest.size() / 2;
     PERPETUA_RETURN_IF_ERROR(Fill(std::span(rest).first(half)));
@@ -99,20 +98,23 @@ class ChainPricer {
     result_.exercise_now[offset_ + entry] = now;
   }
 
-  // For entries with the same strike.
-  absl::Status SolveAlone(std::span<const size_t> members) {
-    PriceResult own;
-    PERPETUA_RETURN_IF_ERROR(price_(
-        {chain_.spots, chain_.strikes.subspan(members[0], 1), chain_.regime}, tolerance_, own));
-    for (const size_t entry : members) {
-      for (const ScaledColumn column : kScaledColumns) {
-        if (!(own.*column.numbers).empty()) Set(column, entry, (own.*column.numbers)[0]);
+  // Each `sharing` members in a row have the same strike.
+  absl::Status SolveAlone(std::span<const size_t> members, size_t sharing) {
+    const auto solve = [&](size_t i, Context& context, PriceResult& own) {
+      return price_({chain_.spots, chain_.strikes.subspan(members[i * sharing], 1), chain_.regime},
+                    tolerance_, context, own);
+    };
+    const auto take = [&](size_t i, const PriceResult& own) {
+      for (const size_t entry : members.subspan(i * sharing, sharing)) {
+        for (const ScaledColumn column : kScaledColumns) {
+          if (!(own.*column.numbers).empty()) Set(column, entry, (own.*column.numbers)[0]);
+        }
+        SetExercise(entry, own.exercise_now[0]);
       }
-      SetExercise(entry, own.exercise_now[0]);
-    }
-    result_.error_estimate = std::max(result_.error_estimate, own.error_estimate);
-    for (const Warning& warning : own.warnings) AddWarning(warning, result_);
-    return absl::OkStatus();
+      result_.error_estimate = std::max(result_.error_estimate, own.error_estimate);
+      for (const Warning& warning : own.warnings) AddWarning(warning, result_);
+    };
+    return GatherParts<PriceResult>(members.size() / sharing, context_, solve, take);
   }
 
   // Returns the members that it could not settle.
@@ -120,16 +122,16 @@ class ChainPricer {
     const double middle =
         std::midpoint(InverseScale(members.front()), InverseScale(members.back()));
     const double radius = InverseScale(members.front()) - middle;
-    std::vector<double> spots(members.size());
-    for (int j = 0; j < kAnchors; ++j) {
+    PERPETUA_RETURN_IF_ERROR(RunParts(kAnchors, context_, [&](size_t j, Context& context) {
       scales_[j] = 1 / (middle + radius * kAnchorPoints[j]);
       strikes_[j] = std::pow(scales_[j], contract_.power);
+      std::vector<double> spots(members.size());
       for (size_t i = 0; i < members.size(); ++i)
         spots[i] = chain_.spots[0] * InverseScale(members[i]) * scales_[j];
       anchors_[j] = {};
-      PERPETUA_RETURN_IF_ERROR(price_({spots, {&strikes_[j], 1}, chain_.regime},
-                                      kAnchorShare * tolerance_, anchors_[j]));
-    }
+      return price_({spots, {&strikes_[j], 1}, chain_.regime}, kAnchorShare * tolerance_, context,
+                    anchors_[j]);
+    }));
     std::vector<size_t> rest;
     for (size_t i = 0; i < members.size(); ++i) {
       if (!Settle(members[i], i, (InverseScale(members[i]) - middle) / radius))
@@ -186,6 +188,7 @@ class ChainPricer {
   const Entries& chain_;
   double tolerance_;
   StrikePricer price_;
+  Context& context_;
   PriceResult& result_;
   size_t offset_;
   AtAnchors scales_{};  // The spots at the money.
@@ -196,11 +199,12 @@ class ChainPricer {
 }  // namespace
 
 absl::Status AppendChain(const Contract& contract, Traits traits, const Entries& chain,
-                         double tolerance, StrikePricer price, PriceResult& result) {
+                         double tolerance, StrikePricer price, Context& context,
+                         PriceResult& result) {
   std::vector<size_t> members(chain.size());
   std::iota(members.begin(), members.end(), 0);
   std::ranges::stable_sort(members, {}, [&](size_t entry) { return chain.strikes[entry]; });
-  return ChainPricer(contract, traits, chain, tolerance, price, result).Fill(members);
+  return ChainPricer(contract, traits, chain, tolerance, price, context, result).Fill(members);
 }
 
 }  // namespace perpetua

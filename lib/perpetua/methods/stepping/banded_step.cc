@@ -179,7 +179,8 @@ class BandedStep final : public ImplicitStep {
       const double back = Entry(waiting, i);
       const double onward = Entry(waiting, waiting + side);
       const double own = pace_ + rates_[waiting] - Entry(waiting, waiting);
-      if (!(back > 0 && onward > 0 && own > back + onward)) continue;
+      // Leaning upwind leaves a weight that is 0 but for rounding.
+      if (!(std::min(back, onward) > kTie * own && own > back + onward)) continue;
       const double response = 2 * back / (own + std::sqrt(own * own - 4 * back * onward));
       const Lift lift = Lift::Of(Loss(i - side, values), Entry(i, i - side) + Entry(i, waiting),
                                  values[waiting] - obstacle[waiting], response);

@@ -60,6 +60,41 @@ std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, doubl
   return nodes;
 }
 
+void AlignNodes(std::span<const double> targets, std::vector<double>& nodes) {
+  struct Move {
+    ptrdiff_t node;
+    double cells;
+    double target;
+  };
+  absl::InlinedVector<Move, 8> moves = {{0, 0, nodes.front()},
+                                        {std::ssize(nodes) - 1, 0, nodes.back()}};
+  for (const double target : targets) {
+    if (!(target > nodes.front() && target < nodes.back())) continue;
+    const ptrdiff_t cell = std::ranges::upper_bound(nodes, target) - nodes.begin() - 1;
+    const double share = (target - nodes[cell]) / (nodes[cell + 1] - nodes[cell]);
+    const Move move = share < 0.5 ? Move{cell, share, target} : Move{cell + 1, share - 1, target};
+    const auto next = std::ranges::lower_bound(moves, move.node, {}, &Move::node);
+    // A cell between two targets keeps half its width.
+    const auto is_crowded = [&](const Move& other) {
+      const auto apart = static_cast<double>(other.node - move.node);
+      return apart == 0 || std::abs(apart + other.cells - move.cells) < 0.5;
+    };
+    if (!is_crowded(*next) && !is_crowded(next[-1])) moves.insert(next, move);
+  }
+  if (std::ranges::all_of(moves, [](const Move& move) { return move.cells == 0; })) return;
+  const std::vector<double> old = nodes;
+  for (auto move = moves.begin() + 1; move != moves.end(); ++move) {
+    const Move& before = move[-1];
+    const double slope =
+        (move->cells - before.cells) / static_cast<double>(move->node - before.node);
+    for (ptrdiff_t node = before.node + 1; node < move->node; ++node) {
+      const double cells = before.cells + slope * static_cast<double>(node - before.node);
+      nodes[node] += std::abs(cells) * (old[cells < 0 ? node - 1 : node + 1] - old[node]);
+    }
+    nodes[move->node] = move->target;
+  }
+}
+
 Mesh::Mesh(std::span<const double> base, int level, const Pins& pins) {
   const size_t inner = (base.size() - 1) * level + 1;
   nodes_.reserve(inner + 2 + pins.kinks.size());
@@ -89,8 +124,9 @@ Mesh::Mesh(std::span<const double> base, int level, const Pins& pins) {
   DifferenceColumns(nodes_, inverse_rises_.data(), inverse_masses_.data());
 }
 
-// Moving the nearest node leaves an error of third order. A kink between nodes would leave one of
-// second order that varies with the level, which extrapolation cannot remove.
+// A kink between nodes would leave an error of second order that varies with the level, which
+// extrapolation cannot remove. Moving the nearest node leaves one of third order, which is slight
+// where the plan has aligned its own nodes.
 void Mesh::PinNodes(const Pins& pins) {
   for (const double kink : pins.kinks) {
     if (!(kink > nodes_[2] && kink < nodes_[size() - 3])) continue;

@@ -19,6 +19,10 @@ struct Focus {
 std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, double near,
                                double anchor, Interval range, size_t most);
 
+// Slides the nodes smoothly, so that one lies on each target. Earlier targets come first where two
+// would take the same node. The ends stay.
+void AlignNodes(std::span<const double> targets, std::vector<double>& nodes);
+
 // Nodes in y, and their differences. The outermost two lie so far out that they stand for u = 0 and
 // for infinity, and the value is linear in u on the way to them.
 class Mesh {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numeric>
 #include <optional>
 #include <utility>
@@ -149,11 +150,14 @@ void Planner::PassDate(const Leg& leg, const ValueBefore& start) {
                feature.width * squeeze, feature.age};
   }
   const double width = Widened(leg, 0, 0);
+  fresh_kinks_.clear();
   for (const Kink& kink : start.kinks()) {
     const double strength = StrengthOf(kink, width);
-    if (strength > 0 && std::isfinite(kink.position))
-      features_.push_back({kink.position, strength});
+    if (!(strength > 0 && std::isfinite(kink.position))) continue;
+    features_.push_back({kink.position, strength});
+    fresh_kinks_.push_back({kink.position, strength});
   }
+  std::ranges::sort(fresh_kinks_, std::greater(), &Kink::strength);
 }
 
 // Features of like width that overlap become one, so that their number grows only as a logarithm.
@@ -199,9 +203,9 @@ void Planner::AddExerciseFoci(const Leg& leg, const LegPlan& plan) {
   const double drift = std::abs(leg.motions[plan.leader].drift) * horizon;
   const double layer = width * width < width * drift ? width * width / drift : width;
   if (layer < width) add(0, payoff.power, layer);
-  if (payoff.IsCapped())
-    add(payoff.Kink(), payoff.power * (1 + payoff.Sign() * payoff.cap),
-        std::min(layer, Widened(leg, 0, 0)) * (setting_.jumps.empty() ? 1 : kCapWidthWithJumps));
+  if (!payoff.IsCapped()) return;
+  add(payoff.Kink(), payoff.power * (1 + payoff.Sign() * payoff.cap),
+      std::min(layer, Widened(leg, 0, 0)) * (setting_.jumps.empty() ? 1 : kCapWidthWithJumps));
 }
 
 std::vector<double> Planner::Nodes(const Leg& leg, double travel) {
@@ -223,11 +227,20 @@ std::vector<double> Planner::Nodes(const Leg& leg, double travel) {
            std::min(range.upper + kReach + margin_, kFarthest)};
   const double most = (setting_.jumps.empty() ? kMostNodes : kMostNodesWithJumps) / fineness_.scale;
   const double anchor = std::clamp(anchor_, range.lower, range.upper);
+  // With a node on each kink at every level, the levels' errors keep their proportions. A cap's
+  // comes first: it lasts, and jumps see it in the middle of the cells beside it, so unequal ones
+  // would make an error of first order.
+  absl::InlinedVector<double, 8> targets;
+  if (leg.may_exercise && setting_.payoff.IsCapped()) targets.push_back(setting_.payoff.Kink());
+  for (const Kink& kink : fresh_kinks_) targets.push_back(kink.position);
   for (double growth = std::min(kGrowth * fineness_.scale, 1.0);;
        growth = std::min(1.2 * growth, 1.0)) {
     std::vector<double> nodes = PlaceNodes(foci_, growth, kNearShare * margin_, anchor, range,
                                            static_cast<size_t>(most + range.Width()));
-    if (!nodes.empty()) return nodes;
+    if (!nodes.empty()) {
+      AlignNodes({targets.data(), targets.size()}, nodes);
+      return nodes;
+    }
     for (Focus& focus : foci_) focus.cell *= 2;
   }
 }

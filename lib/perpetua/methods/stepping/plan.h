@@ -85,6 +85,7 @@ class Planner {
   double margin_;
   std::vector<Focus> foci_;  // Of the leg in hand.
   double anchor_ = 0;
+  std::vector<Kink> fresh_kinks_;  // Of that leg, from the strongest.
 };
 
 // The distance from either end of a mesh within which that end may matter.

@@ -204,6 +204,8 @@ Jet Profile::Waiting(double y) const {
 void Profile::Sample(std::span<const double> points, std::span<double> values,
                      bool with_exercise) const {
   constexpr size_t kChunk = 256;
+  // The next mesh has a node on each threshold, and rounding must not decide which side that is on.
+  constexpr double kEdgeSlack = 1e-10;
   std::array<const Cell*, kChunk> cells;
   std::array<double, kChunk> offsets;
   const double lowest = nodes_.front();
@@ -226,8 +228,8 @@ void Profile::Sample(std::span<const double> points, std::span<double> values,
     }
     for (const Interval region :
          with_exercise ? std::span<const Interval>(regions_) : std::span<const Interval>()) {
-      for (size_t i = std::lower_bound(y, y + count, region.lower) - y;
-           i < count && y[i] <= region.upper; ++i) {
+      for (size_t i = std::lower_bound(y, y + count, region.lower - kEdgeSlack) - y;
+           i < count && y[i] <= region.upper + kEdgeSlack; ++i) {
         cells[i] = nullptr;
         offsets[i] = payoff_.power * y[i];
       }

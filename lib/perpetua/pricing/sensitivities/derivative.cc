@@ -15,6 +15,7 @@ namespace {
 // second the result is rough.
 constexpr double kAgreement = 2e-5;
 constexpr double kRoughDisagreement = 1e-4;
+constexpr double kRoughDisagreementOnOnePlan = 1e-2;  // Less is promised there.
 
 double ErrorAt(const Solution& solution, int regime, double point, double value) {
   const SolutionSummary& summary = solution.summary();
@@ -81,6 +82,7 @@ Derivative::Derivative(Stencil stencil, const StencilSetting& setting)
       regime_(setting.regime),
       // Most of the solves' errors cancel, so these are far above what is seen.
       expected_noise_(setting.high_order ? 1e-3 : 5e-2),
+      rough_disagreement_(setting.KeepsPlan() ? kRoughDisagreementOnOnePlan : kRoughDisagreement),
       edges_(EdgesOf(*setting.center, regime_)),
       reaches_(ReachesOf(stencil_, *setting.center, regime_)) {
   if (!stencil_.is_aligned || edges_.empty()) return;
@@ -141,7 +143,7 @@ Derivative::Values Derivative::At(const PointBlock& block) const {
     result.disagreement = std::max(result.disagreement,
                                    std::abs(checks[i]) / std::max(1.0, std::abs(result.sums[i])));
   }
-  result.is_rough |= result.disagreement > kRoughDisagreement;
+  result.is_rough |= result.disagreement > rough_disagreement_;
   return result;
 }
 
@@ -157,51 +159,39 @@ size_t Derivative::HeapBytes() const {
   return bytes;
 }
 
-namespace {
-
-struct StencilDerivatives final : Derivatives {
-  absl::Status Evaluate(std::span<const double> points, Columns& out,
-                        Context& context) const override {
-    PointBlock block;
-    for (const double point : points) block.Add(point, *center, regime, edges);
-    block.center.Evaluate(*center, regime, block.points, block.size);
-    for (size_t k = 0; k < out.size(); ++k) {
-      PERPETUA_RETURN_IF_ERROR(context.Spend(parts[k].WorkPerPoint() * block.size));
-      const Derivative::Values values = parts[k].At(block);
-      out[k] = {values.sums, values.is_rough};
-    }
-    return absl::OkStatus();
-  }
-
-  size_t Bytes() const override {
-    size_t bytes = sizeof(*this) + center->Bytes();
-    for (const Derivative& part : parts) bytes += sizeof part + part.HeapBytes();
-    return bytes;
-  }
-
-  SolutionPtr center;
-  int regime = 0;
-  std::vector<double> edges;
-  std::vector<Derivative> parts;  // In the order of kParameters.
-};
-
-}  // namespace
-
-absl::StatusOr<std::shared_ptr<const Derivatives>> DifferByStencils(const Problem& problem,
-                                                                    Method method, int regime,
-                                                                    Context& context) {
+absl::StatusOr<std::shared_ptr<const Derivatives>> Derivatives::Of(const Problem& problem,
+                                                                   Method method, int regime,
+                                                                   Context& context) {
   const CacheBypass bypass(context);
   PERPETUA_ASSIGN_OR_RETURN(const StencilSetting setting,
                             MakeStencilSetting(problem, method, regime, context));
-  const auto derivatives = std::make_shared<StencilDerivatives>();
-  derivatives->center = setting.center;
-  derivatives->regime = regime;
-  derivatives->edges = EdgesOf(*setting.center, regime);
+  const auto derivatives = std::make_shared<Derivatives>();
+  derivatives->center_ = setting.center;
+  derivatives->regime_ = regime;
+  derivatives->edges_ = EdgesOf(*setting.center, regime);
   for (const Parameter parameter : kParameters) {
     PERPETUA_ASSIGN_OR_RETURN(Derivative derivative, Derivative::Find(setting, parameter, context));
-    derivatives->parts.push_back(std::move(derivative));
+    derivatives->parts_.push_back(std::move(derivative));
   }
   return derivatives;
+}
+
+absl::Status Derivatives::Evaluate(std::span<const double> points, Columns& out,
+                                   Context& context) const {
+  PointBlock block;
+  for (const double point : points) block.Add(point, *center_, regime_, edges_);
+  block.center.Evaluate(*center_, regime_, block.points, block.size);
+  for (size_t k = 0; k < out.size(); ++k) {
+    PERPETUA_RETURN_IF_ERROR(context.Spend(parts_[k].WorkPerPoint() * block.size));
+    out[k] = parts_[k].At(block);
+  }
+  return absl::OkStatus();
+}
+
+size_t Derivatives::Bytes() const {
+  size_t bytes = sizeof(*this) + center_->Bytes();
+  for (const Derivative& part : parts_) bytes += sizeof part + part.HeapBytes();
+  return bytes;
 }
 
 }  // namespace perpetua

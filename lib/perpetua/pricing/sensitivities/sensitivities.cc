@@ -12,7 +12,6 @@
 #include "perpetua/cache/memoize.h"
 #include "perpetua/model/field.h"
 #include "perpetua/pricing/sensitivities/derivative.h"
-#include "perpetua/pricing/sensitivities/differences.h"
 
 namespace perpetua {
 namespace {
@@ -31,8 +30,8 @@ constexpr std::array<Greek, kParameters.size()> kGreeks = {{{"vega", 1, &PriceRe
 // Entries at which one waits.
 struct WaitingBlock {
   size_t size = 0;
-  std::array<size_t, Derivatives::kMostPoints> entries;
-  std::array<double, Derivatives::kMostPoints> points;
+  std::array<size_t, PointBlock::kCapacity> entries;
+  std::array<double, PointBlock::kCapacity> points;
 };
 
 // Writes the block's results to the columns, in which the entries start at `offset`.
@@ -52,7 +51,7 @@ absl::Status Flush(const Derivatives& derivatives, const Entries& entries, size_
     for (size_t i = 0; i < block.size; ++i) {
       const size_t entry = block.entries[i];
       const double greek =
-          kGreeks[k].sign * columns[k].values[i] * entries.Strike(entry) + 0.0;  // Never -0.
+          kGreeks[k].sign * columns[k].sums[i] * entries.Strike(entry) + 0.0;  // Never -0.
       if (!std::isfinite(greek)) {
         return absl::OutOfRangeError(
             std::string("the ") + kGreeks[k].name + " at spot " + NumberText(entries.Spot(entry)) +
@@ -76,10 +75,7 @@ absl::Status AppendSensitivities(const Problem& problem, Method method, const En
 
   Key key("sensitivities");
   key.AddAll(problem, entries.regime);
-  const auto solve = [&] {
-    return problem.IsConstant() ? DifferByStencils(problem, method, entries.regime, context)
-                                : DifferOnOnePlan(problem, entries.regime, context);
-  };
+  const auto solve = [&] { return Derivatives::Of(problem, method, entries.regime, context); };
   PERPETUA_ASSIGN_OR_RETURN(const auto derivatives, Memoize<Derivatives>(key, context, solve));
 
   WaitingBlock block;
@@ -89,7 +85,7 @@ absl::Status AppendSensitivities(const Problem& problem, Method method, const En
       block.points[block.size++] =
           std::log(entries.Spot(i)) - std::log(entries.Strike(i)) / problem.claim.payoff.power;
     }
-    if (block.size == Derivatives::kMostPoints || (i + 1 == entries.size() && block.size > 0)) {
+    if (block.size == PointBlock::kCapacity || (i + 1 == entries.size() && block.size > 0)) {
       PERPETUA_RETURN_IF_ERROR(Flush(*derivatives, entries, offset, block, context, result));
     }
   }

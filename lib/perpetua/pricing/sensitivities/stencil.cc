@@ -46,6 +46,12 @@ bool HaveSameShape(const Solution& one, const Solution& other, int regime) {
   });
 }
 
+// For solves on one plan. Their errors waver as a threshold passes the nodes, so a much shorter
+// step would measure that. The tolerance, over the default, keeps what is left under 1e-4 of the
+// strike.
+constexpr double kStepOnOnePlan = 0.006;
+constexpr double kToleranceOnOnePlan = 0.25;
+
 class StencilMaker {
  public:
   StencilMaker(const StencilSetting& setting, Parameter parameter, Context& context)
@@ -98,6 +104,7 @@ class StencilMaker {
 
   // Balances the formula's error against the solves' error over the step.
   double RelativeStep() const {
+    if (setting_.KeepsPlan()) return kStepOnOnePlan;
     const double tolerance = std::max(Tolerance(), 1e-10);
     return setting_.high_order ? std::pow(tolerance, 0.2) / 2 : std::cbrt(tolerance);
   }
@@ -126,6 +133,11 @@ class StencilMaker {
     return regimes.size() == 1 && !regimes[0].jumps && !setting_.on_grid;
   }
 
+  bool HasVolatilityCurve() const {
+    const std::vector<Period>& periods = setting_.problem.dynamics.periods;
+    return !periods.empty() && periods[0].volatility;
+  }
+
   // The least that is positive, but not so small that the solves could not resolve its effect.
   double Volatility() const {
     const std::span<const Levy> regimes = RegimesOf(setting_.problem.dynamics.model);
@@ -134,6 +146,7 @@ class StencilMaker {
       if (levy.volatility > 0) volatility = std::min(volatility, levy.volatility);
     }
     if (volatility == kInfinity) volatility = 0;
+    if (HasVolatilityCurve()) volatility = *setting_.problem.dynamics.periods[0].volatility;
     return std::max(volatility, IsDiffusion() ? 2e-5 : setting_.high_order ? 0.01 : 0.05);
   }
 
@@ -142,6 +155,9 @@ class StencilMaker {
     const double volatility = Volatility();
     if (parameter_ == Parameter::kVolatility) return volatility;
     const std::optional<double> maturity = setting_.problem.claim.maturity;
+    if (parameter_ == Parameter::kMaturity && !setting_.problem.IsConstant()) {
+      return setting_.problem.Dates().front();
+    }
     if (!maturity) return PerpetualRateScale();
     const double rate_scale = std::min({0.1, 1 / *maturity, volatility / std::sqrt(*maturity)});
     if (parameter_ == Parameter::kRate) return rate_scale;
@@ -166,7 +182,7 @@ class StencilMaker {
   absl::StatusOr<SolutionPtr> SolveShifted(double shift) {
     const std::optional<Problem> problem = Shifted(setting_.problem, parameter_, shift);
     if (!problem) return nullptr;
-    return SolveIfFinite(*problem, setting_.regime, nullptr, context_);
+    return SolveIfFinite(*problem, setting_.regime, setting_.center.get(), context_);
   }
 
   // Nothing if a solution is missing, or should have the center's shape and does not.
@@ -191,7 +207,7 @@ class StencilMaker {
     const Formula formula = setting_.high_order ? Formula(kCentral4) : Formula(kCentral2);
     // A solve's error grows against a smaller step, so only a pole nearby justifies a tiny one.
     const int shape_attempts = setting_.high_order ? 3 : 1;
-    const int pole_attempts = parameter_ == Parameter::kVolatility ? 1
+    const int pole_attempts = parameter_ == Parameter::kVolatility ? (HasVolatilityCurve() ? 4 : 1)
                               : setting_.high_order                ? 8
                                                                    : 3;
     std::optional<Stencil> best;
@@ -278,6 +294,11 @@ absl::StatusOr<StencilSetting> MakeStencilSetting(const Problem& problem, Method
   setting.problem.tolerance =
       on_grid ? tolerance / (setting.high_order ? 10 : 3)
               : std::max(tolerance * 1e-3 * std::min(1.0, claim.maturity.value_or(1)), 1e-12);
+  if (setting.KeepsPlan()) {
+    setting.high_order = !claim.maturity;  // A perpetual's value bends sharply with the rate.
+    setting.problem.tolerance =
+        std::min(tolerance, kToleranceOnOnePlan * DefaultTolerance(problem));
+  }
   PERPETUA_ASSIGN_OR_RETURN(const Solved center, Solve(setting.problem, context));
   setting.center = center.solution;
   return setting;
@@ -285,8 +306,10 @@ absl::StatusOr<StencilSetting> MakeStencilSetting(const Problem& problem, Method
 
 absl::StatusOr<Stencil> MakeStencil(const StencilSetting& setting, Parameter parameter,
                                     double longest_step, Context& context) {
-  const std::optional<double> maturity = setting.problem.claim.maturity;
-  if (maturity == 0.0 || (parameter == Parameter::kMaturity && !maturity)) return Stencil{};
+  const Problem& problem = setting.problem;
+  const bool is_timeless = !problem.claim.maturity && problem.IsConstant();
+  if (problem.claim.maturity == 0.0 || (parameter == Parameter::kMaturity && is_timeless))
+    return Stencil{};
   return StencilMaker(setting, parameter, context).Make(longest_step);
 }
 
