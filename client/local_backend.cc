@@ -61,9 +61,9 @@ class LocalBackend : public Backend {
     for (uint64_t sequence = 0;; ++sequence) {
       PERPETUA_ASSIGN_OR_RETURN(const std::optional<std::string> request, source());
       if (!request) return absl::OkStatus();
-      const absl::StatusOr<std::string> answer = Answer(api::PriceRpc(), *request, alarm);
+      absl::StatusOr<std::string> answer = Answer(api::PriceRpc(), *request, alarm);
       PERPETUA_RETURN_IF_ERROR(alarm.status());
-      sink(api::EncodeResult(*request, sequence, answer));
+      sink(api::EncodeResult(*request, sequence, std::move(answer)));
     }
   }
 

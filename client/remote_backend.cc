@@ -5,6 +5,7 @@
 
 #include <mutex>
 #include <random>
+#include <regex>
 #include <thread>
 
 #include "absl/strings/match.h"
@@ -40,13 +41,15 @@ std::string FromBuffer(const ByteBuffer& buffer) {
   return {slice.begin(), slice.end()};
 }
 
+// A proxy resets the stream if its replica dies in the middle of an answer.
+bool IsServerGone(const grpc::Status& status) {
+  return status.error_code() == grpc::UNAVAILABLE ||
+         absl::StartsWith(status.error_message(), "Received RST_STREAM");
+}
+
 // The least time to wait before trying again, or nothing if that is of no use.
 std::optional<absl::Duration> RetryDelay(const grpc::Status& status) {
-  // A proxy resets the stream if its replica dies in the middle of an answer.
-  if (status.error_code() == grpc::UNAVAILABLE ||
-      absl::StartsWith(status.error_message(), "Received RST_STREAM")) {
-    return absl::ZeroDuration();
-  }
+  if (IsServerGone(status)) return absl::ZeroDuration();
   google::rpc::Status rich;
   if (!rich.ParseFromString(status.error_details())) return std::nullopt;
   for (const auto& detail : rich.details()) {
@@ -78,6 +81,7 @@ struct SharedStream {
         return;
       }
       if (!stream->Write(ToBuffer(**request))) return;
+      has_sent = true;
     }
   }
 
@@ -85,6 +89,7 @@ struct SharedStream {
   std::mutex mutex;  // Held to write or to finish.
   std::unique_ptr<grpc::ClientReaderWriter<ByteBuffer, ByteBuffer>> stream;
   absl::Status source_status;
+  bool has_sent = false;
 };
 
 class RemoteBackend : public Backend {
@@ -129,6 +134,11 @@ class RemoteBackend : public Backend {
     const std::lock_guard lock(shared->mutex);
     const grpc::Status status = shared->stream->Finish();
     shared->stream.reset();
+    if (shared->has_sent && IsServerGone(status)) {
+      return absl::UnavailableError(absl::StrCat("the server at ", connection_.server,
+                                                 " stopped in the middle of the stream (",
+                                                 status.error_message(), ")"));
+    }
     return status.ok() ? shared->source_status : Explain(status);
   }
 
@@ -187,6 +197,9 @@ absl::StatusOr<std::unique_ptr<Backend>> MakeRemoteBackend(const Connection& con
   arguments.SetMaxReceiveMessageSize(-1);
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
   arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 1000);
+  // gRPC would send even these to http_proxy, whose own machine they would then name.
+  const std::regex this_machine(R"((^|[:/])(localhost|127(\.\d+){3}|0\.0\.0\.0|\[::1?\])(:\d+)?$)", std::regex::icase);
+  if (std::regex_search(connection.server, this_machine)) arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   if (!connection.tls_server_name.empty()) {
     arguments.SetSslTargetNameOverride(connection.tls_server_name);
   }

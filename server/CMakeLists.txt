@@ -20,11 +20,15 @@ find_library(GRPC_REFLECTION_LIBRARY grpc++_reflection REQUIRED)
 find_library(PROMETHEUS_CORE_LIBRARY prometheus-cpp-core REQUIRED)
 
 # Everything but main(). Only the files in transport/ include gRPC.
-set(cold_sources address.cc admin.cc cpu_limit.cc log.cc metrics.cc transport/server.cc
-                 transport/tls.cc)
-add_library(perpetua_serving STATIC ${cold_sources}
-  scheduling/batch_run.cc scheduling/dispatcher.cc scheduling/lanes.cc scheduling/solver_pool.cc
-  transport/service.cc)
+set(cold_sources address.cc admin.cc container_limits.cc log.cc memory/budget.cc metrics.cc
+                 transport/server.cc transport/service.cc transport/tls.cc transport/warden.cc)
+add_library(perpetua_serving STATIC ${cold_sources} memory/meter.cc
+  scheduling/batch_run.cc scheduling/claims.cc scheduling/dispatcher.cc scheduling/lanes.cc
+  scheduling/runner.cc scheduling/solver_pool.cc scheduling/turns.cc
+  transport/call.cc transport/price_stream.cc transport/unary_call.cc)
+# For memory/meter.cc.
+target_link_options(perpetua_serving
+  INTERFACE LINKER:--wrap=malloc,--wrap=calloc,--wrap=realloc,--wrap=free)
 target_link_libraries(perpetua_serving
   PUBLIC perpetua_api PkgConfig::grpcpp Threads::Threads
   PRIVATE absl::strings civetweb::civetweb OpenSSL::Crypto spdlog::spdlog

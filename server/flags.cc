@@ -1,5 +1,6 @@
 #include "server/flags.h"
 
+#include <algorithm>
 #include <cstdlib>
 #include <iostream>
 #include <map>
@@ -14,13 +15,16 @@
 #include "absl/strings/str_cat.h"
 #include "absl/time/time.h"
 #include "perpetua/base/status_macros.h"
-#include "server/cpu_limit.h"
+#include "server/container_limits.h"
 
 ABSL_FLAG(std::string, listen, "127.0.0.1:50051", "HOST:PORT for gRPC. Port 0 picks a free one.");
 ABSL_FLAG(std::string, admin_listen, "",
           "HOST:PORT for /metrics, /healthz and /readyz over HTTP. Off unless given.");
 ABSL_FLAG(int, threads, perpetua::server::UsableCpus(),
           "Solver threads. The default follows the cores and the container's CPU limit.");
+ABSL_FLAG(int, memory_mb, 0,
+          "The most memory for the whole server, in MiB. 0 takes the container's limit, or without "
+          "one 1024 for the default cache.");
 ABSL_FLAG(int, cache_mb, 256, "The most memory for cached solutions, in MiB. 0 turns it off.");
 ABSL_FLAG(int, max_queue, 1024,
           "The most calls that may be waiting or running in each of the two lanes.");
@@ -87,8 +91,19 @@ absl::Status ReadSizes(Options& options) {
   PERPETUA_ASSIGN_OR_RETURN(const size_t cache_mb, InRange(FLAGS_cache_mb, 0, kMaxMegabytes));
   PERPETUA_ASSIGN_OR_RETURN(options.queue.calls, InRange(FLAGS_max_queue, 1, 1'000'000));
   PERPETUA_ASSIGN_OR_RETURN(const size_t queue_mb, InRange(FLAGS_max_queue_mb, 1, kMaxMegabytes));
-  options.cache_bytes = cache_mb << 20;
-  options.queue.bytes = queue_mb << 20;
+  size_t total = static_cast<size_t>(absl::GetFlag(FLAGS_memory_mb));
+  if (total != 0) {
+    PERPETUA_ASSIGN_OR_RETURN(total, InRange<int>(FLAGS_memory_mb, MemoryBudget::kLeast >> 20, kMaxMegabytes));
+    total <<= 20;
+  } else if (const std::optional<double> limit = CgroupMemoryLimit()) {
+    total = std::max(static_cast<size_t>(*limit), MemoryBudget::kLeast);
+  } else {
+    total = MemoryBudget::TotalFor(cache_mb << 20);
+  }
+  options.wanted_cache_bytes = cache_mb << 20;
+  options.memory = MemoryBudget::Divide(total, options.wanted_cache_bytes);
+  // A full queue must leave room for streams, and for requests on their way in.
+  options.queue.bytes = std::min(queue_mb << 20, options.memory.traffic / 2);
   return absl::OkStatus();
 }
 

@@ -30,6 +30,7 @@ void Pause(std::chrono::milliseconds delay, const sigset_t& signals) {
 }
 
 int Serve(const Options& options) {
+  TuneAllocator(options.memory, options.threads);
   SetUpLog(options.log_format, options.log_level);
   std::signal(SIGPIPE, SIG_IGN);  // A closed log must not end the server.
   const sigset_t signals = BlockStopSignals();
@@ -43,7 +44,11 @@ int Serve(const Options& options) {
   Log(LogLevel::kInfo, "started",
       {{"version", PERPETUA_VERSION},
        {"threads", std::to_string(options.threads)},
-       {"cache_mb", std::to_string(options.cache_bytes >> 20)}});
+       {"memory_mb", std::to_string(options.memory.total >> 20)},
+       {"cache_mb", std::to_string(options.memory.cache >> 20)}});
+  if (options.memory.cache < options.wanted_cache_bytes) {
+    Log(LogLevel::kWarning, "the cache is smaller than --cache_mb, to fit in the memory budget");
+  }
   if (!server.admin_address().empty()) Announce("admin port at " + server.admin_address());
   Announce("listening on " + server.address());
 

@@ -1,11 +1,8 @@
 #include "server/metrics.h"
 
-#include <unistd.h>
-
 #include <algorithm>
 #include <array>
 #include <atomic>
-#include <fstream>
 #include <limits>
 #include <vector>
 
@@ -56,10 +53,9 @@ std::string MethodName(const api::Rpc& rpc) {
   return std::string(path.substr(path.rfind('/') + 1));
 }
 
-// OK is always listed, so that a rate is defined from the start.
+// Every code is listed from the start, or an alert on its rate would miss the first event.
 void AppendCodes(const api::Rpc& rpc, const CodeCounts& counts, MetricFamily& family) {
   for (size_t code = 0; code < kCodes; ++code) {
-    if (code != 0 && counts[code] == 0) continue;
     ClientMetric& metric = family.metric.emplace_back();
     metric.label = {{"method", MethodName(rpc)},
                     {"code", absl::StatusCodeToString(static_cast<absl::StatusCode>(code))}};
@@ -83,21 +79,14 @@ MetricFamily Single(MetricType type, const char* name, const char* help, uint64_
   return {name, help, type, {metric}};
 }
 
-uint64_t ResidentBytes() {
-  uint64_t all_pages = 0;
-  uint64_t resident_pages = 0;
-  std::ifstream("/proc/self/statm") >> all_pages >> resident_pages;
-  return resident_pages * sysconf(_SC_PAGESIZE);
-}
-
-std::vector<MetricFamily> LoadFamilies(const Load& load, int threads) {
+std::vector<MetricFamily> LoadFamilies(const Load& load, const Options& options, uint64_t shed) {
   constexpr MetricType kGauge = MetricType::Gauge;
   constexpr MetricType kCounter = MetricType::Counter;
   return {
       Single(kGauge, "perpetua_queue_depth", "Calls waiting for a worker or using one.",
              load.queued_calls),
       Single(kGauge, "perpetua_queue_bytes", "The size of their requests.", load.queued_bytes),
-      Single(kGauge, "perpetua_solver_threads", "Solver threads.", threads),
+      Single(kGauge, "perpetua_solver_threads", "Solver threads.", options.threads),
       Single(kGauge, "perpetua_solver_threads_busy", "Solver threads at work.", load.busy_solvers),
       Single(kCounter, "perpetua_solves_total", "Requests and items that a solver thread began.",
              load.solves_started),
@@ -107,6 +96,13 @@ std::vector<MetricFamily> LoadFamilies(const Load& load, int threads) {
              load.cache.evictions),
       Single(kGauge, "perpetua_cache_entries", "Values in the cache.", load.cache.entries),
       Single(kGauge, "perpetua_cache_bytes", "Their size.", load.cache.bytes),
+      Single(kGauge, "perpetua_memory_budget_bytes", "The most memory that the server takes.",
+             options.memory.total),
+      Single(kGauge, "perpetua_memory_work_bytes", "Held by solves and by unsent responses.",
+             load.work_bytes),
+      Single(kGauge, "perpetua_memory_waiting", "Requests and items that wait for memory.",
+             load.waiting_for_memory),
+      Single(kCounter, "perpetua_calls_shed_total", "Calls cut off to free memory.", shed),
       Single(kGauge, "process_resident_memory_bytes", "Resident memory.", ResidentBytes()),
   };
 }
@@ -135,13 +131,16 @@ struct Metrics::State {
          {"error", api::ErrorMessage(status)}});
   }
 
-  int threads = 0;
+  Options options;
+  Count shed{};
   std::vector<MethodCounts> methods{api::AllRpcs().size()};
   std::atomic<int64_t> failure_second = 0;
   std::atomic<int> failures_logged = 0;
 };
 
-Metrics::Metrics(int threads) : state_(std::make_unique<State>()) { state_->threads = threads; }
+Metrics::Metrics(const Options& options) : state_(std::make_unique<State>()) {
+  state_->options = options;
+}
 
 Metrics::~Metrics() = default;
 
@@ -161,6 +160,8 @@ void Metrics::RecordItem(const api::Rpc& rpc, std::string_view request,
   state_->LogOutcome("item ended", rpc, request, status);
 }
 
+void Metrics::RecordShedding() { Add(state_->shed); }
+
 std::string Metrics::Render(const Load& load) const {
   MetricFamily calls{"perpetua_calls_total", "Calls that have ended.", MetricType::Counter, {}};
   MetricFamily items{
@@ -175,7 +176,7 @@ std::string Metrics::Render(const Load& load) const {
       AppendCodes(rpc, counts.items, items);
     }
   }
-  std::vector<MetricFamily> families = LoadFamilies(load, state_->threads);
+  std::vector<MetricFamily> families = LoadFamilies(load, state_->options, state_->shed);
   families.insert(families.begin(), {calls, items, latencies});
   return prometheus::TextSerializer().Serialize(families);
 }

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "server/log.h"
+#include "server/memory/budget.h"
 
 namespace perpetua::server {
 
@@ -26,7 +27,8 @@ struct Options {
   std::string listen;
   std::string admin_listen;
   int threads = 1;
-  size_t cache_bytes = 0;
+  MemoryBudget memory;
+  size_t wanted_cache_bytes = 0;  // It may be more than the budget allows.
   QueueLimits queue;
   double work_budget = 0;
   TlsFiles tls;

@@ -195,6 +195,31 @@ PERPETUA_BENCHMARK(busy_p99_vs_idle) {
   return Quantile(busy, 0.99) / Quantile(idle, 0.99);
 }
 
+// The median time of a put that has to be solved, while two long chains fill every solver.
+PERPETUA_BENCHMARK(cold_behind_chains_vs_idle) {
+  const Target server({"--threads=2"});
+  const test::Connection connection(server.process().address());
+  int variant = 0;
+  const auto cold_put = [&](double busy) {
+    const auto is_ready = [&] { return server.process().Metric("perpetua_solver_threads_busy") == busy; };
+    if (!test::Eventually(is_ready)) throw std::runtime_error("the solvers did not settle");
+    std::vector<double> times;
+    for (int i = 0; i < 100; ++i) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+      times.push_back(WallSeconds([&] { server.Price(test::BlackScholesPut(++variant)); }));
+    }
+    return Quantile(times, 0.5);
+  };
+  const auto behind_chains = [&] {
+    const auto first = connection.Start(kPrice, test::SlowChain(++variant, 5000).SerializeAsString());
+    const auto second = connection.Start(kPrice, test::SlowChain(++variant, 5000).SerializeAsString());
+    const double time = cold_put(2);
+    if (first->Done() || second->Done()) throw std::runtime_error("a chain ended too soon");
+    return time;
+  };
+  return MedianRatio(behind_chains, [&] { return cold_put(0); });
+}
+
 PERPETUA_BENCHMARK(tenfold_batch_time) {
   const Target server;
   return MedianRatio(TimeOf(server, Book(100'000)), TimeOf(server, Book(10'000)));

@@ -11,6 +11,7 @@ import grpc
 from perpetua.v1 import model_pb2, pricing_pb2, pricing_pb2_grpc
 
 # No call has side effects, so it is safe to send one again when a server or a proxy goes away.
+# An overloaded server says when to come back, and forbids a retry that would fail again.
 RETRY_POLICY = {
     "methodConfig": [{
         "name": [{"service": "perpetua.v1.PricingService"},
@@ -20,7 +21,7 @@ RETRY_POLICY = {
             "initialBackoff": "0.2s",
             "maxBackoff": "2s",
             "backoffMultiplier": 2,
-            "retryableStatusCodes": ["UNAVAILABLE"],
+            "retryableStatusCodes": ["UNAVAILABLE", "RESOURCE_EXHAUSTED"],
         },
     }],
 }
@@ -29,6 +30,7 @@ RETRY_POLICY = {
 def connect(address: str) -> grpc.Channel:
     return grpc.insecure_channel(address, options=[
         ("grpc.service_config", json.dumps(RETRY_POLICY)),
+        ("grpc.per_rpc_retry_buffer_size", 33 << 20),  # By default only 256 KiB can be sent again.
         ("grpc.max_receive_message_length", -1),  # The default of 4 MiB holds about 80,000 spots.
     ])
 

@@ -1,6 +1,7 @@
 #include "server/api/batch.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "perpetua/base/status_macros.h"
 #include "perpetua/model/field.h"
@@ -70,14 +71,15 @@ std::string_view IdOf(std::string_view request) {
 }
 
 std::string EncodeResult(std::string_view request, uint64_t sequence,
-                         const absl::StatusOr<std::string>& answer) {
+                         absl::StatusOr<std::string>&& answer) {
   const std::string_view id = IdOf(request);
   std::string result;
   result.reserve(id.size() + (answer.ok() ? answer->size() : 0) + kFramingBytes);
   if (!id.empty()) AppendBytesField(v1::PriceResult::kIdFieldNumber, id, result);
   AppendVarintField(v1::PriceResult::kSequenceFieldNumber, sequence, result);
   if (answer.ok()) {
-    AppendBytesField(v1::PriceResult::kResponseFieldNumber, *answer, result);
+    const std::string response = *std::move(answer);
+    AppendBytesField(v1::PriceResult::kResponseFieldNumber, response, result);
   } else {
     AppendBytesField(v1::PriceResult::kErrorFieldNumber, EncodeError(answer.status()), result);
   }

@@ -22,9 +22,9 @@ absl::StatusOr<std::vector<std::string_view>> SplitBatch(std::string_view batch)
 // The id of a PriceRequest, or nothing if it has none that is valid.
 std::string_view IdOf(std::string_view request);
 
-// The PriceResult for a PriceRequest and the answer that Price gave it.
+// The PriceResult for a PriceRequest and the answer that Price gave it, which is used up.
 std::string EncodeResult(std::string_view request, uint64_t sequence,
-                         const absl::StatusOr<std::string>& answer);
+                         absl::StatusOr<std::string>&& answer);
 
 // The BatchPriceResponse that holds these PriceResults.
 std::string JoinBatch(std::span<const std::string> results);

@@ -37,6 +37,15 @@ absl::Status OverloadError(std::string_view message, std::chrono::milliseconds r
   return status;
 }
 
+std::optional<std::chrono::milliseconds> RetryDelay(const absl::Status& status) {
+  const auto payload = status.GetPayload(kRetryPayload);
+  if (!payload) return std::nullopt;
+  google::rpc::RetryInfo retry;
+  retry.ParseFromString(std::string(*payload));
+  return std::chrono::milliseconds(retry.retry_delay().seconds() * 1000 +
+                                   retry.retry_delay().nanos() / 1'000'000);
+}
+
 std::string ErrorMessage(const absl::Status& status) {
   std::string message(status.message().substr(0, kMaxMessageBytes));
   for (char& c : message) {

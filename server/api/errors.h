@@ -2,6 +2,7 @@
 #define PERPETUA_SERVER_API_ERRORS_H_
 
 #include <chrono>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -16,6 +17,9 @@ absl::Status MalformedError(const Field& path);
 
 // RESOURCE_EXHAUSTED that tells the client to retry.
 absl::Status OverloadError(std::string_view message, std::chrono::milliseconds retry_delay);
+
+// The delay of an OverloadError(), and nothing for any other status.
+std::optional<std::chrono::milliseconds> RetryDelay(const absl::Status& status);
 
 // The status's message, as valid UTF-8 that is short enough for gRPC's trailers.
 std::string ErrorMessage(const absl::Status& status);

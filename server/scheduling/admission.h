@@ -6,6 +6,7 @@
 #include <mutex>
 
 #include "server/options.h"
+#include "server/scheduling/job.h"
 
 namespace perpetua::server {
 
@@ -17,34 +18,36 @@ class Admission {
 
   explicit Admission(QueueLimits limits) : limits_(limits) {}
 
-  // Null if the queue is full. An empty queue takes a request of any size, which could otherwise be
-  // retried for ever.
-  Ticket Admit(size_t bytes) {
+    // Null if the queue is full. An empty queue takes a request of any size, which could otherwise be
+  // retried for ever. A stream's item is always taken and takes no room from others, since its
+  // stream's window bounds it.
+  Ticket Admit(const Job& job) {
+    const size_t bytes = job.request.size();
+    QueueLimits& used = job.caller->is_stream ? by_streams_ : by_calls_;
     {
       const std::lock_guard lock(mutex_);
-      const bool fits = used_.calls < limits_.calls && used_.bytes + bytes <= limits_.bytes;
-      if (!fits && used_.calls > 0) return nullptr;
-      ++used_.calls;
-      used_.bytes += bytes;
+      const bool fits = used.calls < limits_.calls && used.bytes + bytes <= limits_.bytes;
+      if (!fits && used.calls > 0 && !job.caller->is_stream) return nullptr;
+      ++used.calls;
+      used.bytes += bytes;
     }
-    return {this, [this, bytes](const void*) { Release(bytes); }};
+    return {this, [this, &used, bytes](const void*) {
+              const std::lock_guard lock(mutex_);
+              --used.calls;
+              used.bytes -= bytes;
+            }};
   }
 
   QueueLimits used() const {
     const std::lock_guard lock(mutex_);
-    return used_;
+    return {by_calls_.calls + by_streams_.calls, by_calls_.bytes + by_streams_.bytes};
   }
 
  private:
-  void Release(size_t bytes) {
-    const std::lock_guard lock(mutex_);
-    --used_.calls;
-    used_.bytes -= bytes;
-  }
-
-  const QueueLimits limits_;
+const QueueLimits limits_;
   mutable std::mutex mutex_;
-  QueueLimits used_{0, 0};
+  QueueLimits by_calls_;
+  QueueLimits by_streams_;
 };
 
 }  // namespace perpetua::server

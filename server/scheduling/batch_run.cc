@@ -8,13 +8,19 @@
 #include <utility>
 #include <vector>
 
+#include "perpetua/base/status_macros.h"
 #include "server/api/batch.h"
+#include "server/api/errors.h"
 
 namespace perpetua::server {
 namespace {
 
 // How long a cursor keeps a thread before it lets other calls have a turn.
 constexpr std::chrono::milliseconds kTurn(2);
+
+// What an item takes besides the bytes of its result, and the step in which memory is asked for.
+constexpr size_t kBytesPerItem = 64;
+constexpr size_t kLeaseStep = 64 << 10;
 
 // A few cursors take the items in order. One that meets a cold item queues it and rests until it is
 // solved. So a batch has only a few solves in the queue at a time, and other calls get their turn.
@@ -24,12 +30,14 @@ class BatchRun : public std::enable_shared_from_this<BatchRun> {
            Metrics& metrics)
       : batch_(std::move(batch)),
         items_(std::move(items)),
-        results_(items_.size()),
         ticket_(std::move(ticket)),
         lanes_(lanes),
-        metrics_(metrics) {}
+        metrics_(metrics),
+        memory_(lanes.memory()) {}
 
   void Start() {
+    Charge(kBytesPerItem * items_.size());
+    if (!refused_) results_.resize(items_.size());
     // Two for each thread, so that a solver always finds its next item waiting.
     const size_t cursors = std::clamp<size_t>(items_.size(), 1, 2 * lanes_.threads());
     holds_ = cursors;
@@ -44,15 +52,15 @@ class BatchRun : public std::enable_shared_from_this<BatchRun> {
 
   void RunCursor() {
     const auto end_of_turn = std::chrono::steady_clock::now() + kTurn;
-    while (!refused_ && batch_.caller->Status().ok()) {
+    while (batch_.caller->Status().ok()) {
       if (std::chrono::steady_clock::now() > end_of_turn) return PostCursor();
       const size_t index = next_++;
       if (index >= items_.size()) break;
       Lookup lookup = lanes_.LookUp(api::PriceRpc(), items_[index]);
       if (lookup.answer) {
-        Store(index, *lookup.answer);
+        Store(index, *std::move(lookup.answer));
       } else if (JoinSolverQueue() && !WaitForOthers(index, lookup)) {
-        return Solve(index, std::move(lookup.missing_key));
+        return SendToSolvers(index, std::move(lookup.missing_key));
       }
     }
     Release();
@@ -61,8 +69,8 @@ class BatchRun : public std::enable_shared_from_this<BatchRun> {
   // At its first cold item, the whole batch moves to the solver lane's queue or is refused.
   bool JoinSolverQueue() {
     std::call_once(joined_, [this] {
-      ticket_ = lanes_.solver_queue().Admit(batch_.request.size());
-      refused_ = ticket_ == nullptr;
+      ticket_ = lanes_.solver_queue().Admit(batch_);
+      if (ticket_ == nullptr) Refuse(QueueFullError());
     });
     return !refused_;
   }
@@ -75,48 +83,82 @@ class BatchRun : public std::enable_shared_from_this<BatchRun> {
   bool WaitForOthers(size_t index, const Lookup& lookup) {
     if (!lookup.missing_key) return false;
     Job job = ItemJob(index);
-    job.done = [self = shared_from_this(), index](const absl::StatusOr<std::string>& answer) {
-      self->Store(index, answer);
+    job.done = [self = shared_from_this(), index](absl::StatusOr<std::string> answer) {
+      self->Store(index, std::move(answer));
       self->Release();
     };
     ++holds_;
-    if (lanes_.solvers().TryJoin(job, *lookup.missing_key)) return true;
+    if (lanes_.solvers().claims().TryPark(job, *lookup.missing_key)) return true;
     --holds_;
     return false;
   }
 
-  void Solve(size_t index, std::optional<std::string> key) {
+  void SendToSolvers(size_t index, std::optional<std::string> key) {
     Job job = ItemJob(index);
-    job.done = [self = shared_from_this(), index](const absl::StatusOr<std::string>& answer) {
-      self->Store(index, answer);
+    job.done = [self = shared_from_this(), index](absl::StatusOr<std::string> answer) {
+      self->Store(index, std::move(answer));
       self->RunCursor();
     };
     lanes_.solvers().Submit(std::move(job), std::move(key));
   }
 
-  void Store(size_t index, const absl::StatusOr<std::string>& answer) {
+    void Store(size_t index, absl::StatusOr<std::string> answer) {
+    if (api::RetryDelay(answer.status())) Refuse(answer.status());
+    if (refused_) return;
     metrics_.RecordItem(*batch_.rpc, items_[index], answer.status());
-    results_[index] = api::EncodeResult(items_[index], index, answer);
+    results_[index] = api::EncodeResult(items_[index], index, std::move(answer));
+    Charge(results_[index].size());
+  }
+
+  // It holds twice what it has, as the results will be copied into one response.
+  void Charge(size_t bytes) {
+    const size_t before = bytes_.fetch_add(bytes);
+    if (before / kLeaseStep == (before + bytes) / kLeaseStep) return;
+    std::unique_lock lock(mutex_);
+    const size_t used = bytes_;
+    const bool fits = memory_.TryHold(2 * used, Lease::Rank::kFirst);
+    memory_.Use(used);
+    lock.unlock();
+    if (!fits) Refuse(2 * used > lanes_.memory().largest() ? TooLargeError() : MemoryFullError());
+  }
+
+  // The caller has a hold, so the batch does not end in here.
+  void Refuse(const absl::Status& status) {
+    if (refused_.exchange(true)) return;
+    refusal_ = status;
+    batch_.caller->cancelled = true;
+    lanes_.solvers().claims().Abandon(*batch_.caller);
   }
 
   void Release() {
     if (--holds_ > 0) return;
     ticket_.reset();
-    if (refused_) return batch_.done(QueueFullError());
-    if (absl::Status wanted = batch_.caller->Status(); !wanted.ok()) {
-      return batch_.done(std::move(wanted));
-    }
-    batch_.done(api::JoinBatch(results_));
+    absl::StatusOr<std::string> response = Response();
+    results_ = std::vector<std::string>();
+    memory_.Use(response.ok() ? response->size() : 0);
+    batch_.done(std::move(response));
+    memory_ = {};
   }
 
-  const Job batch_;
+  absl::StatusOr<std::string> Response() {
+    PERPETUA_RETURN_IF_ERROR(refusal_);
+    PERPETUA_RETURN_IF_ERROR(batch_.caller->Status());
+    memory_.Use(2 * bytes_);
+    return api::JoinBatch(results_);
+  }
+
+const Job batch_;
   const std::vector<std::string_view> items_;
   std::vector<std::string> results_;
   Admission::Ticket ticket_;
   Lanes& lanes_;
   Metrics& metrics_;
+  std::mutex mutex_;  // For the lease.
+  Lease memory_;
+  std::atomic<size_t> bytes_ = 0;
   std::once_flag joined_;
   std::atomic<bool> refused_ = false;
+  absl::Status refusal_;
   std::atomic<size_t> next_ = 0;
   std::atomic<size_t> holds_ = 0;  // Cursors, and items that wait for another's solve.
 };

@@ -9,9 +9,9 @@ namespace perpetua::server {
 
 void Dispatcher::Submit(Job job, Lookup tried) {
   if (tried.missing_key || job.rpc->kind == api::Rpc::Kind::kUncached) {
-    return Solve(std::move(job), std::move(tried.missing_key));
+    return SendToSolvers(std::move(job), std::move(tried.missing_key));
   }
-  Admission::Ticket ticket = lanes_.lookup_queue().Admit(job.request.size());
+  Admission::Ticket ticket = lanes_.lookup_queue().Admit(job);
   if (ticket == nullptr) return job.done(QueueFullError());
   lanes_.lookups().Post([this, job = std::move(job), ticket = std::move(ticket)]() mutable {
     if (job.rpc->kind == api::Rpc::Kind::kBatch) {
@@ -24,7 +24,7 @@ void Dispatcher::Submit(Job job, Lookup tried) {
 
 void Dispatcher::Cancel(Caller& caller) {
   caller.cancelled = true;
-  lanes_.solvers().Abandon(caller);
+  lanes_.solvers().claims().Abandon(caller);
 }
 
 void Dispatcher::LookUpOrSolve(Job job, Admission::Ticket ticket) {
@@ -32,11 +32,12 @@ void Dispatcher::LookUpOrSolve(Job job, Admission::Ticket ticket) {
   Lookup lookup = wanted.ok() ? lanes_.LookUp(*job.rpc, job.request) : Lookup{.answer = wanted};
   ticket.reset();
   if (lookup.answer) return job.done(*std::move(lookup.answer));
-  Solve(std::move(job), std::move(lookup.missing_key));
+  lookup.memory = {};
+  SendToSolvers(std::move(job), std::move(lookup.missing_key));
 }
 
-void Dispatcher::Solve(Job job, std::optional<std::string> key) {
-  Admission::Ticket ticket = lanes_.solver_queue().Admit(job.request.size());
+void Dispatcher::SendToSolvers(Job job, std::optional<std::string> key) {
+  Admission::Ticket ticket = lanes_.solver_queue().Admit(job);
   if (ticket == nullptr) return job.done(QueueFullError());
   job.done = [done = std::move(job.done),
               ticket = std::move(ticket)](absl::StatusOr<std::string> answer) mutable {

@@ -17,7 +17,7 @@ namespace perpetua::server {
 // safe across threads.
 class Dispatcher {
  public:
-  explicit Dispatcher(const Options& options) : metrics_(options.threads), lanes_(options) {}
+  explicit Dispatcher(const Options& options) : metrics_(options), lanes_(options) {}
 
   // Answers a small Price request that is cached or wrong.
   Lookup TryNow(const api::Rpc& rpc, std::string_view request) {
@@ -30,12 +30,13 @@ class Dispatcher {
   // Ends the caller's jobs promptly, and stops the solves that nobody else waits for.
   void Cancel(Caller& caller);
 
+  Lanes& lanes() { return lanes_; }
   Metrics& metrics() { return metrics_; }
   std::string RenderMetrics() const { return metrics_.Render(lanes_.CurrentLoad()); }
 
  private:
   void LookUpOrSolve(Job job, Admission::Ticket ticket);
-  void Solve(Job job, std::optional<std::string> key);
+  void SendToSolvers(Job job, std::optional<std::string> key);
 
   Metrics metrics_;
   Lanes lanes_;

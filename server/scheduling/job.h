@@ -3,7 +3,7 @@
 
 #include <atomic>
 #include <chrono>
-#include <cstdint>
+
 #include <functional>
 #include <memory>
 #include <string>
@@ -11,6 +11,7 @@
 
 #include "absl/status/statusor.h"
 #include "server/api/rpc.h"
+#include "server/memory/pool.h"
 
 namespace perpetua::server {
 
@@ -28,7 +29,7 @@ struct Caller {
 
   Clock::time_point deadline = Clock::time_point::max();
   std::atomic<bool> cancelled = false;
-  uint64_t last_turn = 0;  // Belongs to the SolverPool, under its lock.
+  bool is_stream = false;  // A stream is slowed where another call would be refused.
 };
 
 // A request to answer. It stays encoded, which is its smallest form.
@@ -37,9 +38,11 @@ struct Job {
   std::string_view request;
   std::shared_ptr<const void> request_owner;  // A solve may outlive the call that began it.
   std::shared_ptr<Caller> caller;
-  // Called exactly once, on any thread, with no lock held.
+  // Called exactly once, on any thread, with no lock held. Until it returns, the memory pool has room
+  // for the answer and one copy.
   std::function<void(absl::StatusOr<std::string>)> done;
   int waits = 0;  // How often it has waited for another job's solve.
+  std::shared_ptr<Lease> memory{};  // Set aside for it, after it ran short.
 };
 
 }  // namespace perpetua::server

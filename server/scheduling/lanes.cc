@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "server/api/errors.h"
+#include "server/memory/meter.h"
 
 namespace perpetua::server {
 namespace {
@@ -15,7 +16,8 @@ constexpr size_t kMaxBriefBytes = 4096;
 constexpr double kLookupBudget = 2e7;
 constexpr double kLookupBudgetPerByte = 500;
 
-// A cache that is too small may lose each value before those who waited for it can look.
+// A cache that is too small may lose each value before those who waited for it can look. And a job
+// that lacks many values should help to solve them.
 constexpr int kMaxWaits = 3;
 
 }  // namespace
@@ -23,11 +25,12 @@ constexpr int kMaxWaits = 3;
 Lanes::Lanes(const Options& options)
     : threads_(options.threads),
       work_budget_(options.work_budget),
-      cache_(options.cache_bytes),
+      cache_(options.memory.cache),
+      memory_(options.memory.work),
       lookup_queue_(options.queue),
       solver_queue_(options.queue),
       lookups_(options.threads),
-      solvers_(options.threads, cache_, work_budget_, [this](Job job, const std::string& key) {
+      solvers_(options, cache_, memory_, [this](Job job, const std::string& key) {
         lookups_.Post([this, job = std::move(job), key]() mutable { Resume(std::move(job), key); });
       }) {}
 
@@ -40,8 +43,15 @@ Lookup Lanes::LookUpBriefly(const api::Rpc& rpc, std::string_view request) {
 }
 
 Lookup Lanes::LookUp(const api::Rpc& rpc, std::string_view request) {
-  return LookUpWithin(kLookupBudget + kLookupBudgetPerByte * static_cast<double>(request.size()),
-                      rpc, request);
+    Meter meter{Lease(memory_)};
+  Lookup lookup = [&] {
+    const Meter::Scope metered(&meter);
+    return LookUpWithin(kLookupBudget + kLookupBudgetPerByte * static_cast<double>(request.size()),
+                        rpc, request);
+  }();
+  if (meter.is_short()) return {};
+  lookup.memory = meter.TakeLease();
+  return lookup;
 }
 
 Lookup Lanes::LookUpWithin(double budget, const api::Rpc& rpc, std::string_view request) {
@@ -64,6 +74,7 @@ void Lanes::Resume(Job job, const std::string& awaited_key) {
   // If the same value is still missing, its solve failed or it does not fit in the cache. Then the
   // jobs run side by side, where waiting again would run them one at a time.
   if (lookup.missing_key == awaited_key || ++job.waits >= kMaxWaits) lookup.missing_key.reset();
+  lookup.memory = {};
   solvers_.Submit(std::move(job), std::move(lookup.missing_key));
 }
 
@@ -74,6 +85,8 @@ Load Lanes::CurrentLoad() const {
           .queued_bytes = looking.bytes + solving.bytes,
           .busy_solvers = solvers_.busy(),
           .solves_started = solvers_.started(),
+          .work_bytes = memory_.held(),
+          .waiting_for_memory = solvers_.set_back(),
           .cache = cache_.Stats()};
 }
 

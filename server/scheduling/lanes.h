@@ -19,8 +19,10 @@ namespace perpetua::server {
 // What came of trying to answer from the cache alone.
 struct Lookup {
   std::optional<absl::StatusOr<std::string>> answer{};  // It may be an error in the request.
-  // Without an answer: the value to be solved for. If this is absent too, the try took too long.
+  // Without an answer: the value to be solved for. If this is absent too, the try took too long or
+  // too much memory.
   std::optional<std::string> missing_key{};
+  Lease memory{};  // Room for the answer and one copy.
 };
 
 // The server's two lanes, each with its own threads and its own bounded queue. The lookup lane
@@ -38,6 +40,8 @@ class Lanes {
   Load CurrentLoad() const;
 
   int threads() const { return threads_; }
+  size_t cache_bytes() const { return cache_.Stats().bytes; }
+  MemoryPool& memory() { return memory_; }
   Admission& lookup_queue() { return lookup_queue_; }
   Admission& solver_queue() { return solver_queue_; }
   ThreadPool& lookups() { return lookups_; }
@@ -50,6 +54,7 @@ class Lanes {
   const int threads_;
   const double work_budget_;
   Cache cache_;
+  MemoryPool memory_;
   Admission lookup_queue_;
   Admission solver_queue_;
   ThreadPool lookups_;

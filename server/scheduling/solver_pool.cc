@@ -1,178 +1,126 @@
 #include "server/scheduling/solver_pool.h"
 
-#include <pthread.h>
-#include <sys/resource.h>
-#include <unistd.h>
-
 #include <algorithm>
-#include <iterator>
+#include <memory>
 #include <utility>
+#include <vector>
+
+#include "server/api/errors.h"
+#include "server/memory/meter.h"
+#include "server/scheduling/runner.h"
 
 namespace perpetua::server {
 namespace {
 
-// Lowers this thread's priority, so that a network thread that wakes gets the core at once instead
-// of at the next tick. Idle priority would do that too, but could starve the solves.
-void YieldToNetworkThreads() {
-  constexpr int kNiceness = 12;
-  setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, gettid()) + kNiceness);
-}
+// Each paused solve has a thread, and may have this much of the traffic's memory. Its stack takes
+// about a tenth of that.
+constexpr size_t kTrafficBytesPerThread = size_t{1} << 20;
+constexpr size_t kMostThreads = 2048;
 
-void MoveJobsOf(const Caller& caller, std::list<Job>& from, std::list<Job>& to) {
-  for (auto job = from.begin(); job != from.end();) {
-    const auto current = job++;
-    if (current->caller.get() == &caller) to.splice(to.end(), from, current);
-  }
-}
+// Enough for each spot's six columns, as numbers and encoded.
+constexpr size_t kBytesPerRequestByte = 16;
+
+// A call is refused if nobody has been given memory for this long. That also parts batches that
+// each hold some results and wait for the others' memory.
+constexpr std::chrono::seconds kLongestStandstill(5);
 
 }  // namespace
 
-SolverPool::SolverPool(int threads, Cache& cache, double budget, Resume resume)
-    : cache_(cache), budget_(budget), resume_(std::move(resume)) {
-  for (int i = 0; i < threads; ++i) threads_.emplace_back([this] { Work(); });
-}
-
-SolverPool::~SolverPool() {
-  {
-    const std::lock_guard lock(mutex_);
-    stopping_ = true;
-  }
-  wake_.notify_all();
-}
+SolverPool::SolverPool(const Options& options, Cache& cache, MemoryPool& memory,
+                       Claims::Resume resume)
+    : cache_(cache),
+      memory_(memory),
+      work_budget_(options.work_budget),
+      claims_(cache, std::move(resume)),
+      turns_(options.threads,
+             static_cast<int>(std::min(options.memory.traffic / kTrafficBytesPerThread, kMostThreads))) {}
 
 void SolverPool::Submit(Job job, std::optional<std::string> key) {
-  std::unique_lock lock(mutex_);
-  // Under the lock, either this sees a cancellation or Abandon() sees the job.
-  if (job.caller->cancelled) {
-    lock.unlock();
-    job.done(job.caller->Status());
-    return;
+  const Caller* caller = job.caller.get();
+  if (std::shared_ptr<Solve> solve = claims_.Enter(std::move(job), std::move(key))) {
+    turns_.Submit(caller, [this, solve = std::move(solve)](Turns::Seat& seat) { Run(*solve, seat); });
   }
-  if (const auto found = key ? by_key_.find(*key) : by_key_.end(); found != by_key_.end()) {
-    found->second->waiting.push_back(std::move(job));
-    return;
-  }
-  uint64_t& turn = job.caller->last_turn;
-  turn = std::max(turn, turn_) + 1;
-  Flight& flight = queued_.emplace(turn, Flight())->second;
-  flight.key = std::move(key);
-  flight.waiting.push_back(std::move(job));
-  if (flight.key) by_key_.emplace(*flight.key, &flight);
-  lock.unlock();
-  wake_.notify_one();
 }
 
-bool SolverPool::TryJoin(Job& job, const std::string& key) {
+void SolverPool::Run(Solve& solve, Turns::Seat& seat) {
+  const std::optional<Job> job = claims_.Begin(solve);
+  if (!job) return;
+  // Expired work never starts, even before gRPC has reported it.
+  if (const absl::Status wanted = job->caller->Status(); !wanted.ok()) {
+    if (const auto own = claims_.End(solve, *job->rpc, wanted, std::nullopt)) own->done(wanted);
+    return;
+  }
+  ++started_;
+  Meter meter(job->memory ? std::move(*job->memory) : Lease(memory_));
+  Runner runner(claims_, solve, meter, seat);
+  Context context{.cache = &cache_,
+                  .stop = solve.stop.get_token(),
+                  .budget = work_budget_,
+                  .supervisor = &runner};
+  absl::StatusOr<std::string> answer = [&] {
+    const Meter::Scope metered(&meter);
+    return api::Answer(*job->rpc, job->request, context);
+  }();
+  if (meter.is_short()) context.missing_key.reset();
+  std::optional<Job> own = claims_.End(solve, *job->rpc, answer.status(), context.missing_key);
+  if (!own) return;
+  if (meter.is_short()) return WaitForMemory(*std::move(own), meter.wanted());
+  own->done(std::move(answer));
+}
+
+void SolverPool::WaitForMemory(Job job, size_t wanted) {
+  if (wanted > memory_.largest()) return job.done(TooLargeError());
+  const size_t bytes =
+      std::min(std::max(2 * wanted, kBytesPerRequestByte * job.request.size()), memory_.largest());
   const std::lock_guard lock(mutex_);
-  const auto found = by_key_.find(key);
-  if (found == by_key_.end() || job.caller->cancelled) return false;
-  found->second->waiting.push_back(std::move(job));
-  return true;
+  set_back_.push_back({std::move(job), bytes, Clock::now()});
+  memory_.SetContended(true);
 }
 
-void SolverPool::Abandon(const Caller& caller) {
-  std::list<Job> abandoned;
+bool SolverPool::ServeThoseSetBack() {
+  std::vector<Job> served;
+  std::vector<std::pair<Job, absl::Status>> ended;
   {
     const std::lock_guard lock(mutex_);
-    for (auto entry = queued_.begin(); entry != queued_.end();) {
-      Flight& flight = entry->second;
-      MoveJobsOf(caller, flight.waiting, abandoned);
-      if (flight.waiting.empty()) Unlist(flight);
-      entry = flight.waiting.empty() ? queued_.erase(entry) : std::next(entry);
-    }
-    for (auto& [turn, flight] : running_) {
-      MoveJobsOf(caller, flight.waiting, abandoned);
-      if (flight.leader && flight.leader->caller.get() == &caller) {
-        abandoned.push_back(*std::exchange(flight.leader, std::nullopt));
+    const Clock::time_point now = Clock::now();
+    for (auto next = set_back_.begin(); next != set_back_.end();) {
+      auto& [job, bytes, since] = *next;
+      Lease lease(memory_);
+      if (absl::Status wanted = job.caller->Status(); !wanted.ok()) {
+        ended.emplace_back(std::move(job), std::move(wanted));
+      } else if (next == set_back_.begin() && lease.TryHold(bytes, Lease::Rank::kFirst)) {
+        job.memory = std::make_shared<Lease>(std::move(lease));
+        served.push_back(std::move(job));
+        last_served_ = now;
+      } else if (!job.caller->is_stream && now - std::max(since, last_served_) > kLongestStandstill) {
+        ended.emplace_back(std::move(job), MemoryFullError());
+      } else {
+        ++next;
+        continue;
       }
-      if (flight.leader || !flight.waiting.empty()) continue;
-      flight.stop.request_stop();
-      Unlist(flight);  // A newcomer must not join a solve that is stopping.
+      next = set_back_.erase(next);
     }
+    memory_.SetContended(!set_back_.empty());
   }
-  for (const Job& job : abandoned) job.done(caller.Status());
+  for (const auto& [job, status] : ended) job.done(status);
+  for (Job& job : served) Submit(std::move(job), std::nullopt);
+  return !served.empty();
 }
 
-size_t SolverPool::busy() const {
+size_t SolverPool::set_back() const {
   const std::lock_guard lock(mutex_);
-  return running_.size();
+  return set_back_.size();
 }
 
-uint64_t SolverPool::started() const {
-  const std::lock_guard lock(mutex_);
-  return started_;
+absl::Status MemoryFullError() {
+  return api::OverloadError("the server's memory is full; try again shortly",
+                            std::chrono::milliseconds(500));
 }
 
-void SolverPool::Unlist(const Flight& flight) {
-  if (!flight.key) return;
-  const auto found = by_key_.find(*flight.key);
-  if (found != by_key_.end() && found->second == &flight) by_key_.erase(found);
-}
-
-void SolverPool::Work() {
-  pthread_setname_np(pthread_self(), "solver");
-  YieldToNetworkThreads();
-  while (true) {
-    std::unique_lock lock(mutex_);
-    wake_.wait(lock, [this] { return stopping_ || !queued_.empty(); });
-    if (queued_.empty()) return;
-    Flight& flight = queued_.begin()->second;
-    absl::Status wanted = flight.waiting.front().caller->Status();
-    if (wanted.ok()) {
-      FlyNext(lock);
-      continue;
-    }
-    // Expired work never starts, even before gRPC has reported it.
-    const Job expired = std::move(flight.waiting.front());
-    flight.waiting.pop_front();
-    if (flight.waiting.empty()) {
-      Unlist(flight);
-      queued_.erase(queued_.begin());
-    }
-    lock.unlock();
-    expired.done(std::move(wanted));
-  }
-}
-
-void SolverPool::FlyNext(std::unique_lock<std::mutex>& lock) {
-  const auto entry = running_.insert(queued_.extract(queued_.begin()));
-  Flight& flight = entry->second;
-  turn_ = entry->first;
-  ++started_;
-  flight.leader = std::move(flight.waiting.front());
-  flight.waiting.pop_front();
-  const api::Rpc& rpc = *flight.leader->rpc;
-  const std::string_view request = flight.leader->request;
-  const std::shared_ptr<const void> keep_request = flight.leader->request_owner;
-  Context context;
-  context.cache = &cache_;
-  context.stop = flight.stop.get_token();
-  context.budget = budget_;
-  lock.unlock();
-
-  absl::StatusOr<std::string> answer = api::Answer(rpc, request, context);
-
-  lock.lock();
-  Unlist(flight);
-  const Flights::node_type landed = running_.extract(entry);
-  lock.unlock();
-  Land(landed.mapped(), rpc, context, std::move(answer));
-}
-
-void SolverPool::Land(Flight& flight, const api::Rpc& rpc, const Context& context,
-                      absl::StatusOr<std::string> answer) {
-  // A solver that broke down or ran out of work on the shared value would do the same for each job.
-  const bool failed_for_all =
-      context.missing_key == flight.key &&
-      (absl::IsInternal(answer.status()) || absl::IsResourceExhausted(answer.status()));
-  for (Job& job : flight.waiting) {
-    if (failed_for_all && job.rpc == &rpc) {
-      job.done(answer.status());
-    } else {
-      resume_(std::move(job), *flight.key);
-    }
-  }
-  if (flight.leader) flight.leader->done(std::move(answer));
+absl::Status TooLargeError() {
+  return absl::ResourceExhaustedError(
+      "the request needs more memory than this server has for one; split it, or raise the server's "
+      "--memory_mb");
 }
 
 }  // namespace perpetua::server

@@ -1,81 +1,70 @@
 #ifndef PERPETUA_SERVER_SCHEDULING_SOLVER_POOL_H_
 #define PERPETUA_SERVER_SCHEDULING_SOLVER_POOL_H_
 
-#include <condition_variable>
+#include <atomic>
+#include <chrono>
 #include <cstdint>
-#include <functional>
 #include <list>
-#include <map>
 #include <mutex>
 #include <optional>
-#include <stop_token>
 #include <string>
-#include <string_view>
-#include <thread>
-#include <unordered_map>
-#include <vector>
 
 #include "perpetua/cache/cache.h"
+#include "server/memory/pool.h"
+#include "server/options.h"
+#include "server/scheduling/claims.h"
 #include "server/scheduling/job.h"
+#include "server/scheduling/turns.h"
 
 namespace perpetua::server {
 
-// The threads that solve, for each caller in turn: one with many jobs does not hold up the rest.
-//
-// Jobs that lack the same cache key form one flight. Its first job runs, and the others hold no
-// thread: they are handed back afterwards, to find the value in the cache. A flight stops only when
-// none of its jobs is wanted any more, so one caller's deadline never fails another.
+// Runs the jobs that need a solve. One that runs short of memory is set back: it gives up what it
+// has, waits in order for more than it wanted, and starts again. So none waits while it holds any.
+// Safe across threads.
 class SolverPool {
  public:
-  // Takes back a job that waited for the value under `key`. It must not block.
-  using Resume = std::function<void(Job job, const std::string& key)>;
+  SolverPool(const Options& options, Cache& cache, MemoryPool& memory, Claims::Resume resume);
 
-  SolverPool(int threads, Cache& cache, double budget, Resume resume);
-  // No job may be left.
-  ~SolverPool();
-
-  // Adds the job to the flight for `key`, which is begun if need be. Without a key it flies alone.
+  // `key` is the first value that the job lacks, if that is known.
   void Submit(Job job, std::optional<std::string> key);
 
-  // Takes the job only if a flight for `key` has already begun.
-  bool TryJoin(Job& job, const std::string& key);
+  // Starts the jobs for which there is now memory, and ends those that should wait no longer.
+  // Returns whether it started any. Call it every few milliseconds.
+  bool ServeThoseSetBack();
 
-  // Ends the jobs of a caller who has been marked as cancelled.
-  void Abandon(const Caller& caller);
-
-  size_t busy() const;
-  uint64_t started() const;
+  Claims& claims() { return claims_; }
+  size_t busy() const { return turns_.busy(); }
+  uint64_t started() const { return started_; }
+  size_t set_back() const;
 
  private:
-  struct Flight {
-    std::optional<std::string> key;
-    std::optional<Job> leader;  // The job being run, unless it has been abandoned.
-    std::list<Job> waiting;
-    std::stop_source stop;
-  };
-  using Flights = std::multimap<uint64_t, Flight>;  // By turn, and then in order of arrival.
+  using Clock = std::chrono::steady_clock;
 
-  void Work();
-  void Land(Flight& flight, const api::Rpc& rpc, const Context& context,
-            absl::StatusOr<std::string> answer);
-  // These are called with the lock held. FlyNext() lets go of it for a while.
-  void FlyNext(std::unique_lock<std::mutex>& lock);
-  void Unlist(const Flight& flight);
+  struct SetBack {
+    Job job;
+    size_t bytes;
+    Clock::time_point since;
+  };
+
+  void Run(Solve& solve, Turns::Seat& seat);
+  void WaitForMemory(Job job, size_t wanted);
 
   Cache& cache_;
-  const double budget_;
-  const Resume resume_;
+  MemoryPool& memory_;
+  const double work_budget_;
+  Claims claims_;
+  std::atomic<uint64_t> started_ = 0;
 
   mutable std::mutex mutex_;
-  std::condition_variable wake_;
-  Flights queued_;
-  Flights running_;
-  std::unordered_map<std::string_view, Flight*> by_key_;
-  uint64_t turn_ = 0;  // That of the flight that began last.
-  uint64_t started_ = 0;
-  bool stopping_ = false;
-  std::vector<std::jthread> threads_;
+  std::list<SetBack> set_back_;
+  Clock::time_point last_served_;
+
+  Turns turns_;  // Last, so that its threads end first.
 };
+
+// The refusals of a request for which there is no memory at present, and never will be.
+absl::Status MemoryFullError();
+absl::Status TooLargeError();
 
 }  // namespace perpetua::server
 

@@ -5,22 +5,43 @@
 #include <condition_variable>
 #include <memory>
 #include <mutex>
+#include <optional>
+#include <stop_token>
 #include <unordered_map>
 #include <utility>
 #include <vector>
 
+#include "absl/status/status.h"
+
 namespace perpetua::server {
 
-// A call that outlives its handler.
+// What the rest of the server may ask of a call. Safe across threads.
 class OpenCall {
  public:
+  using Clock = std::chrono::steady_clock;
+
+  struct Activity {
+    bool is_stream = false;
+    std::optional<Clock::time_point> reading_since{};
+    std::optional<Clock::time_point> writing_since{};
+    size_t writing_bytes = 0;
+  };
+
   virtual ~OpenCall() = default;
+
+  virtual Activity activity() const = 0;
+
+  // Ends the call at once, and drops its work and its messages.
+  virtual void Abort(const absl::Status& status) = 0;
 
   // Tells a stream to take no more requests, and to end once it has answered those that it took.
   virtual void Drain() {}
+
+  // Gives a stream the permit to read that it waited for. False if it has no use for it now.
+  virtual bool Permit() { return false; }
 };
 
-// Owns the open calls, so that a shutdown can drain them and wait for them. Safe across threads.
+// Lists the open calls, but does not own them. Safe across threads.
 class OpenCalls {
  public:
   void Add(const std::shared_ptr<OpenCall>& call) {
@@ -28,24 +49,38 @@ class OpenCalls {
     calls_.emplace(call.get(), call);
     const bool draining = draining_;
     lock.unlock();
+    opened_.notify_all();
     if (draining) call->Drain();
   }
 
-  // This may destroy the call.
   void Remove(const OpenCall* call) {
-    std::shared_ptr<OpenCall> last;  // Let go after the lock.
     const std::lock_guard lock(mutex_);
-    last = std::move(calls_.extract(call).mapped());
+    calls_.erase(call);
     if (calls_.empty()) emptied_.notify_all();
+  }
+
+  std::vector<std::shared_ptr<OpenCall>> All() const {
+    std::vector<std::shared_ptr<OpenCall>> all;
+    const std::lock_guard lock(mutex_);
+    all.reserve(calls_.size());
+    for (const auto& [address, call] : calls_) {
+      if (std::shared_ptr<OpenCall> alive = call.lock()) all.push_back(std::move(alive));
+    }
+    return all;
   }
 
   // Drains the calls that are open, and any that open later.
   void Drain() {
+    {
+      const std::lock_guard lock(mutex_);
+      draining_ = true;
+    }
+    for (const std::shared_ptr<OpenCall>& call : All()) call->Drain();
+  }
+
+  void WaitUntilAny(const std::stop_token& stop) {
     std::unique_lock lock(mutex_);
-    draining_ = true;
-    const auto calls = calls_;
-    lock.unlock();
-    for (const auto& [address, call] : calls) call->Drain();
+    opened_.wait(lock, stop, [this] { return !calls_.empty(); });
   }
 
   void WaitUntilNone(std::chrono::system_clock::time_point deadline) {
@@ -54,9 +89,10 @@ class OpenCalls {
   }
 
  private:
-  std::mutex mutex_;
+  mutable std::mutex mutex_;
+  std::condition_variable_any opened_;
   std::condition_variable emptied_;
-  std::unordered_map<const OpenCall*, std::shared_ptr<OpenCall>> calls_;
+  std::unordered_map<const OpenCall*, std::weak_ptr<OpenCall>> calls_;
   bool draining_ = false;
 };
 

@@ -2,12 +2,13 @@
 
 #include <grpc/support/log.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
-#include <grpcpp/generic/generic_stub.h>
 #include <grpcpp/health_check_service_interface.h>
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server_builder.h>
+#include <pthread.h>
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <future>
@@ -31,9 +32,6 @@ using std::chrono::milliseconds;
 
 constexpr std::array kServices = {"perpetua.v1.PricingService", "perpetua.v1.AnalyticsService"};
 
-// gRPC's own buffers may take this much beyond the queue's bound before it sheds connections.
-constexpr size_t kTransportBytes = size_t{512} << 20;
-
 void LogFromGrpc(gpr_log_func_args* record) {
   Log(record->severity == GPR_LOG_SEVERITY_ERROR ? LogLevel::kWarning : LogLevel::kInfo,
       record->message, {{"source", "grpc"}});
@@ -41,7 +39,10 @@ void LogFromGrpc(gpr_log_func_args* record) {
 
 void Configure(const Options& options, grpc::ServerBuilder& builder) {
   builder.SetMaxReceiveMessageSize(api::kMaxRequestBytes);
-  builder.SetResourceQuota(grpc::ResourceQuota().Resize(options.queue.bytes + kTransportBytes));
+  // The warden acts sooner. This is for health and reflection, which it does not see.
+  builder.SetResourceQuota(grpc::ResourceQuota().Resize(options.memory.traffic));
+  // The probe would let each call send megabytes that nobody has asked to read.
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
   // gRPC inflates a message in full before it checks the size.
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
@@ -52,29 +53,21 @@ void Configure(const Options& options, grpc::ServerBuilder& builder) {
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS, 5'000);
 }
 
-// gRPC 1.51's callback threads sleep for 100 ms whenever they have had no event for a second, which
-// would delay a call that follows a lull. A health check from within the process keeps one awake.
-void KeepAwake(const std::stop_token& stop, const std::shared_ptr<grpc::Channel>& channel) {
-  grpc::GenericStub stub(channel);
-  const grpc::Slice empty;
-  const grpc::ByteBuffer request(&empty, 1);
-  std::mutex mutex;
-  std::unique_lock lock(mutex);
-  std::condition_variable_any never;
-  while (!never.wait_for(lock, stop, milliseconds(400), [&] { return stop.stop_requested(); })) {
-    grpc::ClientContext context;
-    grpc::ByteBuffer response;
-    const auto done = std::make_shared<std::promise<void>>();
-    stub.UnaryCall(&context, "/grpc.health.v1.Health/Check", {}, &request, &response,
-                   [done](const grpc::Status&) { done->set_value(); });
-    done->get_future().wait();
-  }
+void HandleEvents(grpc::ServerCompletionQueue& queue) {
+  pthread_setname_np(pthread_self(), "network");
+  void* tag = nullptr;
+  for (bool ok = false; queue.Next(&tag, &ok);) Call::Proceed(tag, ok);
 }
 
 }  // namespace
 
 struct Server::State {
-  explicit State(const Options& options) : dispatcher(options) {}
+  explicit State(const Options& options)
+      : dispatcher(options), warden(options.memory, dispatcher, open_calls) {}
+
+  ~State() {
+    if (queue) queue->Shutdown();
+  }
 
   absl::Status StartAdmin(const std::string& listen) {
     PERPETUA_ASSIGN_OR_RETURN(const auto where, ResolveFreeAddress(listen, "--admin_listen"));
@@ -97,13 +90,18 @@ struct Server::State {
     int port = 0;
     builder.AddListeningPort(where.host + ":" + std::to_string(where.port), credentials, &port);
     for (const char* name : kServices) {
-      services.push_back(MakeService(name, dispatcher, open_calls));
+      services.push_back(std::make_unique<Service>(name, dispatcher, open_calls, warden));
       builder.RegisterService(services.back().get());
     }
+    queue = builder.AddCompletionQueue();
     server = builder.BuildAndStart();
     if (server == nullptr) {
       return absl::UnavailableError("cannot listen at --listen " + options.listen);
     }
+    // A second thread goes on while one copies a large message.
+    const int threads = std::clamp(options.threads / 2, 2, 16);
+    for (const auto& service : services) service->Open(*queue, threads);
+    for (int i = 0; i < threads; ++i) network_threads.emplace_back(&HandleEvents, std::ref(*queue));
     address = where.host + ":" + std::to_string(port);
     if (options.tls.certificate.empty() && !where.loopback) {
       Log(LogLevel::kWarning,
@@ -113,16 +111,18 @@ struct Server::State {
     return absl::OkStatus();
   }
 
-  Dispatcher dispatcher;
   OpenCalls open_calls;
+  Dispatcher dispatcher;
+  Warden warden;
   std::atomic<bool> ready = false;
   std::string address;
   std::string admin_address;
   std::unique_ptr<AdminServer> admin;
   std::shared_ptr<grpc::ServerCredentials> credentials;
-  std::vector<std::unique_ptr<grpc::Service>> services;
+  std::vector<std::unique_ptr<Service>> services;
+  std::unique_ptr<grpc::ServerCompletionQueue> queue;
   std::unique_ptr<grpc::Server> server;
-  std::jthread keep_awake;
+  std::vector<std::jthread> network_threads;
 };
 
 Server::Server(std::unique_ptr<State> state) : state_(std::move(state)) {}
@@ -145,7 +145,6 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const Options& options) {
   for (const char* name : kServices) {
     state->server->GetHealthCheckService()->SetServingStatus(name, true);
   }
-  state->keep_awake = std::jthread(&KeepAwake, state->server->InProcessChannel({}));
   state->ready = true;
   return std::unique_ptr<Server>(new Server(std::move(state)));
 }
@@ -161,7 +160,6 @@ void Server::AnnounceStop() {
 
 void Server::Stop(milliseconds grace_period) {
   constexpr milliseconds kTimeToFlush(1000);
-  state_->keep_awake = {};
   const auto deadline = std::chrono::system_clock::now() + grace_period;
   grpc::Server& server = *state_->server;
   std::future<void> stopped = std::async(std::launch::async, [&] { server.Shutdown(deadline); });

@@ -1,21 +1,28 @@
 #ifndef PERPETUA_SERVER_TRANSPORT_SERVICE_H_
 #define PERPETUA_SERVER_TRANSPORT_SERVICE_H_
 
-#include <memory>
+#include <grpcpp/completion_queue.h>
+#include <grpcpp/impl/service_type.h>
 
-#include "server/scheduling/dispatcher.h"
-#include "server/transport/open_calls.h"
+#include <deque>
+#include <string>
 
-namespace grpc {
-class Service;
-}  // namespace grpc
+#include "server/transport/call.h"
 
 namespace perpetua::server {
 
-// The gRPC service with a name such as "perpetua.v1.PricingService". Its handlers use the callback
-// API and pass bytes to the dispatcher. Both arguments must outlive it.
-std::unique_ptr<grpc::Service> MakeService(const std::string& name, Dispatcher& dispatcher,
-                                           OpenCalls& open_calls);
+// The gRPC service with a name such as "perpetua.v1.PricingService". Its calls pass bytes to the
+// dispatcher. The other arguments must outlive it.
+class Service : public grpc::Service {
+ public:
+  Service(const std::string& name, Dispatcher& dispatcher, OpenCalls& open_calls, Warden& warden);
+
+  // Once the server has started: takes calls on `queue`, for so many threads at a time.
+  void Open(grpc::ServerCompletionQueue& queue, int threads);
+
+ private:
+  std::deque<Route> routes_;
+};
 
 }  // namespace perpetua::server
 

@@ -68,19 +68,31 @@ class CallTest(ProgramTest):
             self.assertEqual((broken.returncode, broken.stdout.count("\n")), (1, 1))
             self.assertIn("request 2: unknown field idd", broken.stderr)
 
-    def test_a_stream_answers_while_its_input_is_open_and_ends_with_its_server(self):
-        server = self.serve()
-        client = self.enterContext(subprocess.Popen(
-            [BIN / "perpetua", *STREAM.split(), "--server", server.address], text=True,
-            stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE))
-        print(json.dumps(put_request(id="tick")), file=client.stdin, flush=True)
-        self.assertTrue(select.select([client.stdout], [], [], TIMEOUT)[0])
-        self.assertEqual(json.loads(client.stdout.readline())["id"], "tick")
-        server.process.terminate()
-        self.assertEqual(client.wait(TIMEOUT), 1)
-        self.assertIn("UNAVAILABLE", client.stderr.read())
+        def test_a_stream_answers_while_its_input_is_open_and_ends_with_its_server(self):
+        for stop in (subprocess.Popen.terminate, subprocess.Popen.kill):
+            server = self.serve()
+            client = self.enterContext(subprocess.Popen(
+                [BIN / "perpetua", *STREAM.split(), "--server", server.address], text=True,
+                stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE))
+            print(json.dumps(put_request(id="tick")), file=client.stdin, flush=True)
+            self.assertTrue(select.select([client.stdout], [], [], TIMEOUT)[0])
+            self.assertEqual(json.loads(client.stdout.readline())["id"], "tick")
+            stop(server.process)
+            self.assertEqual(client.wait(TIMEOUT), 1)
+            self.assertRegex(client.stderr.read(), "UNAVAILABLE.*stopped in the middle of the stream")
 
-    def test_health(self):
+    def test_this_machine_is_not_reached_through_a_proxy(self):
+        port = self.serve().address.split(":")[1]
+        closed = self.enterContext(socket.socket())
+        closed.bind(("127.0.0.1", 0))
+        proxy = f"http://127.0.0.1:{closed.getsockname()[1]}"
+        for host in ("127.0.0.1", "localhost"):
+            health = subprocess.run([BIN / "perpetua", "health", "--server", f"{host}:{port}"],
+                                    env={"http_proxy": proxy, "https_proxy": proxy},
+                                    capture_output=True, timeout=TIMEOUT, check=False)
+            self.assertEqual(health.stdout, b"SERVING\n", health.stderr)
+
+def test_health(self):
         server = self.serve("--drain_delay=1h")
         health = f"health --server {server.address}"
         self.assertEqual(self.perpetua(health), "SERVING\n")

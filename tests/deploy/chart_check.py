@@ -25,7 +25,8 @@ VARIANTS = {
     "plain": "",
     "bare": "--set proxy.enabled=false,autoscaling.enabled=false,disruptionBudget.enabled=false",
     "secure": "--set tls.secretName=keys,tls.mutual=true,metrics.scrape=true,nodeSelector.disk=ssd"
-              ",podAnnotations.team=rates,server.extraArgs={--threads=1},image.tag=2",
+              ",podAnnotations.team=rates,server.extraArgs={--threads=1},image.tag=2"
+              ",proxy.resources.limits.cpu=1500m",
 }
 
 
@@ -36,7 +37,7 @@ class ClusterDns(socketserver.BaseRequestHandler):
         query, sender = self.request
         question = query[12:query.index(b"\0", 12) + 5]
         name = b"".join(bytes([len(label)]) + label.encode() for label in self.server.labels)
-        hosts = REPLICA_HOSTS if question == name + b"\0\0\1\0\1" else []
+        hosts = self.server.hosts if question == name + b"\0\0\1\0\1" else []
         answers = b"".join(struct.pack("!HHHIH4B", 0xC00C, 1, 1, 5, 4, *map(int, host.split(".")))
                            for host in hosts)
         sender.sendto(query[:2] + struct.pack("!5H", 0x8180, 1, len(hosts), 0, 0) + question
@@ -114,7 +115,7 @@ class ChartTest(ProgramTest):
                 self.assertEqual(chosen, ["Deployment/perpetua" + "-proxy" * is_proxy], name)
 
     def run_pods(self, namespace, held):
-        """Starts three servers and the proxy, and returns the proxy's address."""
+        """Starts three servers and two proxies, and returns the proxies' addresses."""
         grpc_port, admin_port = free_port(REPLICA_HOSTS[0]), free_port(REPLICA_HOSTS[0])
 
         def localise(text, host):
@@ -125,11 +126,20 @@ class ChartTest(ProgramTest):
         arguments = held["Deployment/perpetua"]["spec"]["template"]["spec"]["containers"][0]["args"]
         for host in REPLICA_HOSTS:
             self.serve(*(localise(argument, host) for argument in arguments))
+                config = held["ConfigMap/perpetua-proxy"]["data"]["haproxy.cfg"]
+        proxies = {"127.0.0.10": REPLICA_HOSTS, "127.0.0.20": REPLICA_HOSTS[::-1]}
+        for host, replicas in proxies.items():
+            self.run_proxy(localise(config, host), namespace, replicas)
+            with urllib.request.urlopen(f"http://{host}:{admin_port}/readyz") as probe:
+                self.assertEqual(probe.status, 200)
+        return [f"{host}:{grpc_port}" for host in proxies]
+
+    def run_proxy(self, config, namespace, replicas):
         dns = self.enterContext(socketserver.UDPServer(("127.0.0.1", 0), ClusterDns))
         dns.labels = ["perpetua-replicas", namespace, "svc", "cluster", "local"]
+        dns.hosts = replicas
         threading.Thread(target=dns.serve_forever, daemon=True).start()
         self.addCleanup(dns.shutdown)
-        config = localise(held["ConfigMap/perpetua-proxy"]["data"]["haproxy.cfg"], "127.0.0.10")
         self.assertIn("parse-resolv-conf", config)
         config = config.replace("parse-resolv-conf", "nameserver test %s:%d" % dns.server_address)
         proxy = self.start(HAPROXY, "-db", "-f", self.write("haproxy.cfg", config))
@@ -137,16 +147,18 @@ class ChartTest(ProgramTest):
         # A replica starts as UP, and two failed checks would take a second.
         time.sleep(2)
         self.assertNotIn("is DOWN", proxy.log())
-        with urllib.request.urlopen(f"http://127.0.0.10:{admin_port}/readyz") as probe:
-            self.assertEqual(probe.status, 200)
-        return f"127.0.0.10:{grpc_port}"
 
-    def check_routing(self, flags):
-        for expected in (False, True):
-            self.assertEqual({self.price(request, flags)["cache_hit"]
-                              for request in kou_requests(12)}, {expected})
+    def check_routing(self, proxies, flags=""):
+        def hits(proxy):
+            return {self.price(request, f"--server {proxy} {flags}")["cache_hit"]
+                    for request in kou_requests(12)}
 
-    def test_chart(self):
+        self.assertEqual([hits(proxies[0]), hits(proxies[0])], [{False}, {True}])
+        # Before HAProxy 3.0, a model is cached once for each proxy.
+        agree = self.tool(f"{HAPROXY} -cc version_atleast(3.0)", check=False).returncode == 0
+        self.assertEqual(hits(proxies[1]) == {True}, agree)
+
+def test_chart(self):
         self.start_cluster()
         held = {name: self.install(name, values) for name, values in VARIANTS.items()}
         for objects in held.values():
@@ -160,11 +172,16 @@ class ChartTest(ProgramTest):
         self.tool(f"helm upgrade perpetua {CHART} -n bare {VARIANTS['secure']}")
         self.tool("helm uninstall perpetua -n bare")
 
-        self.check_routing(f"--server {self.run_pods('plain', held['plain'])}")
+        for name, threads in (("plain", 1), ("secure", 2)):
+            self.assertIn(f"nbthread {threads}\n",
+                          held[name]["ConfigMap/perpetua-proxy"]["data"]["haproxy.cfg"])
+        self.assertGreater(held["plain"]["Deployment/perpetua"]["spec"]["minReadySeconds"], 30)
+
+        self.check_routing(self.run_pods("plain", held["plain"]))
         certificate, key = self.make_certificate("tls")
         self.write("ca.crt", certificate.read_text())
         self.write("tls.crt.key", key.read_text())
-        tls = (f"--server {self.run_pods('secure', held['secure'])} "
-               "--tls-ca ca.crt --tls-server-name perpetua.test")
-        self.check_routing(f"{tls} --tls-cert tls.crt --tls-key tls.key")
-        self.assert_refused(f"health {tls}", "UNAVAILABLE")
+                proxies = self.run_pods("secure", held["secure"])
+        tls = "--tls-ca ca.crt --tls-server-name perpetua.test"
+        self.check_routing(proxies, f"{tls} --tls-cert tls.crt --tls-key tls.key")
+        self.assert_refused(f"health --server {proxies[0]} {tls}", "UNAVAILABLE")

@@ -1,10 +1,12 @@
 """deploy/haproxy.cfg in front of three real replicas."""
 
 import itertools
+import queue
 import shutil
 import signal
 import subprocess
 import threading
+import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 
 import grpc
@@ -29,11 +31,13 @@ class ProxyTest(ProgramTest):
         config = config.replace("bind 127.0.0.1:50051", f"bind {self.address}")
         self.replicas = []
         for i in (1, 2, 3):
-            replica = self.serve("--admin_listen=127.0.0.1:0", "--drain_delay=3s", "--threads=1")
+            replica = self.serve("--admin_listen=127.0.0.1:0", "--drain_delay=3s", "--threads=1",
+                                 "--log_level=debug")
             admin = replica.await_log(r"admin port at [\d.]+:(\d+)")[1]
             line = f"127.0.0.1:5006{i} port 906{i}"
             self.assertIn(line, config)
             config = config.replace(line, f"{replica.address} port {admin}")
+            replica.admin = admin
             self.replicas.append(replica)
         self.assertIn(self.address, config)
         self.proxy = self.start(HAPROXY, "-db", "-f", self.write("haproxy.cfg", config))
@@ -54,7 +58,7 @@ class ProxyTest(ProgramTest):
         self.proxy.await_log("replica1 is DOWN")
         self.assertEqual([not self.hit(request, self.address) for request in requests], on_first)
 
-    def lost_calls(self, channel, disturb):
+    def lost_calls(self, channel, disturb, spots=100):
         """The errors of four callers' calls, from well before `disturb` until well after it."""
         from perpetua.v1 import pricing_pb2, pricing_pb2_grpc
         stub = pricing_pb2_grpc.PricingServiceStub(channel)
@@ -67,7 +71,7 @@ class ProxyTest(ProgramTest):
                 volatility = 0.1 + number % 50 / 100
                 request = pricing_pb2.PriceRequest(
                     model={"levy": {"rate": 0.05, "volatility": volatility}},
-                    contract={"put": {"strike": 100}}, spots=[100] * 100)
+                    contract={"put": {"strike": 100}}, spots=[100] * spots)
                 try:
                     response = stub.Price(request, timeout=TIMEOUT,
                                           metadata=self.example.route(request.model))
@@ -77,7 +81,7 @@ class ProxyTest(ProgramTest):
                 answered.append(number)
 
         def await_more_calls():
-            goal = len(answered) + 500
+            goal = len(answered) + max(50_000 // spots, 50)
             wait_until(lambda: len(answered) >= goal, "the calls were answered")
 
         with channel, ThreadPoolExecutor(4) as pool:
@@ -111,6 +115,47 @@ class ProxyTest(ProgramTest):
         self.example = self.import_python_example()
         channel = self.example.connect(self.address)
         self.assertEqual(self.lost_calls(channel, self.kill_one_with_calls_in_flight), [])
+
+    def test_a_kill_loses_no_large_call_with_it(self):
+        self.example = self.import_python_example()
+        channel = self.example.connect(self.address)
+        self.assertEqual(self.lost_calls(channel, self.kill_one_with_calls_in_flight, 40_000), [])
+
+    def busy_replicas(self):
+        def is_busy(replica):
+            with urllib.request.urlopen(f"http://127.0.0.1:{replica.admin}/metrics") as page:
+                return b"perpetua_solver_threads_busy 1" in page.read()
+        return [replica for replica in self.replicas if is_busy(replica)]
+
+    def test_a_solve_stops_when_its_client_dies(self):
+        # It would take ten minutes, and only the work budget would stop it.
+        merton = {"levy": {"rate": 0.05, "volatility": 0.15, "jumps": {
+            "intensity": 0.5, "normal": {"mean": -0.1, "stddev": 0.2}}}}
+        chain = {"model": merton, "contract": {"put": {"cap": 30}}, "spots": [100],
+                 "strikes": [100 + i / 1000 for i in range(40_000)]}
+        client = self.start(BIN / "perpetua", "call", "PricingService/Price",
+                            self.write("chain.json", chain), "--server", self.address)
+        wait_until(self.busy_replicas, "the solve began")
+        replica, = self.busy_replicas()
+        client.process.kill()
+        replica.await_log("call ended")
+        self.assertIn("CANCELLED", replica.log())
+        wait_until(lambda: not self.busy_replicas(), "the solve stopped")
+
+    def test_a_stream_whose_replica_is_killed_ends_as_the_manual_says(self):
+        self.import_python_example()
+        from perpetua.v1 import pricing_pb2, pricing_pb2_grpc
+        requests = queue.Queue()
+        self.addCleanup(requests.put, None)
+        requests.put(pricing_pb2.PriceRequest(**put_request()))
+        channel = self.enterContext(grpc.insecure_channel(self.address))
+        results = pricing_pb2_grpc.PricingServiceStub(channel).StreamPrice(iter(requests.get, None))
+        self.assertTrue(next(results).response.prices)
+        for replica in self.replicas:
+            replica.process.kill()
+        with self.assertRaises(grpc.RpcError) as caught:
+            next(results)
+        self.assertEqual(caught.exception.code(), grpc.StatusCode.CANCELLED)
 
     def test_a_kill_does_lose_calls_without_it(self):
         self.example = self.import_python_example()

@@ -34,8 +34,12 @@ absl::Status ToAbsl(const grpc::Status& status) {
   return {static_cast<absl::StatusCode>(status.error_code()), status.error_message()};
 }
 
-Reply ToReply(const grpc::Status& status, const ByteBuffer& response) {
-  return {ToAbsl(status), status.error_details(), FromBuffer(response)};
+Reply ToReply(const grpc::Status& status, const ByteBuffer& response, const grpc::ClientContext& context) {
+  Reply reply{ToAbsl(status), status.error_details(), FromBuffer(response)};
+  for (const auto& [name, value] : context.GetServerTrailingMetadata()) {
+    if (name == "grpc-retry-pushback-ms") reply.pushback.assign(value.begin(), value.end());
+  }
+  return reply;
 }
 
 class AsyncCall : public PendingCall {
@@ -58,7 +62,7 @@ class AsyncCall : public PendingCall {
   bool Done() const override {
     return status_.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
   }
-  Reply Wait() override { return ToReply(status_.get(), response_); }
+  Reply Wait() override { return ToReply(status_.get(), response_, context_); }
   void Cancel() override { context_.TryCancel(); }
 
  private:
@@ -128,7 +132,7 @@ Reply Connection::Call(std::string_view method, std::string_view request,
   const grpc::Status status = grpc::internal::BlockingUnaryCall<ByteBuffer, ByteBuffer>(
       state_->channel.get(), {path.c_str(), RpcMethod::NORMAL_RPC}, &context, ToBuffer(request),
       &response);
-  return ToReply(status, response);
+  return ToReply(status, response, context);
 }
 
 std::unique_ptr<PendingCall> Connection::Start(std::string_view method, std::string_view request,

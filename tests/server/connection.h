@@ -20,6 +20,7 @@ struct Reply {
   absl::Status status;
   std::string details{};   // An encoded google.rpc.Status, if the server sent one.
   std::string response{};  // Encoded.
+  std::string pushback{};  // The trailer that gRPC's retry policies read.
 
   std::string Message() const { return {status.message().data(), status.message().size()}; }
 };

@@ -64,8 +64,15 @@ v1::PriceRequest RegimePut(int regimes, int variant) {
   return request;
 }
 
+v1::PriceRequest SlowPut(int variant) {
+  v1::PriceRequest request = RegimePut(16, variant);
+  request.mutable_contract()->set_maturity(1);
+  request.set_tolerance(5e-7);
+  return request;
+}
+
 v1::PriceRequest SlowChain(int variant, int strikes) {
-  v1::PriceRequest request = RegimePut(4, variant);
+  v1::PriceRequest request = RegimePut(6, variant);
   request.mutable_contract()->mutable_put()->clear_strike();
   request.mutable_contract()->mutable_put()->set_cap(30);
   for (int i = 0; i < strikes; ++i) request.add_strikes(100 + 1e-4 * i);

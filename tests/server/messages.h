@@ -37,6 +37,9 @@ v1::PriceRequest BlackScholesPut(int variant = 0);
 v1::PriceRequest KouPut(int variant = 0);
 v1::PriceRequest RegimePut(int regimes, int variant = 0);
 
+// One solve that takes about a second.
+v1::PriceRequest SlowPut(int variant = 0);
+
 // A chain of capped puts, each of which needs a solve of its own. The default takes minutes.
 v1::PriceRequest SlowChain(int variant = 0, int strikes = 100'000);
 

@@ -8,7 +8,7 @@
 #include "google/protobuf/struct.pb.h"
 #include "grpc/health/v1/health.pb.h"
 #include "server/api/wire.h"
-#include "server/cpu_limit.h"
+#include "server/container_limits.h"
 #include "tests/server/certificates.h"
 #include "tests/server/fixture.h"
 
@@ -42,6 +42,7 @@ TEST(Starting, ABadFlagIsNamed) {
   ExpectFailureToStart({"--threads=two"}, "threads");
   ExpectFailureToStart({"--threads=0"}, "--threads is 0; it must be from 1 to 1024");
   ExpectFailureToStart({"--cache_mb=-1"}, "--cache_mb is -1");
+  ExpectFailureToStart({"--memory_mb=64"}, "--memory_mb is 64; it must be from 128");
   ExpectFailureToStart({"--grace_period=-1s"}, "--grace_period is -1s");
   ExpectFailureToStart({"--log_format=xml"}, "text or json");
   ExpectFailureToStart({"--listen=127.0.0.1"}, "HOST:PORT");
@@ -91,6 +92,28 @@ TEST(Starting, TheCpuLimitIsTheTightestOfTheGroups) {
   EXPECT_EQ(server::CgroupCpuLimit(root / ""), 0.5);
 }
 
+TEST(Starting, TheMemoryLimitIsTheTightestOfTheGroups) {
+  const TemporaryFolder root;
+  WriteFile(root / "proc/self/cgroup", "0::/pod/container\n");
+  WriteFile(root / "sys/fs/cgroup/pod/container/memory.max", "max\n");
+  EXPECT_EQ(server::CgroupMemoryLimit(root / ""), std::nullopt);
+  WriteFile(root / "sys/fs/cgroup/pod/memory.max", "1073741824\n");
+  EXPECT_EQ(server::CgroupMemoryLimit(root / ""), 1 << 30);
+
+  WriteFile(root / "proc/self/cgroup", "4:memory:/docker/hidden\n");
+  WriteFile(root / "sys/fs/cgroup/memory/memory.limit_in_bytes", "9223372036854771712\n");
+  EXPECT_EQ(server::CgroupMemoryLimit(root / ""), std::nullopt);
+  WriteFile(root / "sys/fs/cgroup/memory/memory.limit_in_bytes", "536870912\n");
+  EXPECT_EQ(server::CgroupMemoryLimit(root / ""), 1 << 29);
+}
+
+TEST(Starting, TheCacheFitsInTheMemoryBudget) {
+  EXPECT_THAT(ServerProcess({"--memory_mb=1024"}).Log(),
+              testing::AllOf(HasSubstr(R"(cache_mb="256")"), Not(HasSubstr("warning"))));
+  EXPECT_THAT(ServerProcess({"--memory_mb=400"}).Log(),
+              testing::AllOf(HasSubstr(R"(cache_mb="100")"), HasSubstr("smaller than --cache_mb")));
+}
+
 TEST(Reflection, DescribesTheServicesHealthAndErrorDetails) {
   const Served server;
   const auto stream = server.Open("/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo");
@@ -130,11 +153,11 @@ TEST(Stopping, AcceptedCallsFinishAndStreamsDrain) {
   watch->Write("");
   EXPECT_EQ(Decode<HealthCheckResponse>(watch->Read().value()).status(),
             HealthCheckResponse::SERVING);
-  const auto blocker = server.Block();
-  const auto accepted = server.StartPrice(KouPut(1));
+  const auto blocker = server.Occupy();
+  const auto accepted = server.StartPrice(SlowPut(1));
   const auto stream = server.Open();
-  stream->Write(KouPut(2).SerializeAsString());
-  ASSERT_TRUE(server.Reaches("perpetua_queue_depth", 3));
+  stream->Write(SlowPut(1).SerializeAsString());
+  ASSERT_TRUE(server.Reaches(kDepth, 3));
 
   server.Signal(SIGTERM);
   EXPECT_EQ(Decode<HealthCheckResponse>(watch->Read().value()).status(),
@@ -153,7 +176,7 @@ TEST(Stopping, AcceptedCallsFinishAndStreamsDrain) {
 
 TEST(Stopping, TheGracePeriodBoundsTheWait) {
   Served server({"--threads=1", "--grace_period=100ms", "--max_work=24h"});
-  const auto blocker = server.Block();
+  const auto blocker = server.Occupy();
   server.Signal(SIGINT);
   EXPECT_EQ(blocker->Wait().status.code(), StatusCode::kUnavailable);
   EXPECT_EQ(server.Wait(), 0);
@@ -249,6 +272,14 @@ TEST(Metrics, CountCallsItemsAndTheCache) {
   EXPECT_THAT(server.Metric("perpetua_cache_bytes"),
               testing::AllOf(testing::Gt(1 << 19), testing::Le(1 << 20)));
   EXPECT_EQ(server.Get("/other").code, 404);
+}
+
+TEST(Metrics, ErrorsAreListedBeforeTheFirst) {
+  const std::string page = ServerProcess().Get("/metrics").body;
+  for (const std::string code : {"INTERNAL", "RESOURCE_EXHAUSTED", "DEADLINE_EXCEEDED"}) {
+    EXPECT_THAT(page, HasSubstr(R"(calls_total{method="Factorize",code=")" + code + "\"} 0"));
+    EXPECT_THAT(page, HasSubstr(R"(items_total{method="StreamPrice",code=")" + code + "\"} 0"));
+  }
 }
 
 constexpr char kAwkwardId[] = "a\"}\n{\\ {} %s %n \x1b[31m \xc3\xa9";

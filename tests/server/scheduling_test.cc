@@ -1,6 +1,9 @@
-// How calls share the server: streams, deadlines, shared solves and overload.
+// How calls share the server: streams, deadlines, turns, shared solves and overload.
 
+#include <algorithm>
+#include <array>
 #include <atomic>
+#include <future>
 #include <set>
 #include <thread>
 
@@ -10,20 +13,6 @@ namespace perpetua::test {
 namespace {
 
 constexpr char kOneThread[] = "--threads=1";
-constexpr char kBusy[] = "perpetua_solver_threads_busy";
-constexpr char kDepth[] = "perpetua_queue_depth";
-constexpr char kSolves[] = "perpetua_solves_total";
-
-v1::BatchPriceRequest BatchOf(int items, const std::function<v1::PriceRequest(int)>& make) {
-  v1::BatchPriceRequest batch;
-  for (int i = 0; i < items; ++i) *batch.add_requests() = make(i);
-  return batch;
-}
-
-void ExpectOverloaded(const Reply& reply) {
-  EXPECT_EQ(reply.status.code(), StatusCode::kResourceExhausted) << reply.status;
-  EXPECT_GT(RetrySeconds(reply.details).value_or(0), 0);
-}
 
 TEST(Stream, SurvivesBadRequestsAndDrainsWhenClosed) {
   constexpr int kCount = 1000;
@@ -89,15 +78,39 @@ TEST(Stream, AClientThatStopsReadingIsStoppedAndLosesNothing) {
   EXPECT_TRUE(stream->Finish().ok());
 }
 
-TEST(Deadlines, ExpiredWorkNeverStarts) {
+TEST(Stream, FiftyOfColdSolvesLoseNothingAndLeaveRoomForCalls) {
+  constexpr int kStreams = 50;
+  constexpr int kItems = 300;
+  const Served server({"--max_queue=4"});
+  std::atomic<int> priced = 0;
+  std::vector<std::future<void>> clients(kStreams);
+  for (int first = 0; first < kStreams; ++first) {
+    clients[first] = std::async(std::launch::async, [&, first] {
+      const std::unique_ptr<Stream> stream = server.Open();
+      for (int i = 0; i < kItems; ++i) {
+        stream->Write(RegimePut(4, first * kItems + i).SerializeAsString());
+      }
+      stream->CloseWrites();
+      while (const auto bytes = stream->Read()) priced += Decode<v1::PriceResult>(*bytes).has_response();
+      EXPECT_TRUE(stream->Finish().ok());
+    });
+  }
+  for (int variant = 0; clients.back().wait_for(milliseconds(10)) == std::future_status::timeout;) {
+    EXPECT_FALSE(server.Price(KouPut(++variant)).cache_hit());
+  }
+  clients.clear();
+  EXPECT_EQ(priced, kStreams * kItems);
+}
+
+TEST(Deadlines, WorkThatNobodyWantsNeverStarts) {
   const Served server({kOneThread});
-  const auto blocker = server.Block();
-  const auto late = server.StartPrice(KouPut(), milliseconds(300));
-  EXPECT_EQ(late->Wait().status.code(), StatusCode::kDeadlineExceeded);
-  EXPECT_TRUE(server.Reaches(kDepth, 1));  // It gave up its place without waiting for its turn.
-  blocker->Cancel();
-  EXPECT_FALSE(server.Price(KouPut()).cache_hit());
-  EXPECT_EQ(server.Metric(kSolves), 2);
+  const std::unique_ptr<Stream> stream = server.Open();
+  for (int i = 0; i < 50; ++i) stream->Write(SlowChain(i, 8000).SerializeAsString());
+  ASSERT_TRUE(server.Reaches(kDepth, 50));
+  stream->Cancel();
+  EXPECT_TRUE(server.Reaches(kDepth, 0));
+  EXPECT_TRUE(server.Reaches(kBusy, 0));
+  EXPECT_LT(server.Metric(kSolves), 10);
 }
 
 TEST(Deadlines, ASolveThatNobodyWaitsForStops) {
@@ -106,7 +119,7 @@ TEST(Deadlines, ASolveThatNobodyWaitsForStops) {
   EXPECT_EQ(call->Wait().status.code(), StatusCode::kDeadlineExceeded);
   EXPECT_TRUE(server.Reaches(kBusy, 0));
   EXPECT_EQ(server.Metric(kSolves), 1);
-  EXPECT_LT(server.Metric("perpetua_cache_misses_total"), 100'000);
+  EXPECT_LT(server.Metric(kMisses), 100'000);
 }
 
 TEST(Deadlines, ACancelledBatchStops) {
@@ -120,68 +133,98 @@ TEST(Deadlines, ACancelledBatchStops) {
   EXPECT_LT(server.Metric(kSolves), 200);
 }
 
-TEST(SharedSolves, ManyCallersCauseOneSolve) {
-  const Served server({kOneThread});
-  const auto blocker = server.Block();
+TEST(SharedSolves, ManyCallersCauseOneSolveAndHoldNoThread) {
+  const Served server({"--threads=2"});
   std::vector<std::unique_ptr<PendingCall>> calls;
   for (int i = 0; i < 50; ++i) {
-    v1::PriceRequest request = RegimePut(2);
+    v1::PriceRequest request = SlowPut();
     request.mutable_contract()->mutable_put()->set_strike(80 + i);
     calls.push_back(server.StartPrice(request));
   }
-  ASSERT_TRUE(server.Reaches(kDepth, 51));
-  blocker->Cancel();
   int hits = 0;
   for (const auto& call : calls)
     hits += Decode<v1::PriceResponse>(call->Wait().response).cache_hit();
   EXPECT_EQ(hits, 49);
-  EXPECT_EQ(server.Metric(kSolves), 2);
+  EXPECT_EQ(server.Metric(kSolves), 1);
 }
 
-TEST(SharedSolves, ThoseWhoWaitHoldNoThread) {
-  // Without a cache, each of these lacks the value that the first began with.
-  const Served server({"--threads=2", "--cache_mb=0"});
-  const auto first = server.Block();
-  const auto second = server.StartPrice(SlowChain());
-  const auto third = server.StartPrice(SlowChain());
-  ASSERT_TRUE(server.Reaches(kDepth, 3));
-  EXPECT_EQ(server.Price(KouPut()).prices_size(), 1);
-  EXPECT_EQ(server.Metric(kSolves), 2);
+TEST(SharedSolves, ChainsThatOverlapSolveEachStrikeOnce) {
+  const Served server({"--threads=4"});
+  server.Price(SlowChain(1, 300));
+  const double values_per_chain = server.Metric(kMisses);
+  std::vector<std::unique_ptr<PendingCall>> calls;
+  for (int i = 0; i < 6; ++i) {
+    v1::PriceRequest chain = SlowChain(2, 300);
+    std::rotate(chain.mutable_strikes()->begin(), chain.mutable_strikes()->begin() + i,
+                chain.mutable_strikes()->end());
+    calls.push_back(server.StartPrice(chain));
+  }
+  for (const auto& call : calls) EXPECT_TRUE(call->Wait().status.ok());
+  EXPECT_EQ(server.Metric(kMisses), 2 * values_per_chain);
 }
 
 TEST(SharedSolves, ABatchSolvesEachModelOnce) {
   const Served server({"--threads=4"});
   server.Price(RegimePut(3, 99));
-  const double values_per_model = server.Metric("perpetua_cache_misses_total");
+  const double values_per_model = server.Metric(kMisses);
   server.Ask<v1::BatchPriceResponse>(kBatchPrice,
                                      BatchOf(500, [](int i) { return RegimePut(3, i / 100); }));
-  EXPECT_EQ(server.Metric("perpetua_cache_misses_total"), 6 * values_per_model);
+  EXPECT_EQ(server.Metric(kMisses), 6 * values_per_model);
 }
 
-TEST(SharedSolves, OneCallersDeadlineInTheQueueDoesNotFailAnother) {
-  const Served server({kOneThread});
-  const auto blocker = server.Block();
-  const auto hasty = server.StartPrice(KouPut(), milliseconds(1000));
-  Eventually([&] { return hasty->Done() || server.Metric(kDepth) == 2; });
-  const auto patient = server.StartPrice(KouPut());
-  EXPECT_EQ(hasty->Wait().status.code(), StatusCode::kDeadlineExceeded);
-  blocker->Cancel();
-  EXPECT_TRUE(patient->Wait().status.ok());
+// Each strike is a slow solve of its own.
+v1::PriceRequest ChainOfSlowPuts(int strikes) {
+  v1::PriceRequest chain = SlowPut();
+  chain.mutable_contract()->mutable_put()->clear_strike();
+  chain.mutable_contract()->mutable_put()->set_cap(30);
+  chain.set_tolerance(1e-5);
+  for (int i = 0; i < strikes; ++i) chain.add_strikes(100 + 0.01 * i);
+  return chain;
 }
 
-TEST(SharedSolves, ASolveOutlivesTheCallerWhoBeganIt) {
-  const Served server({kOneThread});
-  const auto blocker = server.Block();
-  const auto leader = server.StartPrice(SlowChain(1, 100));
-  ASSERT_TRUE(server.Reaches(kDepth, 2));
-  const auto follower = server.StartPrice(SlowChain(1, 100));
-  ASSERT_TRUE(server.Reaches(kDepth, 3));
-  blocker->Cancel();
-  ASSERT_TRUE(server.Reaches(kSolves, 2));
-  leader->Cancel();
-  const Reply reply = follower->Wait();
+TEST(SharedSolves, AWaiterIsAnsweredAsSoonAsItsOwnValueIsSolved) {
+  const Served server({kOneThread, "--max_work=24h"});
+  const auto chain = server.StartPrice(ChainOfSlowPuts(5000));
+  ASSERT_TRUE(server.Reaches(kSolves, 1));
+  EXPECT_TRUE(server.Price(ChainOfSlowPuts(1)).cache_hit());
+  EXPECT_FALSE(chain->Done());
+  EXPECT_EQ(server.Metric(kSolves), 1);
+}
+
+TEST(SharedSolves, ASolveOutlivesItsCallerForAsLongAsAnotherWaits) {
+  const Served server({kOneThread, "--max_work=24h"});
+  const auto chain = server.StartPrice(ChainOfSlowPuts(5000));
+  ASSERT_TRUE(server.Reaches(kSolves, 1));
+  const auto waiter = server.StartPrice(ChainOfSlowPuts(1));
+  ASSERT_TRUE(Eventually([&] { return server.Metric(kDepth) == 2 || waiter->Done(); }));
+  chain->Cancel();
+  const Reply reply = waiter->Wait();
   ASSERT_TRUE(reply.status.ok()) << reply.status;
   EXPECT_TRUE(Decode<v1::PriceResponse>(reply.response).cache_hit());
+  EXPECT_TRUE(server.Reaches(kBusy, 0));
+  EXPECT_LT(server.Metric(kMisses), 10);
+}
+
+TEST(SharedSolves, OneCallersDeadlineDoesNotFailAnother) {
+  const Served server({kOneThread, "--max_work=24h"});
+  for (const int strikes : {1, 2}) {
+    const auto hasty = server.StartPrice(ChainOfSlowPuts(5000), milliseconds(100));
+    Eventually([&] { return hasty->Done() || server.Metric(kDepth) == 1; });
+    EXPECT_EQ(server.Price(ChainOfSlowPuts(strikes)).prices_size(), strikes);
+    EXPECT_EQ(hasty->Wait().status.code(), StatusCode::kDeadlineExceeded);
+    EXPECT_TRUE(server.Reaches(kBusy, 0));
+  }
+}
+
+TEST(SharedSolves, ChainsThatWaitForEachOtherStopWithTheirCallers) {
+  const Served server({"--threads=3", "--max_work=24h"});
+  std::vector<std::unique_ptr<PendingCall>> calls(5);
+  for (auto& call : calls) call = server.StartPrice(SlowChain());
+  ASSERT_TRUE(server.Reaches(kSolves, 5));
+  calls.clear();
+  EXPECT_TRUE(server.Reaches(kDepth, 0));
+  EXPECT_TRUE(server.Reaches(kBusy, 0));
+  EXPECT_LT(server.Metric(kMisses), 50'000);
 }
 
 TEST(SharedSolves, AllAreAnsweredWithoutACacheOrWhenTheSolveFails) {
@@ -209,57 +252,70 @@ TEST(SharedSolves, ASolveThatRunsOutOfWorkIsNotRepeatedForThoseWhoWaited) {
   EXPECT_LT(server.Metric(kSolves), 500);
 }
 
-TEST(Overload, CallersTakeTurns) {
-  const Served server({kOneThread});
-  const auto blocker = server.Block();
-  const std::unique_ptr<Stream> stream = server.Open();
-  stream->Write(KouPut(1).SerializeAsString());
-  stream->Write(SlowChain(1).SerializeAsString());
-  ASSERT_TRUE(server.Reaches(kDepth, 3));
-  const auto later = server.StartPrice(KouPut(2));
-  ASSERT_TRUE(server.Reaches(kDepth, 4));
-  blocker->Cancel();
-  EXPECT_TRUE(later->Wait().status.ok());
-  EXPECT_EQ(server.Metric(kDepth), 1);  // The stream's second request, which came before.
+TEST(Turns, ShortAndMiddlingSolvesGetPastLongOnes) {
+  const Served server({"--threads=2", "--max_work=24h"});
+  std::vector<std::unique_ptr<PendingCall>> chains;
+  for (const size_t count : {2, 80}) {
+    while (chains.size() < count) chains.push_back(server.StartPrice(SlowChain(std::ssize(chains), 20'000)));
+    ASSERT_TRUE(server.Reaches(kDepth, count));
+    EXPECT_FALSE(server.Price(BlackScholesPut(count)).cache_hit());
+    EXPECT_FALSE(server.Price(RegimePut(16, count)).cache_hit());
+    EXPECT_EQ(server.Metric(kDepth), count);
+  }
+  chains.clear();
+  EXPECT_TRUE(server.Reaches(kBusy, 0));
 }
 
-TEST(Overload, TheExcessIsRefusedWhileCachedPricesAreAnswered) {
+TEST(Turns, AStreamsSolveGetsPastItsOwnLongOne) {
+  const Served server({kOneThread});
+  const std::unique_ptr<Stream> stream = server.Open();
+  stream->Write(SlowChain(0, 100'000).SerializeAsString());
+  ASSERT_TRUE(server.Reaches(kSolves, 1));
+  stream->Write(KouPut().SerializeAsString());
+  EXPECT_EQ(ReadResult(*stream).sequence(), 1);
+}
+
+TEST(Turns, ALongChainUsesIdleThreadsAndGetsTheBitsOfOne) {
+  const Served server({"--threads=3"});
+  const auto chain = server.Occupy();
+  EXPECT_TRUE(server.Reaches(kBusy, 3));
+  chain->Cancel();
+  EXPECT_TRUE(server.Reaches(kBusy, 0));
+  EXPECT_EQ(server.Price(SlowChain(7, 600)).SerializeAsString(),
+            Served({kOneThread}).Price(SlowChain(7, 600)).SerializeAsString());
+}
+
+TEST(Overload, TheExcessIsRefusedWhileCachedPricesAndStreamsAreAnswered) {
   const Served server({kOneThread, "--max_queue=3"});
   server.Price(KouPut());
-  const auto blocker = server.Block();
-  const auto second = server.StartPrice(KouPut(1));
-  const auto third = server.StartPrice(KouPut(2));
-  ASSERT_TRUE(server.Reaches(kDepth, 3));
+  const std::array calls = {server.Occupy(), server.Occupy(), server.Occupy()};
 
   ExpectOverloaded(server.Send(kPrice, KouPut(3)));
   ExpectOverloaded(server.Send(kBatchPrice, BatchOf(5, &KouPut)));
   const std::unique_ptr<Stream> stream = server.Open();
-  stream->Write(KouPut(3).SerializeAsString());
-  EXPECT_TRUE(RetrySeconds(ReadResult(*stream).error().SerializeAsString()).has_value());
+  stream->Write(KouPut(4).SerializeAsString());
+  EXPECT_TRUE(ReadResult(*stream).has_response());
 
   v1::PriceRequest large = KouPut();
   large.mutable_spots()->Resize(200'000, 100);
   EXPECT_TRUE(server.Price(KouPut()).cache_hit());
   EXPECT_TRUE(server.Price(large).cache_hit());
   EXPECT_TRUE(server.Send(kBatchPrice, BatchOf(1000, [](int) { return KouPut(); })).status.ok());
-  EXPECT_FALSE(second->Done());
 
-  blocker->Cancel();
-  EXPECT_TRUE(second->Wait().status.ok());
-  EXPECT_TRUE(third->Wait().status.ok());
+  calls[0]->Cancel();
+  ASSERT_TRUE(server.Reaches(kDepth, 2));
   EXPECT_TRUE(server.Send(kPrice, KouPut(3)).status.ok());
 }
 
 TEST(Overload, TheQueueIsBoundedInBytes) {
   const Served server({kOneThread, "--max_queue_mb=1"});
-  const auto blocker = server.Block();  // 800 kB.
+  const auto chain = server.Occupy();  // 800 kB.
   v1::PriceRequest large = KouPut();
   large.mutable_spots()->Resize(50'000, 100);
   ExpectOverloaded(server.Send(kPrice, large));
-  const auto small = server.StartPrice(KouPut(1));
-  ASSERT_TRUE(server.Reaches(kDepth, 2));
-  blocker->Cancel();
-  EXPECT_TRUE(small->Wait().status.ok());
+  EXPECT_TRUE(server.Send(kPrice, KouPut(1)).status.ok());
+  chain->Cancel();
+  ASSERT_TRUE(server.Reaches(kDepth, 0));
   large.mutable_spots()->Resize(200'000, 100);  // An empty queue takes a request of any size.
   EXPECT_TRUE(server.Send(kPrice, large).status.ok());
 }
@@ -275,9 +331,7 @@ TEST(Overload, ALongBatchLetsOtherCallsThrough) {
 
 TEST(Overload, WorkIsBoundedWithoutADeadline) {
   const Served server({"--max_work=50ms"});
-  const Reply reply = server.Send(kPrice, SlowChain());
-  EXPECT_EQ(reply.status.code(), StatusCode::kResourceExhausted) << reply.status;
-  EXPECT_EQ(RetrySeconds(reply.details), std::nullopt);
+  ExpectExhaustedForGood(server.Send(kPrice, SlowChain()), "more work");
   EXPECT_TRUE(server.Send(kPrice, KouPut()).status.ok());
 }
 

@@ -17,8 +17,8 @@ disruptionBudget:
   enabled: true
   maxUnavailable: 1
 
-# The server starts one solver thread for each core of the CPU limit. The memory limit must leave
-# room for cacheMb, twice queueMb (cached and uncached calls queue apart) and about 200 MiB more.
+# The server starts one solver thread for each core of the CPU limit. The memory limit is its budget,
+# and the cache and the queues get less than is set below if they would not fit in it.
 resources:
   requests: {cpu: "1", memory: 512Mi}
   limits: {cpu: "2", memory: 1Gi}
@@ -52,7 +52,7 @@ metrics:
 # connection stays with one replica.
 proxy:
   enabled: true
-  image: haproxy:2.6
+  image: haproxy:3.0
   replicas: 2
   clusterDomain: cluster.local
   resources:

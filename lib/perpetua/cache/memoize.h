@@ -30,7 +30,14 @@ absl::StatusOr<std::shared_ptr<const Value>> Memoize(const Key& key, Context& co
     return absl::UnavailableError("not in the cache");
   }
   ++context.misses;
-  absl::StatusOr<std::shared_ptr<const Value>> value = std::forward<Compute>(compute)();
+  absl::StatusOr<std::shared_ptr<const Value>> value = [&] {
+    try {
+      return absl::StatusOr<std::shared_ptr<const Value>>(std::forward<Compute>(compute)());
+    } catch (...) {
+      Remember(key, nullptr, context);
+      throw;
+    }
+  }();
   Remember(key, value.ok() ? *value : nullptr, context);
   if (!value.ok()) context.missing_key.emplace(key.bytes());
   return value;

@@ -172,7 +172,7 @@ absl::StatusOr<std::shared_ptr<const FluidSystem>> FactorFluidSystem(const Embed
     for (const JumpSide& side : embedding.sides()) {
       states += Has(waiting, side.regime) ? side.size() : 0;
     }
-    PERPETUA_RETURN_IF_ERROR(context.Spend(2e3 + 15 * states * states * states));
+    PERPETUA_RETURN_IF_ERROR(context.Spend(2e3 + 8 * states * states * states));
     RegimeSet undiscounted = 0;
     for (int i = 0; i < embedding.regimes(); ++i) undiscounted |= rates[i] == 0 ? Only(i) : 0;
     // A frozen regime's input is the interest that it earns, which is 0 as its value is.

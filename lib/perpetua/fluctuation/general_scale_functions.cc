@@ -236,7 +236,7 @@ absl::StatusOr<ScaleFunctions> GeneralScaleFunctions(const Process& process, dou
   PERPETUA_ASSIGN_OR_RETURN(const auto table, Memoize<ScaleTable>(key, context, [&] {
                               return March(regime, origin).Run(extent, context);
                             }));
-  PERPETUA_RETURN_IF_ERROR(context.Spend(100.0 * points.size()));
+  PERPETUA_RETURN_IF_ERROR(context.Spend(50.0 * points.size()));
 
   ScaleFunctions functions;
   for (size_t i = 0; i < points.size(); ++i) {

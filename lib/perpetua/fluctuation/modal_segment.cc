@@ -60,7 +60,7 @@ class ModalSegment final : public Segment {
   double ValueWork() const override {
     double work = 0;
     for (const ModeBlock& block : modes_->blocks)
-      work += block.IsCluster() ? 3e3 + 20.0 * block.size() * block.size() : 40;
+      work += block.IsCluster() ? 3e3 + 20.0 * block.size() * block.size() : 15;
     return work;
   }
 

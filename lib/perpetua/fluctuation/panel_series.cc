@@ -218,12 +218,13 @@ PanelSeries SolvePanel(const Embedding& embedding, const Rewards& rewards,
 }
 
 double PanelWork(const Embedding& embedding) {
+  constexpr double kWorkPerOperation = 0.65;
   const double terms = embedding.regimes() * kTerms;
   double work = 5e3 + terms * terms * (0.1 * terms + 0.5 * embedding.TraceSize());
   for (const JumpSide& side : embedding.sides()) {
     work += kTerms * (500 + 2.0 * side.size() * side.size() * (kTerms + side.size()));
   }
-  return work;
+  return kWorkPerOperation * work;
 }
 
 double PanelBytes(const Embedding& embedding) {

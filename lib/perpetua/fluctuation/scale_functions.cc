@@ -30,6 +30,8 @@ struct ScaleCurve final : CacheValue {
   double end = 0;  // Beyond it the function overflows, or was not needed.
 };
 
+constexpr double kModalShare = 0.15;  // Of a panel's work, for a step at a constant rate.
+
 enum class Scale { kW, kZ };
 
 // W and Z solve the pricing equation, from the values that they have below the origin: 0 and 1.
@@ -78,7 +80,7 @@ class ScaleMarcher {
     for (int step = 0; scale->end <= reach; ++step) {
       if (step == kMaxSteps)
         return absl::InternalError("the scale functions could not be resolved");
-      PERPETUA_RETURN_IF_ERROR(context_.Spend(PanelWork(embedding_)));
+      PERPETUA_RETURN_IF_ERROR(context_.Spend((modes_ ? kModalShare : 1) * PanelWork(embedding_)));
       const Interval domain{
           scale->end, std::min(scale->end + width, *std::ranges::upper_bound(kinks_, scale->end))};
       if (!(domain.Width() > 1e-13 * domain.lower)) break;
@@ -165,6 +167,7 @@ absl::StatusOr<ScaleFunctions> PhaseTypeScaleFunctions(const Process& process, d
     const auto march = [&] { return ScaleMarcher(which, process, origin, context).March(reach); };
     PERPETUA_ASSIGN_OR_RETURN(const auto scale,
                               Memoize<ScaleCurve>(key.Add(origin).Add(reach), context, march));
+    PERPETUA_RETURN_IF_ERROR(context.Spend(5.0 * points.size()));
     std::vector<double>& values = which == Scale::kW ? result.w : result.z;
     scale->curve.Evaluate(points, {values, result.w_derivatives, unused});
     for (size_t k = 0; k < points.size(); ++k) {

@@ -226,7 +226,7 @@ std::optional<ModeMatrix> JumpKernel::CoupleSmoothly(Interval from, Interval to)
 }
 
 std::optional<ModeMatrix> JumpKernel::Couple(Interval from, Interval to, double& work) const {
-  constexpr double kAtomWork = 1000;
+  constexpr double kAtomWork = 700;
   if (!Spans(from, to)) return std::nullopt;
   work += pieces_.empty() ? 100 : 5 * kAtomWork;
   std::optional<ModeMatrix> sum = CoupleSmoothly(from, to);

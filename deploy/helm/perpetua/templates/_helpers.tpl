@@ -50,14 +50,18 @@ capabilities: {drop: [ALL]}
 {{- define "perpetua.haproxy" -}}
 {{- $tls := .Values.tls -}}
 {{- $slots := .Values.autoscaling.enabled | ternary .Values.autoscaling.maxReplicas .Values.replicas -}}
+{{- $cpu := dig "limits" "cpu" 1 (.Values.proxy.resources | default dict) | toString -}}
 global
   maxconn 4096
+  # One for each core of the CPU limit. HAProxy would start one for each of the node's.
+  nbthread {{ divf (trimSuffix "m" $cpu) (hasSuffix "m" $cpu | ternary 1000 1) | ceil | int }}
 
 defaults
   mode http
   timeout connect 2s
   timeout client 1h
   timeout server 1h
+  option abortonclose
   http-error status 502
   http-error status 503
 
@@ -88,6 +92,10 @@ backend replicas
   http-check connect port 9090 proto h1
   http-check send meth GET uri /readyz
   default-server proto h2 check inter 500ms fall 2 rise 2
+  # Each proxy pod finds the replicas in its own order, so they agree only if addresses are hashed.
+  .if version_atleast(3.0)
+  default-server hash-key addr
+  .endif
   {{- if $tls.secretName }}
   default-server ssl alpn h2 verify required ca-file /etc/perpetua/tls/ca.crt {{- if $tls.mutual }} crt /etc/perpetua/tls/tls.crt{{ end }}
   {{- end }}

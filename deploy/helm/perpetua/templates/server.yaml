@@ -13,8 +13,8 @@ spec:
   {{- end }}
   strategy:
     rollingUpdate: {maxUnavailable: 0, maxSurge: 25%}
-  # Time for the proxy to find a new pod before an old one goes.
-  minReadySeconds: 10
+  # Time for the proxy to find a new pod before an old one goes. A cluster may cache DNS for 30 s.
+  minReadySeconds: 40
   selector:
     matchLabels: {{- include "perpetua.selector" $part | nindent 6 }}
   template:

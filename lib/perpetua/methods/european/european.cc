@@ -82,6 +82,7 @@ class NormalSolution final : public EuropeanSolution {
       : EuropeanSolution(std::move(summary), payoff, law.Discounts()),
         terms_{{}, law.center() + law.LogBound(1), law.LogBound(0), std::sqrt(law.variance())} {}
 
+  double WorkPerPoint() const override { return 22; }
   size_t Bytes() const override { return sizeof(*this) + SummaryBytes() + sizeof(double); }
 
  private:

@@ -158,6 +158,8 @@ class BellValue {
             growth * second + root_ * root_ * creep + exponent_ * bend_slope};
   }
 
+  double Work() const { return 50 + 2.0 * static_cast<double>(terms_.size()); }
+
   // Sets the values at 0 and at `length`.
   void Match(double at_zero, double length, double at_length) {
     const double near = at_zero - (*this)(0).value;
@@ -221,8 +223,9 @@ std::optional<Boundary> BoundaryFrom(const BellFactor& factor, const HalfLineSet
   const double first = std::max(-1.5 / factor.lower_root(), 1e-13 * length);
   for (int k = 0; std::ldexp(first, k) < 0.7 * length; ++k) breaks.push_back(std::ldexp(first, k));
   breaks.push_back(length);
+  const double work = value.Work();
   return Boundary{std::log(sloped / reward.weight) / exponent,
-                  {std::move(breaks), std::move(value), 0, {at_length, root, length}, error}};
+                  {std::move(breaks), std::move(value), 0, {at_length, root, length}, error, work}};
 }
 
 }  // namespace

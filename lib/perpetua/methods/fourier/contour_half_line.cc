@@ -22,6 +22,9 @@ constexpr double kMostDigits = 42;
 constexpr double kFirstPanel = 1e-11;
 constexpr double kPanelRatio = 2.5;
 
+// A complex exponential, for the terms that are not negligible.
+constexpr double kWorkPerTerm = 14;
+
 // A narrow gap next to the root that governs the far values keeps their relative error small.
 Interval ChooseGap(const HalfLineSetup& setup) {
   const Interval positive = setup.process.positive;
@@ -126,6 +129,7 @@ class ContourHalfLine final : public HalfLine {
       if (last || deviation <= allowed / std::max(1.0, jet.value)) break;
     }
     wing.error = error_ + 2 * deviation + 1e-13;
+    wing.work_per_value = kWorkPerTerm * static_cast<double>(sum.terms.size());
     wing.function = [value = std::move(value)](double x) { return value.front().At(x); };
     return wing;
   }

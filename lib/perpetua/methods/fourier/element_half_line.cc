@@ -256,7 +256,7 @@ class ElementHalfLine final : public HalfLine {
             couplings_.try_emplace({from.lower, from.upper, to.lower, to.upper});
         if (fresh) entry->second = kernel.Couple(from, to, work_);
         if (entry->second) AddProduct(1, *entry->second, modes, load[i]);
-        work_ += 200;
+        work_ += 140;
       }
     }
     return load;

@@ -32,7 +32,7 @@ class ElementSystem final : public CacheValue {
 
   // What Make() spent, and what Solve() costs.
   double work() const { return work_; }
-  double SolveWork() const { return 100.0 * blocks_; }
+  double SolveWork() const { return 70.0 * blocks_; }
 
   // Adds to `load` the effect of `value` just beyond the lower (side = -1) or upper (1) end.
   void AddEndValue(double side, double value, std::vector<Modes>& load) const;

@@ -73,19 +73,21 @@ bool IsRepresentable(const OrientedProcess& process, const Reward& reward) {
          std::abs(process.drift) + process.diffusion + std::abs(process.rate) < 1e100;
 }
 
-SolutionPtr Assemble(const std::vector<Boundary>& boundaries, double direction, double level,
-                     double tolerance) {
+absl::StatusOr<SolutionPtr> Assemble(const std::vector<Boundary>& boundaries, double direction, double level,
+                     double tolerance, Context& context) {
   const bool two_ends = boundaries.size() == 2;
   const Interval region{two_ends ? -boundaries[1].threshold : -kInfinity, boundaries[0].threshold};
   Curve curve;
   double error = 0;
+  double work = 0;
   for (const double outward : {-1.0, 1.0}) {
     const size_t side = outward == direction ? 0 : 1;
     if (side >= boundaries.size()) continue;
     const Boundary& boundary = boundaries[side];
     error +=
-        AppendWing(boundary.wing, outward * boundary.threshold, outward, level, tolerance, curve);
+        AppendWing(boundary.wing, outward * boundary.threshold, outward, level, tolerance, curve, work);
   }
+  PERPETUA_RETURN_IF_ERROR(context.Spend(work));
   if (!(error < 1e300)) error = 1e300;
   // The error is relative to the larger of 1 and the value.
   const bool may_exceed_one = two_ends || direction < 0;
@@ -158,7 +160,7 @@ absl::StatusOr<SolutionPtr> SolveOneRegime(const ConstantProblem& problem, bool 
   PERPETUA_ASSIGN_OR_RETURN(const std::vector<Boundary> boundaries,
                             FindAll(problem, process, reward, by_elements, context));
   return Assemble(boundaries, process.direction, reward.level,
-                  WorkingTolerance(problem.tolerance, process, reward));
+                  WorkingTolerance(problem.tolerance, process, reward), context);
 }
 
 }  // namespace

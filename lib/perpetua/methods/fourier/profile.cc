@@ -53,7 +53,7 @@ Profile Reflected(const Profile& profile, double mirror) {
 }
 
 double AppendWing(const Wing& wing, double threshold, double direction, double level,
-                  double tolerance, Curve& curve) {
+                  double tolerance, Curve& curve, double& work) {
   const auto domain_of = [&](double near, double far) {
     return direction > 0 ? Interval{threshold + near, threshold + far}
                          : Interval{threshold - far, threshold - near};
@@ -74,8 +74,8 @@ double AppendWing(const Wing& wing, double threshold, double direction, double l
     const Interval domain = domain_of(distances.lower, distances.upper);
     if (!(domain.Width() > 0)) continue;
     const auto function = [&](double x) {
-      const Jet jet =
-          wing.function(std::clamp(direction * (x - threshold),
+      work += wing.work_per_value;
+      const Jet jet = wing.function(std::clamp(direction * (x - threshold),
                                    std::nextafter(distances.lower, kInfinity), distances.upper));
       return Jet{level + jet.value, direction * jet.first, jet.second};
     };

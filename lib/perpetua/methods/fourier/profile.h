@@ -35,12 +35,13 @@ struct Wing {
   double fitted_from = 0;
   Exponential tail;
   double error = 0;  // Relative to the larger of 1 and the value.
+  double work_per_value = 100;
 };
 
 // Adds level + wing(direction * (x - threshold)) to `curve`, whose variable is x. Returns the
-// wing's error plus that of storing it.
+// wing's error plus that of storing it, and adds to `work`.
 double AppendWing(const Wing& wing, double threshold, double direction, double level,
-                  double tolerance, Curve& curve);
+                  double tolerance, Curve& curve, double& work);
 
 }  // namespace perpetua::fourier
 

@@ -126,7 +126,10 @@ class MeshSolver {
       events = std::max(events, motion.Intensity() + system.leaving);
       const size_t entries = system.solver.Entries() + system.far.Entries();
       solution_.entries += entries;
-      PERPETUA_RETURN_IF_ERROR(Spend(generator->work + 2.0 * system.solver.Entries()));
+      const double work = generator->work + 2.0 * system.solver.Entries();
+      PERPETUA_RETURN_IF_ERROR(Spend(work));
+      // It takes twice that. The limit on effort was tuned with the smaller count.
+      PERPETUA_RETURN_IF_ERROR(context_.Spend(work));
     }
     // The choice must be the same on every level, or extrapolation would mix two schemes.
     is_explicit_ =

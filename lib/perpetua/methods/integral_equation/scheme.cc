@@ -129,7 +129,7 @@ Scheme MakeScheme(int level, const TimeMap& map) {
   scheme.map = map;
   scheme.steps = map.focus ? basis.focused_steps : basis.steps;
   scheme.newton_tolerance = kRecipes[level].newton_tolerance;
-  scheme.work_per_iteration = 100 + nodes * scheme.steps.size() * (5 + 0.2 * nodes);
+  scheme.work_per_iteration = 100 + nodes * scheme.steps.size() * (10 + 0.4 * nodes);
   scheme.to_chebyshev = basis.to_chebyshev;
   for (const double z : basis.positions) scheme.root_times.push_back(std::sqrt(map.Fraction(z)));
   scheme.root_times.resize(scheme.stride, 1);

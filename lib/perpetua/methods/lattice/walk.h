@@ -34,7 +34,7 @@ struct NodeValues {
 };
 
 // The work of StopWalk for each node, in the units of Context::Spend.
-inline constexpr double kWorkPerNode = 30;
+inline constexpr double kWorkPerNode = 18;
 
 // The least v >= payoffs with v[j] >= up v[j + 1] + down v[j - 1], in time linear in the nodes.
 absl::StatusOr<NodeValues> StopWalk(const Walk& walk, std::span<const double> payoffs);

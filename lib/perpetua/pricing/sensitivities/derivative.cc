@@ -149,7 +149,7 @@ Derivative::Values Derivative::At(const PointBlock& block) const {
 
 double Derivative::WorkPerPoint() const {
   double work = 0;
-  for (const Stencil::Term& term : stencil_.terms) work += 30 + term.solution->WorkPerPoint();
+  for (const Stencil::Term& term : stencil_.terms) work += 14 + term.solution->WorkPerPoint();
   return work;
 }
 

@@ -47,9 +47,9 @@ bool HaveSameShape(const Solution& one, const Solution& other, int regime) {
 }
 
 // For solves on one plan. Their errors waver as a threshold passes the nodes, so a much shorter
-// step would measure that. The tolerance, over the default, keeps what is left under 1e-4 of the
-// strike.
-constexpr double kStepOnOnePlan = 0.006;
+// step would measure that. With a maturity the threshold passes many, and a share of the default
+// tolerance keeps what is left under 1e-4 of the strike.
+constexpr double kStepOnOnePlan = 0.003;
 constexpr double kToleranceOnOnePlan = 0.25;
 
 class StencilMaker {
@@ -160,7 +160,12 @@ class StencilMaker {
     }
     if (!maturity) return PerpetualRateScale();
     const double rate_scale = std::min({0.1, 1 / *maturity, volatility / std::sqrt(*maturity)});
-    if (parameter_ == Parameter::kRate) return rate_scale;
+    if (parameter_ == Parameter::kRate) {
+      // A threshold near rate / yield moves with the rate, and one plan takes no second look.
+      constexpr double kLeastRate = 0.02;
+      if (!setting_.KeepsPlan()) return rate_scale;
+      return std::min(rate_scale, 1.3 * std::max(PerpetualRateScale(), kLeastRate));
+    }
     const Levy& levy = RegimesOf(setting_.problem.dynamics.model)[0];
     const double drift = std::abs(levy.rate - levy.dividend_yield);
     return *maturity *
@@ -297,7 +302,7 @@ absl::StatusOr<StencilSetting> MakeStencilSetting(const Problem& problem, Method
   if (setting.KeepsPlan()) {
     setting.high_order = !claim.maturity;  // A perpetual's value bends sharply with the rate.
     setting.problem.tolerance =
-        std::min(tolerance, kToleranceOnOnePlan * DefaultTolerance(problem));
+        std::min(tolerance, (claim.maturity ? kToleranceOnOnePlan : 1) * DefaultTolerance(problem));
   }
   PERPETUA_ASSIGN_OR_RETURN(const Solved center, Solve(setting.problem, context));
   setting.center = center.solution;

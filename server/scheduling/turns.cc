@@ -1,0 +1,234 @@
+#include "server/scheduling/turns.h"
+
+#include <pthread.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <memory>
+#include <system_error>
+#include <thread>
+#include <utility>
+
+namespace perpetua::server {
+namespace {
+
+using std::chrono::milliseconds;
+
+// Long against a switch of threads, and short against a deadline.
+constexpr milliseconds kTurn(5);
+// Enough for most solves.
+constexpr milliseconds kTurnOfCuttingIn(2);
+
+// A task that has taken this long lets its own caller's others past, while that caller has fewer
+// than so many for each core under way.
+constexpr milliseconds kLong(100);
+constexpr int kMostBegunPerCore = 4;
+
+// With this many tasks paused, more switching would only make all of them late. So nobody cuts in,
+// and a first turn is long enough for most tasks to end in it.
+constexpr int kCrowd = 64;
+
+// Threads beyond two for each core end after this long without a task.
+constexpr std::chrono::seconds kIdleLife(5);
+
+// A low priority lets a network thread that wakes have the core at once, instead of at the next
+// tick. Idle priority would do that too, but could starve the solves.
+constexpr int kNiceness = 12;
+
+}  // namespace
+
+void Turns::Seat::Pass() {
+  if (turns_.starting_ > 0) std::this_thread::yield();
+  const Clock::time_point now = Clock::now();
+  if (now < turn_end_) return;
+  std::unique_lock lock(turns_.mutex_);
+  const bool own_wait = !line_->entries.empty();
+  const bool others_wait = turns_.ring_.size() > (own_wait ? 1U : 0U);
+  const bool steps_back =
+      own_wait && now >= long_at_ && line_->begun < kMostBegunPerCore * turns_.cores_;
+  if (!cuts_in_ && !others_wait && !steps_back) {
+    turn_end_ = now + kTurn;
+    return;
+  }
+  turns_.Vacate(*this, State::kQueued);
+  turns_.Enqueue(*line_, {this}, /*at_front=*/!steps_back);
+  WaitForTurn(lock);
+  if (steps_back) long_at_ = Clock::now() + kLong;
+}
+
+void Turns::Seat::Sleep() {
+  std::unique_lock lock(turns_.mutex_);
+  if (std::exchange(woken_, false)) return;
+  turns_.Vacate(*this, State::kAsleep);
+  WaitForTurn(lock);
+}
+
+void Turns::Seat::Wake() {
+  const std::lock_guard lock(turns_.mutex_);
+  woken_ = state_ != State::kAsleep;
+  if (woken_) return;
+  state_ = State::kQueued;
+  turns_.Enqueue(*line_, {this}, /*at_front=*/true);
+  turns_.FillCores();
+}
+
+bool Turns::Seat::TryShare(Task task) {
+  const std::lock_guard lock(turns_.mutex_);
+  if (!HasIdleCore() || !turns_.HasIdleThread()) return false;
+  turns_.Run(turns_.Begin(*line_, std::move(task)), Clock::now() + kTurn, /*cuts_in=*/false);
+  return true;
+}
+
+void Turns::Seat::WaitForTurn(std::unique_lock<std::mutex>& lock) {
+  turns_.FillCores();
+  wake_.wait(lock, [this] { return state_ == State::kRunning; });
+}
+
+Turns::Turns(int cores, int most_threads)
+    : cores_(cores),
+      most_threads_(std::max(most_threads, 2 * cores)),
+      niceness_(getpriority(PRIO_PROCESS, gettid()) + kNiceness) {
+  const std::lock_guard lock(mutex_);
+  for (int i = 0; i < 2 * cores; ++i) AddThread();
+}
+
+Turns::~Turns() {
+  std::unique_lock lock(mutex_);
+  stopping_ = true;
+  for (Seat* seat : idle_) seat->wake_.notify_one();
+  thread_ended_.wait(lock, [this] { return threads_ == 0; });
+}
+
+void Turns::Submit(const Caller* caller, Task task) {
+  const std::lock_guard lock(mutex_);
+  const auto [found, is_new] = lines_.try_emplace(caller, Line{caller});
+  Line& line = found->second;
+  if (is_new && running_ == cores_ && cutting_in_ < cores_ && !IsCrowded() && HasIdleThread()) {
+    ++starting_;
+    return Run(Begin(line, std::move(task)), Clock::now() + kTurnOfCuttingIn, /*cuts_in=*/true);
+  }
+  Enqueue(line, {.task = std::move(task)}, /*at_front=*/false);
+  FillCores();
+}
+
+int Turns::busy() const {
+  const std::lock_guard lock(mutex_);
+  return std::min(running_ + cutting_in_, cores_);
+}
+
+void Turns::Work(Seat& seat) {
+  pthread_setname_np(pthread_self(), "solver");
+  setpriority(PRIO_PROCESS, gettid(), niceness_);
+  std::unique_lock lock(mutex_);
+  const auto has_task = [&] { return seat.state_ == Seat::State::kRunning; };
+  while (true) {
+    seat.wake_.wait_for(lock, kIdleLife, [&] { return has_task() || stopping_; });
+    if (has_task()) {
+      if (seat.cuts_in_) --starting_;
+      lock.unlock();
+      std::exchange(seat.task_, nullptr)(seat);
+      lock.lock();
+      End(seat);
+    } else if (stopping_ || threads_ > 2 * cores_) {
+      break;
+    }
+  }
+  std::erase(idle_, &seat);
+  --threads_;
+  thread_ended_.notify_all();
+}
+
+bool Turns::AddThread() {
+  if (threads_ >= most_threads_) return false;
+  const auto seat = std::make_shared<Seat>(*this);
+  try {
+    std::thread([this, seat] { Work(*seat); }).detach();
+  } catch (const std::system_error&) {
+    return false;  // A container may limit its threads.
+  }
+  ++threads_;
+  idle_.push_back(seat.get());
+  return true;
+}
+
+bool Turns::IsCrowded() const { return threads_ - std::ssize(idle_) >= cores_ + kCrowd; }
+
+void Turns::Enqueue(Line& line, Entry entry, bool at_front) {
+  if (line.entries.empty()) line.place = ring_.insert(ring_.end(), &line);
+  line.entries.insert(at_front ? line.entries.begin() : line.entries.end(), std::move(entry));
+  ++queued_;
+}
+
+void Turns::FillCores() {
+  for (auto next = ring_.begin(); running_ < cores_ && next != ring_.end();) {
+    Line& line = **next++;
+    const bool is_long_turn = line.entries.front().paused == nullptr && IsCrowded();
+    if (!RunNext(line, Clock::now() + (is_long_turn ? kLong : kTurn))) continue;
+    if (!line.entries.empty()) ring_.splice(ring_.end(), ring_, line.place);
+    next = ring_.begin();
+  }
+}
+
+// False if the line has only tasks that are yet to begin, and no thread is to be had.
+bool Turns::RunNext(Line& line, Clock::time_point turn_end) {
+  auto entry = line.entries.begin();
+  if (entry->paused == nullptr && !HasIdleThread()) {
+    if (line.begun == 0) return false;
+    entry = std::ranges::find_if(line.entries, &Entry::paused);
+    if (entry == line.entries.end()) return false;
+  }
+  Run(entry->paused != nullptr ? *entry->paused : Begin(line, std::move(entry->task)), turn_end,
+      /*cuts_in=*/false);
+  line.entries.erase(entry);
+  --queued_;
+  if (line.entries.empty()) ring_.erase(line.place);
+  return true;
+}
+
+Turns::Seat& Turns::Begin(Line& line, Task task) {
+  Seat& seat = *idle_.back();
+  idle_.pop_back();
+  seat.task_ = std::move(task);
+  seat.line_ = &line;
+  seat.long_at_ = Clock::now() + kLong;
+  ++line.begun;
+  return seat;
+}
+
+void Turns::Run(Seat& seat, Clock::time_point turn_end, bool cuts_in) {
+  if (cuts_in) {
+    ++cutting_in_;
+  } else {
+    ++running_;
+  }
+  seat.cuts_in_ = cuts_in;
+  seat.turn_end_ = turn_end;
+  seat.state_ = Seat::State::kRunning;
+  seat.wake_.notify_one();
+}
+
+void Turns::Vacate(Seat& seat, Seat::State state) {
+  if (seat.cuts_in_) {
+    --cutting_in_;
+  } else {
+    --running_;
+  }
+  seat.state_ = state;
+}
+
+// A turn is the caller's, so that one with many short tasks gets as much time as one with a long.
+void Turns::End(Seat& seat) {
+  Line& line = *seat.line_;
+  Vacate(seat, Seat::State::kIdle);
+  idle_.push_back(&seat);
+  --line.begun;
+  if (line.entries.empty()) {
+    if (line.begun == 0) lines_.erase(lines_.find(line.caller));
+  } else if (!seat.cuts_in_ && Clock::now() < seat.turn_end_) {
+    RunNext(line, seat.turn_end_);
+  }
+  FillCores();
+}
+
+}  // namespace perpetua::server

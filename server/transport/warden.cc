@@ -1,0 +1,148 @@
+#include "server/transport/warden.h"
+
+#include <pthread.h>
+
+#include <algorithm>
+#include <array>
+#include <chrono>
+#include <utility>
+#include <vector>
+
+namespace perpetua::server {
+namespace {
+
+using std::chrono::milliseconds;
+
+// A fast network brings about 10 MB in this time.
+constexpr milliseconds kTick(5);
+
+// Where each pressure begins, as a share of the traffic's memory. The rest is for what arrives
+// before the shedding takes effect.
+constexpr std::array kThresholds = {0.5, 0.6, 0.75, 0.85};
+
+// More than this in a tick is taken to be a large message on its way in.
+constexpr double kGrowthBytes = 256 << 10;
+
+// A trim holds the allocator's locks, so it takes at most this share of the time.
+constexpr int kTicksPerTrim = 10;
+
+// An answer counts as unread after this long, and more for its size at this rate. It is dropped only
+// if memory has been wanted in vain for as long.
+constexpr milliseconds kPatience(1000);
+constexpr size_t kSlowestBytesPerMillisecond = 25'000;
+
+// Nobody can tell which streams are sending, so each tick sheds this share of those that may be.
+constexpr size_t kStreamsPerShed = 8;
+
+}  // namespace
+
+Warden::Warden(const MemoryBudget& budget, Dispatcher& dispatcher, OpenCalls& calls)
+    : budget_(budget),
+      dispatcher_(dispatcher),
+      calls_(calls),
+      thread_([this](const std::stop_token& stop) { Watch(stop); }) {}
+
+bool Warden::TakePermitOrWait(const std::shared_ptr<OpenCall>& call) {
+  const std::lock_guard lock(mutex_);
+  if (pressure_ < Pressure::kCrowded && std::exchange(has_permit_, false)) return true;
+  awaiting_permit_.push_back(call);
+  return false;
+}
+
+void Warden::ReturnPermit() {
+  while (pressure_ < Pressure::kCrowded) {
+    std::unique_lock lock(mutex_);
+    has_permit_ = awaiting_permit_.empty();
+    if (has_permit_) return;
+    const std::shared_ptr<OpenCall> call = awaiting_permit_.front().lock();
+    awaiting_permit_.pop_front();
+    lock.unlock();
+    if (call && call->Permit()) return;
+  }
+}
+
+bool Warden::IsPermitAwaited() const {
+  const std::lock_guard lock(mutex_);
+  return !awaiting_permit_.empty();
+}
+
+void Warden::Watch(const std::stop_token& stop) {
+  pthread_setname_np(pthread_self(), "warden");
+  Lanes& lanes = dispatcher_.lanes();
+  Clock::time_point last_served;
+  while (!stop.stop_requested()) {
+    const bool is_growing = Measure();
+    // While nothing arrives, whoever has the permit is idle and may stay so for hours.
+    if (!is_growing) ReturnPermit();
+    if (pressure_ >= Pressure::kOver) ShedUploads(is_growing);
+    if (lanes.solvers().ServeThoseSetBack()) last_served = Clock::now();
+    const bool work_is_stuck = lanes.memory().TakeDenial() && Clock::now() - last_served > kPatience;
+    const bool streams_are_stuck = pressure_ == Pressure::kCrowded && IsPermitAwaited();
+    if (work_is_stuck || streams_are_stuck || pressure_ >= Pressure::kOver) ShedUnreadAnswers();
+    std::this_thread::sleep_for(kTick);
+    if (pressure_ == Pressure::kNone) calls_.WaitUntilAny(stop);
+  }
+}
+
+bool Warden::Measure() {
+  Lanes& lanes = dispatcher_.lanes();
+  const auto measure = [&] {
+    return budget_.TrafficInUse(lanes.cache_bytes(), lanes.memory().used());
+  };
+  const auto level = [&] {
+    const double share = traffic_ / static_cast<double>(budget_.traffic);
+    return static_cast<Pressure>(std::ranges::lower_bound(kThresholds, share) - kThresholds.begin());
+  };
+  const double before = std::exchange(traffic_, measure());
+  const bool is_growing = traffic_ > before + kGrowthBytes;
+  // Freed memory must not count, least of all when the pressure is about to rise.
+  const Clock::time_point start = Clock::now();
+  if (level() > pressure_ || (level() > Pressure::kNone && start >= next_trim_)) {
+    TrimAllocator();
+    next_trim_ = start + kTicksPerTrim * std::max<Clock::duration>(Clock::now() - start, kTick);
+    traffic_ = measure();
+  }
+  pressure_ = level();
+  return is_growing;
+}
+
+// A small request arrives within a tick. The oldest of the others is spared while it can be, so that
+// some call always gets through.
+void Warden::ShedUploads(bool is_growing) {
+  std::vector<std::pair<Clock::time_point, std::shared_ptr<OpenCall>>> unary;
+  std::vector<std::pair<Clock::time_point, std::shared_ptr<OpenCall>>> streams;
+  const Clock::time_point slow = Clock::now() - kTick;
+  for (std::shared_ptr<OpenCall>& call : calls_.All()) {
+    const OpenCall::Activity activity = call->activity();
+    if (!activity.reading_since || *activity.reading_since > slow) continue;
+    (activity.is_stream ? streams : unary).emplace_back(*activity.reading_since, std::move(call));
+  }
+  const auto shed_newest = [this](auto& calls, size_t count) {
+    std::ranges::sort(calls, std::greater());
+    for (size_t i = 0; i < count; ++i) Shed(*calls[i].second, MemoryFullError());
+  };
+  const bool is_full = pressure_ == Pressure::kFull;
+  if (!unary.empty()) shed_newest(unary, unary.size() - (is_full ? 0 : 1));
+  if (is_full && is_growing && unary.empty()) {
+    shed_newest(streams, (streams.size() + kStreamsPerShed - 1) / kStreamsPerShed);
+  }
+}
+
+void Warden::ShedUnreadAnswers() {
+  const Clock::time_point now = Clock::now();
+  for (const std::shared_ptr<OpenCall>& call : calls_.All()) {
+    const OpenCall::Activity activity = call->activity();
+    const milliseconds patience =
+        kPatience + milliseconds(activity.writing_bytes / kSlowestBytesPerMillisecond);
+    if (activity.writing_since && now - *activity.writing_since > patience) {
+      Shed(*call, absl::UnavailableError("the client did not read its answer, and the server needed the memory"));
+    }
+  }
+}
+
+void Warden::Shed(OpenCall& call, const absl::Status& status) {
+  dispatcher_.metrics().RecordShedding();
+  call.Abort(status);
+}
+
+}  // namespace perpetua::server
