@@ -21,7 +21,8 @@ find_library(PROMETHEUS_CORE_LIBRARY prometheus-cpp-core REQUIRED)
 
 # Everything but main(). Only the files in transport/ include gRPC.
 set(cold_sources address.cc admin.cc container_limits.cc log.cc memory/budget.cc metrics.cc
-                 transport/server.cc transport/service.cc transport/tls.cc transport/warden.cc)
+                 transport/health.cc transport/server.cc transport/service.cc
+                 transport/tls.cc transport/warden.cc)
 add_library(perpetua_serving STATIC ${cold_sources} memory/meter.cc
   scheduling/batch_run.cc scheduling/claims.cc scheduling/dispatcher.cc scheduling/lanes.cc
   scheduling/runner.cc scheduling/solver_pool.cc scheduling/turns.cc

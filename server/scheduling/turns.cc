@@ -15,19 +15,23 @@ namespace {
 
 using std::chrono::milliseconds;
 
-// Long against a switch of threads, and short against a deadline.
-constexpr milliseconds kTurn(5);
-// Enough for most solves.
-constexpr milliseconds kTurnOfCuttingIn(2);
+// A caller keeps a core for this long, over as many of its tasks as fit.
+constexpr milliseconds kTurn(10);
+
+// A task is paused only after this long. Each pause costs some cached call a tick of the kernel, and
+// makes the task late, so the first run is enough for most to end in.
+constexpr milliseconds kFirstRun(50);
+constexpr milliseconds kLaterRun(20);
+
+// Enough for the usual solve. Those who needed more and still wait for their first run are limited
+// to so many for each core: past that, cutting in would only make everybody late.
+constexpr milliseconds kRunOfCuttingIn(2);
+constexpr int kMostCutInPerCore = 4;
 
 // A task that has taken this long lets its own caller's others past, while that caller has fewer
 // than so many for each core under way.
 constexpr milliseconds kLong(100);
 constexpr int kMostBegunPerCore = 4;
-
-// With this many tasks paused, more switching would only make all of them late. So nobody cuts in,
-// and a first turn is long enough for most tasks to end in it.
-constexpr int kCrowd = 64;
 
 // Threads beyond two for each core end after this long without a task.
 constexpr std::chrono::seconds kIdleLife(5);
@@ -41,14 +45,14 @@ constexpr int kNiceness = 12;
 void Turns::Seat::Pass() {
   if (turns_.starting_ > 0) std::this_thread::yield();
   const Clock::time_point now = Clock::now();
-  if (now < turn_end_) return;
+  if (now < pause_at_) return;
   std::unique_lock lock(turns_.mutex_);
   const bool own_wait = !line_->entries.empty();
   const bool others_wait = turns_.ring_.size() > (own_wait ? 1U : 0U);
   const bool steps_back =
       own_wait && now >= long_at_ && line_->begun < kMostBegunPerCore * turns_.cores_;
   if (!cuts_in_ && !others_wait && !steps_back) {
-    turn_end_ = now + kTurn;
+    pause_at_ = now + kTurn;
     return;
   }
   turns_.Vacate(*this, State::kQueued);
@@ -76,7 +80,7 @@ void Turns::Seat::Wake() {
 bool Turns::Seat::TryShare(Task task) {
   const std::lock_guard lock(turns_.mutex_);
   if (!HasIdleCore() || !turns_.HasIdleThread()) return false;
-  turns_.Run(turns_.Begin(*line_, std::move(task)), Clock::now() + kTurn, /*cuts_in=*/false);
+  turns_.Run(turns_.Begin(*line_, std::move(task)), turn_end_);
   return true;
 }
 
@@ -104,11 +108,11 @@ void Turns::Submit(const Caller* caller, Task task) {
   const std::lock_guard lock(mutex_);
   const auto [found, is_new] = lines_.try_emplace(caller, Line{caller});
   Line& line = found->second;
-  if (is_new && running_ == cores_ && cutting_in_ < cores_ && !IsCrowded() && HasIdleThread()) {
-    ++starting_;
-    return Run(Begin(line, std::move(task)), Clock::now() + kTurnOfCuttingIn, /*cuts_in=*/true);
+    if (is_new && running_ == cores_ && cutting_in_ < cores_ &&
+      have_cut_in_ < kMostCutInPerCore * cores_ && HasIdleThread()) {
+    return CutIn(Begin(line, std::move(task)));
   }
-  Enqueue(line, {.task = std::move(task)}, /*at_front=*/false);
+Enqueue(line, {.task = std::move(task)}, /*at_front=*/false);
   FillCores();
 }
 
@@ -152,8 +156,6 @@ bool Turns::AddThread() {
   return true;
 }
 
-bool Turns::IsCrowded() const { return threads_ - std::ssize(idle_) >= cores_ + kCrowd; }
-
 void Turns::Enqueue(Line& line, Entry entry, bool at_front) {
   if (line.entries.empty()) line.place = ring_.insert(ring_.end(), &line);
   line.entries.insert(at_front ? line.entries.begin() : line.entries.end(), std::move(entry));
@@ -163,9 +165,8 @@ void Turns::Enqueue(Line& line, Entry entry, bool at_front) {
 void Turns::FillCores() {
   for (auto next = ring_.begin(); running_ < cores_ && next != ring_.end();) {
     Line& line = **next++;
-    const bool is_long_turn = line.entries.front().paused == nullptr && IsCrowded();
-    if (!RunNext(line, Clock::now() + (is_long_turn ? kLong : kTurn))) continue;
-    if (!line.entries.empty()) ring_.splice(ring_.end(), ring_, line.place);
+        if (!RunNext(line, Clock::now() + kTurn)) continue;
+if (!line.entries.empty()) ring_.splice(ring_.end(), ring_, line.place);
     next = ring_.begin();
   }
 }
@@ -178,8 +179,7 @@ bool Turns::RunNext(Line& line, Clock::time_point turn_end) {
     entry = std::ranges::find_if(line.entries, &Entry::paused);
     if (entry == line.entries.end()) return false;
   }
-  Run(entry->paused != nullptr ? *entry->paused : Begin(line, std::move(entry->task)), turn_end,
-      /*cuts_in=*/false);
+  Run(entry->paused != nullptr ? *entry->paused : Begin(line, std::move(entry->task)), turn_end);
   line.entries.erase(entry);
   --queued_;
   if (line.entries.empty()) ring_.erase(line.place);
@@ -191,19 +191,28 @@ Turns::Seat& Turns::Begin(Line& line, Task task) {
   idle_.pop_back();
   seat.task_ = std::move(task);
   seat.line_ = &line;
+  seat.has_run_ = false;
   seat.long_at_ = Clock::now() + kLong;
   ++line.begun;
   return seat;
 }
 
-void Turns::Run(Seat& seat, Clock::time_point turn_end, bool cuts_in) {
-  if (cuts_in) {
-    ++cutting_in_;
-  } else {
-    ++running_;
-  }
-  seat.cuts_in_ = cuts_in;
+void Turns::Run(Seat& seat, Clock::time_point turn_end) {
+  ++running_;
+  if (std::exchange(seat.cuts_in_, false)) --have_cut_in_;
   seat.turn_end_ = turn_end;
+  seat.pause_at_ = Clock::now() + (std::exchange(seat.has_run_, true) ? kLaterRun : kFirstRun);
+  seat.state_ = Seat::State::kRunning;
+  seat.wake_.notify_one();
+}
+
+void Turns::CutIn(Seat& seat) {
+  ++starting_;
+  ++cutting_in_;
+  ++have_cut_in_;
+  seat.cuts_in_ = true;
+  seat.turn_end_ = {};
+  seat.pause_at_ = Clock::now() + kRunOfCuttingIn;
   seat.state_ = Seat::State::kRunning;
   seat.wake_.notify_one();
 }
@@ -223,9 +232,10 @@ void Turns::End(Seat& seat) {
   Vacate(seat, Seat::State::kIdle);
   idle_.push_back(&seat);
   --line.begun;
+  if (std::exchange(seat.cuts_in_, false)) --have_cut_in_;
   if (line.entries.empty()) {
     if (line.begun == 0) lines_.erase(lines_.find(line.caller));
-  } else if (!seat.cuts_in_ && Clock::now() < seat.turn_end_) {
+  } else if (Clock::now() < seat.turn_end_) {
     RunNext(line, seat.turn_end_);
   }
   FillCores();

@@ -14,7 +14,7 @@ namespace perpetua::server {
 
 struct Caller;
 
-// Shares some cores among callers, in turns of a few milliseconds. Each task that has begun has a
+// Shares some cores among callers, in turns of tens of milliseconds. Each task that has begun has a
 // thread, so that it can pause anywhere, but only as many run as there are cores. A caller with
 // nothing else here gets a short first turn at once, beside them. Safe across threads.
 class Turns {
@@ -55,9 +55,11 @@ class Turns {
     State state_ = State::kIdle;
     Task task_;
     Line* line_ = nullptr;
-    bool cuts_in_ = false;
+    bool cuts_in_ = false;  // Until its first run in turn.
+    bool has_run_ = false;
     bool woken_ = false;
     Clock::time_point turn_end_;
+    Clock::time_point pause_at_;
     Clock::time_point long_at_;  // From when its caller's other tasks may overtake it.
   };
 
@@ -91,12 +93,12 @@ class Turns {
   // These are called with the lock held.
   bool AddThread();
   bool HasIdleThread() { return !idle_.empty() || AddThread(); }
-  bool IsCrowded() const;
   void Enqueue(Line& line, Entry entry, bool at_front);
   void FillCores();
   bool RunNext(Line& line, Clock::time_point turn_end);
   Seat& Begin(Line& line, Task task);
-  void Run(Seat& seat, Clock::time_point turn_end, bool cuts_in);
+  void Run(Seat& seat, Clock::time_point turn_end);
+  void CutIn(Seat& seat);
   void Vacate(Seat& seat, Seat::State state);
   void End(Seat& seat);
 
@@ -110,6 +112,7 @@ class Turns {
   std::vector<Seat*> idle_;
   int threads_ = 0;
   int cutting_in_ = 0;
+  int have_cut_in_ = 0;  // Those, and the ones among them that have paused.
   bool stopping_ = false;
   std::condition_variable thread_ended_;
   // These change under the lock, but are also read without it.

@@ -34,6 +34,9 @@ class OpenCall {
   // Ends the call at once, and drops its work and its messages.
   virtual void Abort(const absl::Status& status) = 0;
 
+  // Tells a watch of health that the server will stop.
+  virtual void AnnounceStop() {}
+
   // Tells a stream to take no more requests, and to end once it has answered those that it took.
   virtual void Drain() {}
 

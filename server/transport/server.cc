@@ -2,7 +2,6 @@
 
 #include <grpc/support/log.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
-#include <grpcpp/health_check_service_interface.h>
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server_builder.h>
@@ -10,18 +9,17 @@
 
 #include <algorithm>
 #include <array>
-#include <atomic>
 #include <future>
 #include <thread>
 #include <utility>
 #include <vector>
 
 #include "absl/synchronization/mutex.h"
-#include "grpc/health/v1/health.pb.h"
 #include "perpetua/base/status_macros.h"
 #include "server/address.h"
 #include "server/admin.h"
 #include "server/log.h"
+#include "server/transport/health.h"
 #include "server/transport/service.h"
 #include "server/transport/tls.h"
 
@@ -30,7 +28,9 @@ namespace {
 
 using std::chrono::milliseconds;
 
-constexpr std::array kServices = {"perpetua.v1.PricingService", "perpetua.v1.AnalyticsService"};
+constexpr std::array kHealthRpcs = {
+    api::Rpc{Health::kCheck, api::Rpc::Kind::kUncached, nullptr, nullptr, nullptr},
+    api::Rpc{Health::kWatch, api::Rpc::Kind::kUncached, nullptr, nullptr, nullptr}};
 
 void LogFromGrpc(gpr_log_func_args* record) {
   Log(record->severity == GPR_LOG_SEVERITY_ERROR ? LogLevel::kWarning : LogLevel::kInfo,
@@ -39,8 +39,9 @@ void LogFromGrpc(gpr_log_func_args* record) {
 
 void Configure(const Options& options, grpc::ServerBuilder& builder) {
   builder.SetMaxReceiveMessageSize(api::kMaxRequestBytes);
-  // The warden acts sooner. This is for health and reflection, which it does not see.
-  builder.SetResourceQuota(grpc::ResourceQuota().Resize(options.memory.traffic));
+  // A last resort, for reflection, which the warden does not see. Past it gRPC resets
+  // calls at random and with no RetryInfo, so it must stay well above where the warden acts.
+  builder.SetResourceQuota(grpc::ResourceQuota().Resize(options.memory.traffic + options.memory.work));
   // The probe would let each call send megabytes that nobody has asked to read.
   builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
   // gRPC inflates a message in full before it checks the size.
@@ -73,9 +74,24 @@ struct Server::State {
     PERPETUA_ASSIGN_OR_RETURN(const auto where, ResolveFreeAddress(listen, "--admin_listen"));
     PERPETUA_ASSIGN_OR_RETURN(
         admin, AdminServer::Start(where, {.metrics = [this] { return dispatcher.RenderMetrics(); },
-                                          .ready = [this] { return ready.load(); }}));
+                                          .ready = [this] { return health.is_serving.load(); }}));
     admin_address = where.host + ":" + std::to_string(admin->port());
     return absl::OkStatus();
+  }
+
+  void AddServices() {
+    const auto make_call = [](const Route& route) {
+      return route.rpc.kind == api::Rpc::Kind::kStream ? MakePriceStream(route) : MakeUnaryCall(route);
+    };
+    for (const std::string& name : health.services) {
+      Service& service = *services.emplace_back(std::make_unique<Service>(make_call));
+      for (const api::Rpc& rpc : api::AllRpcs()) {
+        if (std::string_view(rpc.path).starts_with("/" + name + "/")) service.Add({rpc, dispatcher, open_calls, warden});
+      }
+    }
+    Service& service = *services.emplace_back(std::make_unique<Service>(
+        [this](const Route& route) { return MakeHealthCall(route, health); }));
+    for (const api::Rpc& rpc : kHealthRpcs) service.Add({rpc, dispatcher, open_calls, warden});
   }
 
   absl::Status StartGrpc(const Options& options) {
@@ -89,11 +105,9 @@ struct Server::State {
     Configure(options, builder);
     int port = 0;
     builder.AddListeningPort(where.host + ":" + std::to_string(where.port), credentials, &port);
-    for (const char* name : kServices) {
-      services.push_back(std::make_unique<Service>(name, dispatcher, open_calls, warden));
-      builder.RegisterService(services.back().get());
-    }
-    queue = builder.AddCompletionQueue();
+    AddServices();
+    for (const auto& service : services) builder.RegisterService(service.get());
+queue = builder.AddCompletionQueue();
     server = builder.BuildAndStart();
     if (server == nullptr) {
       return absl::UnavailableError("cannot listen at --listen " + options.listen);
@@ -114,7 +128,7 @@ struct Server::State {
   OpenCalls open_calls;
   Dispatcher dispatcher;
   Warden warden;
-  std::atomic<bool> ready = false;
+  Health health{{"perpetua.v1.PricingService", "perpetua.v1.AnalyticsService"}};
   std::string address;
   std::string admin_address;
   std::unique_ptr<AdminServer> admin;
@@ -133,20 +147,14 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const Options& options) {
   // Debian builds Abseil with a debugging check on every lock, which slows gRPC.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   gpr_set_log_function(&LogFromGrpc);
-  grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
-  grpc::health::v1::HealthCheckRequest::descriptor();  // Links it in, for reflection to describe.
-
   auto state = std::make_unique<State>(options);
   if (!options.admin_listen.empty()) {
     PERPETUA_RETURN_IF_ERROR(state->StartAdmin(options.admin_listen));
   }
   PERPETUA_RETURN_IF_ERROR(state->StartGrpc(options));
-  for (const char* name : kServices) {
-    state->server->GetHealthCheckService()->SetServingStatus(name, true);
-  }
-  state->ready = true;
-  return std::unique_ptr<Server>(new Server(std::move(state)));
+    state->health.is_serving = true;
+return std::unique_ptr<Server>(new Server(std::move(state)));
 }
 
 const std::string& Server::address() const { return state_->address; }
@@ -154,8 +162,8 @@ const std::string& Server::address() const { return state_->address; }
 const std::string& Server::admin_address() const { return state_->admin_address; }
 
 void Server::AnnounceStop() {
-  state_->ready = false;
-  state_->server->GetHealthCheckService()->Shutdown();
+  state_->health.is_serving = false;
+  for (const auto& call : state_->open_calls.All()) call->AnnounceStop();
 }
 
 void Server::Stop(milliseconds grace_period) {
@@ -165,7 +173,7 @@ void Server::Stop(milliseconds grace_period) {
   std::future<void> stopped = std::async(std::launch::async, [&] { server.Shutdown(deadline); });
   state_->open_calls.Drain();
   state_->open_calls.WaitUntilNone(deadline);
-  // Health watches and reflection streams never end by themselves, and are not worth waiting for.
+  // Reflection streams never end by themselves, and are not worth waiting for.
   if (stopped.wait_for(kTimeToFlush) == std::future_status::timeout) {
     grpc_server_cancel_all_calls(server.c_server());
   }

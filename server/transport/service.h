@@ -5,22 +5,29 @@
 #include <grpcpp/impl/service_type.h>
 
 #include <deque>
-#include <string>
+#include <functional>
+#include <memory>
+#include <utility>
 
 #include "server/transport/call.h"
 
 namespace perpetua::server {
 
-// The gRPC service with a name such as "perpetua.v1.PricingService". Its calls pass bytes to the
-// dispatcher. The other arguments must outlive it.
+// A gRPC service whose calls come on a completion queue, as bytes.
 class Service : public grpc::Service {
  public:
-  Service(const std::string& name, Dispatcher& dispatcher, OpenCalls& open_calls, Warden& warden);
+  using MakeCall = std::function<std::shared_ptr<Call>(const Route&)>;
 
-  // Once the server has started: takes calls on `queue`, for so many threads at a time.
+  explicit Service(MakeCall make_call) : make_call_(std::move(make_call)) {}
+
+  // Before the server starts.
+  void Add(Route route);
+
+  // Once it has: takes calls on `queue`, for so many threads at a time.
   void Open(grpc::ServerCompletionQueue& queue, int threads);
 
  private:
+  MakeCall make_call_;
   std::deque<Route> routes_;
 };
 

@@ -17,7 +17,7 @@ class UnaryCall final : public Call {
  private:
   void OnStart() override {
     const auto lock = Lock();
-    Read();
+    if (!outcome()) Read();
   }
 
   void OnRead(std::optional<std::string> request) override {

@@ -126,6 +126,7 @@ TEST(Reflection, DescribesTheServicesHealthAndErrorDetails) {
   constexpr int kFileContainingSymbol = 4;
   constexpr int kListServices = 7;
   EXPECT_THAT(ask(kListServices, "*"), HasSubstr("perpetua.v1.AnalyticsService"));
+  EXPECT_THAT(ask(kListServices, "*"), HasSubstr("grpc.health.v1.Health"));
   EXPECT_THAT(ask(kFileContainingSymbol, "perpetua.v1.PricingService"), HasSubstr("StreamPrice"));
   EXPECT_THAT(ask(kFileContainingSymbol, "grpc.health.v1.Health"), HasSubstr("NOT_SERVING"));
   EXPECT_THAT(ask(kFileContainingSymbol, "google.rpc.RetryInfo"), HasSubstr("retry_delay"));
@@ -135,6 +136,12 @@ TEST(Stopping, HealthGoesDownWhileCallsAreStillTaken) {
   Served server({"--drain_delay=1h"});
   EXPECT_EQ(Health(server), HealthCheckResponse::SERVING);
   EXPECT_EQ(Health(server, "perpetua.v1.PricingService"), HealthCheckResponse::SERVING);
+  HealthCheckRequest unknown;
+  unknown.set_service("perpetua.v1.Other");
+  EXPECT_EQ(server.Send("/grpc.health.v1.Health/Check", unknown).status.code(), StatusCode::kNotFound);
+  const auto watch = server.Open("/grpc.health.v1.Health/Watch");
+  watch->Write(unknown.SerializeAsString());
+  EXPECT_EQ(Decode<HealthCheckResponse>(watch->Read().value()).status(), HealthCheckResponse::SERVICE_UNKNOWN);
   EXPECT_EQ(server.Get("/readyz").code, 200);
   server.Signal(SIGTERM);
   ASSERT_TRUE(Eventually([&] { return server.Log().find("stopping") != std::string::npos; }));
