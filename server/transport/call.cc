@@ -1,6 +1,8 @@
 #include "server/transport/call.h"
 
-#include <grpc/grpc.h>
+#include <grpc/slice_buffer.h>
+#include <grpc/support/log.h>
+#include <grpcpp/support/time.h>
 
 #include <algorithm>
 #include <utility>
@@ -13,28 +15,45 @@ namespace {
 // A stalled connection keeps the slice that it was sending, even after the call has been cut off.
 constexpr size_t kSliceBytes = size_t{256} << 10;
 
-std::string TakeBytes(grpc::ByteBuffer& buffer) {
-  std::vector<grpc::Slice> slices;
-  buffer.Dump(&slices).IgnoreError();
+// Empties the slices as it goes, so that a large request is not held twice.
+std::string TakeBytes(grpc_slice_buffer& slices) {
   std::string bytes;
-  bytes.reserve(buffer.Length());
-  buffer.Clear();
-  for (grpc::Slice& slice : slices) {
-    bytes.append(reinterpret_cast<const char*>(slice.begin()), slice.size());
-    slice = grpc::Slice();
+  bytes.reserve(slices.length);
+  while (slices.count > 0) {
+    const grpc_slice slice = grpc_slice_buffer_take_first(&slices);
+    bytes.append(reinterpret_cast<const char*>(GRPC_SLICE_START_PTR(slice)), GRPC_SLICE_LENGTH(slice));
+    grpc_slice_unref(slice);
   }
   return bytes;
 }
 
+grpc_slice SliceOf(std::string_view bytes) {
+  return grpc_slice_from_copied_buffer(bytes.data(), bytes.size());
+}
+
+grpc_op Operation(grpc_op_type type) {
+  grpc_op operation{};
+  operation.op = type;
+  return operation;
+}
+
 }  // namespace
 
-Call::~Call() { route_.open_calls.Remove(this); }
+Call::Call(const Route& route) : route_(route) {
+  caller_->is_stream = activity_.is_stream = route.rpc.kind == api::Rpc::Kind::kStream;
+}
 
-void Call::Accept(const std::function<void(grpc::ServerContext&, Wire&, void*)>& request) {
-  caller_ = std::make_shared<Caller>();
-  caller_->is_stream = activity_.is_stream = route_.rpc.kind == api::Rpc::Kind::kStream;
-  context_.AsyncNotifyWhenDone(Await(ended_));
-  request(context_, wire_, Await(accepted_));
+Call::~Call() {
+  grpc_metadata_array_destroy(&headers_);
+  if (call_ == nullptr) return;
+  grpc_call_unref(call_);
+  grpc_slice_unref(error_message_);
+  for (const grpc_metadata& trailer : trailers_) grpc_slice_unref(trailer.value);
+  route_.open_calls.Remove(this);
+}
+
+void Call::Accept(grpc_server* server, void* method, grpc_completion_queue* queue) {
+  GPR_ASSERT(grpc_server_request_registered_call(server, method, &call_, &deadline_, &headers_, nullptr, queue, queue, Await(accepted_)) == GRPC_CALL_OK);
 }
 
 void Call::Proceed(void* tag, bool ok) {
@@ -53,8 +72,7 @@ void Call::Abort(const absl::Status& status) {
     const std::lock_guard lock(mutex_);
     if (is_writing()) {
       // A status would wait behind the message. This goes ahead of it, but cannot carry details.
-      grpc_call_cancel_with_status(context_.c_call(), GRPC_STATUS_UNAVAILABLE,
-                                   api::ErrorMessage(status).c_str(), nullptr);
+      grpc_call_cancel_with_status(call_, GRPC_STATUS_UNAVAILABLE, api::ErrorMessage(status).c_str(), nullptr);
       if (!outcome_) outcome_ = status;
     } else if (!outcome_) {
       Finish(status);
@@ -72,12 +90,12 @@ Job Call::MakeJob(const api::Rpc& rpc, std::string request) const {
 
 Call::Outgoing Call::Pack(std::string message) const {
   const std::string bytes = std::move(message);
-  Outgoing packed{{}, bytes.size(), Lease(route_.dispatcher.lanes().memory())};
+  Outgoing packed{Buffer(grpc_raw_byte_buffer_create(nullptr, 0)), bytes.size(),
+                  Lease(route_.dispatcher.lanes().memory())};
   packed.memory.Keep(bytes.size());
-  size_t first = 0;
-  do {
-    packed.slices.emplace_back(bytes.data() + first, std::min(kSliceBytes, bytes.size() - first));
-  } while ((first += kSliceBytes) < bytes.size());
+  for (size_t first = 0; first < bytes.size(); first += kSliceBytes) {
+    grpc_slice_buffer_add(&packed.buffer->data.raw.slice_buffer, SliceOf(std::string_view(bytes).substr(first, kSliceBytes)));
+  }
   return packed;
 }
 
@@ -85,75 +103,109 @@ void Call::Record(std::string_view request, const absl::Status& status) const {
   route_.dispatcher.metrics().RecordCall(route_.rpc, request, status, Clock::now() - start_);
 }
 
-void Call::Read() {
+void Call::WatchForEnd() {
+  if (!is_watching_) StartBatch(std::array{EndOperation()}, ended_);
+}
+
+void Call::Read(bool has_permit) {
+  activity_.has_permit = has_permit;
   activity_.reading_since = Clock::now();
-  wire_.Read(&incoming_, Await(read_));
+  grpc_op operation = Operation(GRPC_OP_RECV_MESSAGE);
+  operation.data.recv_message.recv_message = &incoming_;
+  StartBatch({&operation, 1}, read_);
 }
 
 void Call::Write(Outgoing message, bool is_last) {
   activity_.writing_since = Clock::now();
   activity_.writing_bytes = message.bytes;
-  writing_memory_ = std::move(message.memory);
-  const grpc::ByteBuffer buffer(message.slices.data(), message.slices.size());
-  if (!is_last) return wire_.Write(buffer, Await(written_));
-  outcome_ = absl::OkStatus();
-  wire_.WriteAndFinish(buffer, {}, grpc::Status::OK, Await(written_));
+  outgoing_ = std::move(message);
+  if (is_last) outcome_ = absl::OkStatus();
+  Send(outgoing_.buffer.get(), is_last ? &*outcome_ : nullptr, written_);
 }
 
 void Call::Finish(const absl::Status& status) {
   outcome_ = status;
-  if (status.ok()) return wire_.Finish(grpc::Status::OK, Await(finished_));
-  // gRPC's retry policies read this, and not RetryInfo. A negative delay forbids a retry.
-  if (absl::IsResourceExhausted(status)) {
-    const auto delay = api::RetryDelay(status);
-    context_.AddTrailingMetadata("grpc-retry-pushback-ms", std::to_string(delay ? delay->count() : -1));
-  }
-  wire_.Finish({static_cast<grpc::StatusCode>(status.code()), api::ErrorMessage(status),
-                api::EncodeError(status)},
-               Await(finished_));
+  Send(nullptr, &status, finished_);
 }
 
 void* Call::Await(Event& event) {
   event.call = shared_from_this();
-  return &event;
+  return static_cast<grpc::internal::CompletionQueueTag*>(&event);
+}
+
+void Call::StartBatch(std::span<const grpc_op> operations, Event& event) {
+  GPR_ASSERT(grpc_call_start_batch(call_, operations.data(), operations.size(), Await(event), nullptr) == GRPC_CALL_OK);
+}
+
+void Call::Send(grpc_byte_buffer* message, const absl::Status* status, Event& event) {
+  std::array<grpc_op, 4> operations;
+  size_t count = 0;
+  if (!std::exchange(has_sent_headers_, true)) operations[count++] = Operation(GRPC_OP_SEND_INITIAL_METADATA);
+  if (message != nullptr) {
+    operations[count] = Operation(GRPC_OP_SEND_MESSAGE);
+    operations[count++].data.send_message.send_message = message;
+  }
+  if (status != nullptr) {
+    operations[count++] = StatusOperation(*status);
+    if (!is_watching_) operations[count++] = EndOperation();
+  }
+  StartBatch({operations.data(), count}, event);
+}
+
+grpc_op Call::StatusOperation(const absl::Status& status) {
+  grpc_op operation = Operation(GRPC_OP_SEND_STATUS_FROM_SERVER);
+  if (status.ok()) return operation;
+  auto& sent = operation.data.send_status_from_server;
+  const auto add_trailer = [&](const char* name, const std::string& value) {
+    grpc_metadata& trailer = trailers_.at(sent.trailing_metadata_count++);
+    trailer.key = grpc_slice_from_static_string(name);
+    trailer.value = SliceOf(value);
+  };
+  add_trailer("grpc-status-details-bin", api::EncodeError(status));
+  // gRPC's retry policies read this, and not RetryInfo. A negative delay forbids a retry.
+  if (absl::IsResourceExhausted(status)) {
+    const auto delay = api::RetryDelay(status);
+    add_trailer("grpc-retry-pushback-ms", std::to_string(delay ? delay->count() : -1));
+  }
+  error_message_ = SliceOf(api::ErrorMessage(status));
+  sent.status = static_cast<grpc_status_code>(status.code());
+  sent.status_details = &error_message_;
+  sent.trailing_metadata = trailers_.data();
+  return operation;
+}
+
+grpc_op Call::EndOperation() {
+  is_watching_ = true;
+  grpc_op operation = Operation(GRPC_OP_RECV_CLOSE_ON_SERVER);
+  operation.data.recv_close_on_server.cancelled = &was_cancelled_;
+  return operation;
 }
 
 void Call::Accepted(bool ok) {
-  if (!ok) {
-    ended_.call.reset();  // The server is stopping, and that event will never come.
-    return;
-  }
-  {
-    const std::lock_guard lock(mutex_);
-    start_ = Clock::now();
-    caller_->deadline = context_.deadline();
-  }
+  if (!ok) return;  // The server is stopping.
+  start_ = Clock::now();
+  caller_->deadline = grpc::Timespec2Timepoint(deadline_);
   route_.open_calls.Add(shared_from_this());
   OnStart();
   route_.accept_next();
-  Ended(true);
 }
 
 void Call::ReadDone(bool ok) {
-  std::optional<std::string> request;
-  if (ok) request = TakeBytes(incoming_);
-  OnRead(std::move(request));
+  const Buffer incoming(std::exchange(incoming_, nullptr));
+  OnRead(ok && incoming ? std::optional(TakeBytes(incoming->data.raw.slice_buffer)) : std::nullopt);
 }
 
 void Call::WriteDone(bool ok) {
   std::unique_lock lock(mutex_);
   activity_.writing_since.reset();
-  const size_t bytes = std::exchange(activity_.writing_bytes, 0);
-  writing_memory_ = {};
+  const size_t bytes = std::exchange(outgoing_, {}).bytes;
   if (!ok && !outcome_) outcome_ = absl::CancelledError("the call was cancelled");
   lock.unlock();
   OnWritten(bytes);
 }
 
-// gRPC may report the end on another thread before the start has been handled. The later one acts.
-void Call::Ended(bool /*ok*/) {
-  if (!has_one_end_.exchange(true)) return;
-  if (context_.IsCancelled()) {
+void Call::Ended(bool ok) {
+  if (!ok || was_cancelled_ != 0) {
     caller_->cancelled = true;
     std::unique_lock lock(mutex_);
     if (!is_cut_off_) outcome_ = caller_->Status();

@@ -34,6 +34,7 @@ class HealthCall final : public Call {
 
   void OnStart() override {
     const auto lock = Lock();
+    WatchForEnd();
     if (!outcome()) Read();
   }
 

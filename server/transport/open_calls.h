@@ -23,6 +23,7 @@ class OpenCall {
   struct Activity {
     bool is_stream = false;
     std::optional<Clock::time_point> reading_since{};
+    bool has_permit = false;  // For that read.
     std::optional<Clock::time_point> writing_since{};
     size_t writing_bytes = 0;
   };

@@ -34,14 +34,15 @@ class PriceStream final : public Call {
   bool Permit() override {
     const auto lock = Lock();
     awaits_permit_ = false;
-    has_permit_ = MayRead();
-    if (has_permit_) Read();
-    return has_permit_;
+    if (!MayRead()) return false;
+    Read(/*has_permit=*/true);
+    return true;
   }
 
  private:
   void OnStart() override {
     Update([this] {
+      WatchForEnd();
       if (route().warden.pressure() >= Warden::Pressure::kOver) Close(MemoryFullError());
     });
   }
@@ -49,7 +50,7 @@ class PriceStream final : public Call {
   void OnRead(std::optional<std::string> request) override {
     std::optional<uint64_t> sequence;
     auto lock = Lock();
-    const bool had_permit = std::exchange(has_permit_, false);
+    const bool had_permit = has_permit();
     if (!request) {
       Close(absl::OkStatus());
     } else if (!ending_ && !outcome()) {
@@ -105,14 +106,11 @@ class PriceStream final : public Call {
     }
     if (ending_ && unanswered_ == 0 && !is_writing()) return Finish(*ending_);
     if (awaits_permit_ || !MayRead()) return;
-    if (needs_permit_) {
-      has_permit_ = route().warden.TakePermitOrWait(shared_from_this());
-      awaits_permit_ = !has_permit_;
-    }
-    if (!awaits_permit_) Read();
+    awaits_permit_ = needs_permit_ && !route().warden.TakePermitOrWait(shared_from_this());
+    if (!awaits_permit_) Read(/*has_permit=*/needs_permit_);
   }
 
-  bool MayRead() const {
+bool MayRead() const {
     const bool is_tight = route().warden.pressure() >= Warden::Pressure::kTight;
     return !ending_ && !outcome() && !is_reading() &&
            unanswered_ + results_.size() < kWindowItems &&
@@ -129,7 +127,6 @@ class PriceStream final : public Call {
   size_t window_bytes_ = 0;       // Of unanswered requests and unwritten results.
   bool needs_permit_ = true;
   bool awaits_permit_ = false;
-  bool has_permit_ = false;
   std::optional<absl::Status> ending_;  // Set once no more requests are taken.
 };
 

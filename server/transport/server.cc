@@ -47,6 +47,10 @@ void Configure(const Options& options, grpc::ServerBuilder& builder) {
   // gRPC inflates a message in full before it checks the size.
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
+  // Every call would pay for these, and none uses them.
+  builder.AddChannelArgument(GRPC_ARG_ENABLE_PER_MESSAGE_COMPRESSION, 0);
+  builder.AddChannelArgument(GRPC_ARG_ENABLE_PER_MESSAGE_DECOMPRESSION, 0);
+  builder.AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0);
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
   // Find clients that have vanished, and let clients check on the server.
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, 60'000);
@@ -114,7 +118,7 @@ queue = builder.AddCompletionQueue();
     }
     // A second thread goes on while one copies a large message.
     const int threads = std::clamp(options.threads / 2, 2, 16);
-    for (const auto& service : services) service->Open(*queue, threads);
+    for (const auto& service : services) service->Open(server->c_server(), queue->cq(), threads);
     for (int i = 0; i < threads; ++i) network_threads.emplace_back(&HandleEvents, std::ref(*queue));
     address = where.host + ":" + std::to_string(port);
     if (options.tls.certificate.empty() && !where.loopback) {

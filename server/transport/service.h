@@ -1,7 +1,6 @@
 #ifndef PERPETUA_SERVER_TRANSPORT_SERVICE_H_
 #define PERPETUA_SERVER_TRANSPORT_SERVICE_H_
 
-#include <grpcpp/completion_queue.h>
 #include <grpcpp/impl/service_type.h>
 
 #include <deque>
@@ -24,11 +23,11 @@ class Service : public grpc::Service {
   void Add(Route route);
 
   // Once it has: takes calls on `queue`, for so many threads at a time.
-  void Open(grpc::ServerCompletionQueue& queue, int threads);
+  void Open(grpc_server* server, grpc_completion_queue* queue, int threads);
 
  private:
   MakeCall make_call_;
-  std::deque<Route> routes_;
+  std::deque<std::pair<Route, const grpc::internal::RpcServiceMethod*>> routes_;
 };
 
 }  // namespace perpetua::server

@@ -31,6 +31,10 @@ class UnaryCall final : public Call {
     }
     Lookup tried = route().dispatcher.TryNow(route().rpc, *request);
     if (tried.answer) return Answer(*request, *std::move(tried.answer));
+    {
+      const auto lock = Lock();
+      WatchForEnd();
+    }
     Job job = MakeJob(route().rpc, *std::move(request));
     job.done = [this, alive = shared_from_this(), view = job.request](absl::StatusOr<std::string> answer) {
       Answer(view, std::move(answer));

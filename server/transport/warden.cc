@@ -18,7 +18,7 @@ constexpr milliseconds kTick(5);
 
 // Where each pressure begins, as a share of the traffic's memory. The rest is for what arrives
 // before the shedding takes effect.
-constexpr std::array kThresholds = {0.5, 0.6, 0.75, 0.85};
+constexpr std::array kThresholds = {0.5, 0.6, 0.75, 0.85, 0.95};
 
 // More than this in a tick is taken to be a large message on its way in.
 constexpr double kGrowthBytes = 256 << 10;
@@ -115,13 +115,14 @@ void Warden::ShedUploads(bool is_growing) {
   for (std::shared_ptr<OpenCall>& call : calls_.All()) {
     const OpenCall::Activity activity = call->activity();
     if (!activity.reading_since || *activity.reading_since > slow) continue;
+    if (activity.is_stream && !activity.has_permit && pressure_ < Pressure::kBursting) continue;
     (activity.is_stream ? streams : unary).emplace_back(*activity.reading_since, std::move(call));
   }
   const auto shed_newest = [this](auto& calls, size_t count) {
     std::ranges::sort(calls, std::greater());
     for (size_t i = 0; i < count; ++i) Shed(*calls[i].second, MemoryFullError());
   };
-  const bool is_full = pressure_ == Pressure::kFull;
+  const bool is_full = pressure_ >= Pressure::kFull;
   if (!unary.empty()) shed_newest(unary, unary.size() - (is_full ? 0 : 1));
   if (is_full && is_growing && unary.empty()) {
     shed_newest(streams, (streams.size() + kStreamsPerShed - 1) / kStreamsPerShed);

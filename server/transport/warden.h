@@ -26,8 +26,9 @@ class Warden {
     kNone,
     kTight,    // Streams keep few requests in hand.
     kCrowded,  // They get no permit to read.
-    kOver,     // New streams and large requests are refused.
-    kFull,     // Streams that seem to be sending are cut off too.
+    kOver,     // New streams and large requests are refused, and uploads are cut off.
+    kFull,     // Streams that read with a permit are cut off, while memory grows.
+    kBursting,  // So are any that read.
   };
 
   Warden(const MemoryBudget& budget, Dispatcher& dispatcher, OpenCalls& calls);

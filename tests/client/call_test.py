@@ -68,7 +68,7 @@ class CallTest(ProgramTest):
             self.assertEqual((broken.returncode, broken.stdout.count("\n")), (1, 1))
             self.assertIn("request 2: unknown field idd", broken.stderr)
 
-        def test_a_stream_answers_while_its_input_is_open_and_ends_with_its_server(self):
+    def test_a_stream_answers_while_its_input_is_open_and_ends_with_its_server(self):
         for stop in (subprocess.Popen.terminate, subprocess.Popen.kill):
             server = self.serve()
             client = self.enterContext(subprocess.Popen(
@@ -92,7 +92,14 @@ class CallTest(ProgramTest):
                                     capture_output=True, timeout=TIMEOUT, check=False)
             self.assertEqual(health.stdout, b"SERVING\n", health.stderr)
 
-def test_health(self):
+    def test_a_compressed_request_is_refused(self):
+        channel = self.enterContext(grpc.insecure_channel(self.serve().address))
+        with self.assertRaises(grpc.RpcError) as caught:
+            channel.unary_unary("/perpetua.v1.PricingService/Price")(
+                bytes(10_000), compression=grpc.Compression.Gzip, timeout=TIMEOUT)
+        self.assertEqual(caught.exception.code(), grpc.StatusCode.UNIMPLEMENTED)
+
+    def test_health(self):
         server = self.serve("--drain_delay=1h")
         health = f"health --server {server.address}"
         self.assertEqual(self.perpetua(health), "SERVING\n")

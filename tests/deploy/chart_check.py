@@ -126,7 +126,7 @@ class ChartTest(ProgramTest):
         arguments = held["Deployment/perpetua"]["spec"]["template"]["spec"]["containers"][0]["args"]
         for host in REPLICA_HOSTS:
             self.serve(*(localise(argument, host) for argument in arguments))
-                config = held["ConfigMap/perpetua-proxy"]["data"]["haproxy.cfg"]
+        config = held["ConfigMap/perpetua-proxy"]["data"]["haproxy.cfg"]
         proxies = {"127.0.0.10": REPLICA_HOSTS, "127.0.0.20": REPLICA_HOSTS[::-1]}
         for host, replicas in proxies.items():
             self.run_proxy(localise(config, host), namespace, replicas)
@@ -158,7 +158,7 @@ class ChartTest(ProgramTest):
         agree = self.tool(f"{HAPROXY} -cc version_atleast(3.0)", check=False).returncode == 0
         self.assertEqual(hits(proxies[1]) == {True}, agree)
 
-def test_chart(self):
+    def test_chart(self):
         self.start_cluster()
         held = {name: self.install(name, values) for name, values in VARIANTS.items()}
         for objects in held.values():
@@ -181,7 +181,7 @@ def test_chart(self):
         certificate, key = self.make_certificate("tls")
         self.write("ca.crt", certificate.read_text())
         self.write("tls.crt.key", key.read_text())
-                proxies = self.run_pods("secure", held["secure"])
+        proxies = self.run_pods("secure", held["secure"])
         tls = "--tls-ca ca.crt --tls-server-name perpetua.test"
         self.check_routing(proxies, f"{tls} --tls-cert tls.crt --tls-key tls.key")
         self.assert_refused(f"health --server {proxies[0]} {tls}", "UNAVAILABLE")

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <iostream>
+#include <latch>
 #include <list>
 #include <thread>
 
@@ -111,6 +112,24 @@ TEST(Memory, StreamsOfLargeRequestsAreSlowedAndLoseNothing) {
     int prices = 0;
     while (const auto bytes = stream->Read()) prices += Decode<v1::PriceResult>(*bytes).response().prices_size();
     EXPECT_EQ(prices, kMillion) << stream->Finish();
+  });
+}
+
+TEST(Memory, StreamsThatAllTurnLargeAtOnceAreAnsweredOrToldToRetry) {
+  constexpr int kStreams = 60;
+  const Budgeted server(256);
+  const std::string request = ManySpots(kMillion / 2);
+  std::latch all_are_open(kStreams);
+  AllAtOnce(kStreams, [&](int) {
+    const Connection connection(server.address());
+    const std::unique_ptr<Stream> stream = connection.Open();
+    stream->Write(KouPut().SerializeAsString());
+    EXPECT_TRUE(stream->Read().has_value());
+    all_are_open.arrive_and_wait();
+    stream->Write(request);
+    stream->CloseWrites();
+    const bool is_answered = stream->Read().has_value();
+    EXPECT_EQ(stream->Finish().code(), is_answered ? StatusCode::kOk : StatusCode::kResourceExhausted);
   });
 }
 
