@@ -20,7 +20,8 @@ struct Case {
 };
 
 Levy With(double volatility, Jumps jumps) {
-  return {.rate = 0.05, .dividend_yield = 0.01, .volatility = volatility, .jumps = std::move(jumps)};
+  return {
+      .rate = 0.05, .dividend_yield = 0.01, .volatility = volatility, .jumps = std::move(jumps)};
 }
 
 Levy BlackScholes() { return {.rate = 0.05, .dividend_yield = 0.01, .volatility = 0.2}; }
@@ -87,10 +88,10 @@ std::vector<Case> PricingCases() {
                                                   {"Merton", Merton()},
                                                   {"variance gamma", Gamma()},
                                                   {"4 regimes", Regimes(4, Kou())}};
-  const std::vector<Shape> ways[] = {{kPerpetual},        {kPerpetual, kCapped},
+  const std::vector<Shape> ways[] = {{kPerpetual},         {kPerpetual, kCapped},
                                      {kPerpetual, kSpots}, {kPerpetual, kSpots, kGreeks},
-                                     {kAmerican, kSpots}, {kEuropean},
-                                     {kEuropean, kSpots}, {kDividends, kLoose}};
+                                     {kAmerican, kSpots},  {kEuropean},
+                                     {kEuropean, kSpots},  {kDividends, kLoose}};
   for (const auto& [name, model] : common) {
     for (const std::vector<Shape>& shapes : ways) cases.push_back(Put(name, model, shapes));
   }
@@ -114,7 +115,8 @@ std::vector<Case> PricingCases() {
   cases.push_back(Put("Kou", Kou(), {kDividends}));
   const Lattice lattice{1.0008, 0.5, 0.999999, 1, 250};
   cases.push_back(Put("lattice", lattice, {kPerpetual}));
-  cases.push_back(Put("lattice", lattice, {{"steps", [](PriceRequest& r) { r.contract.steps = 2000; }}}));
+  cases.push_back(
+      Put("lattice", lattice, {{"steps", [](PriceRequest& r) { r.contract.steps = 2000; }}}));
   return cases;
 }
 
@@ -125,24 +127,23 @@ std::vector<Case> OtherCases() {
   };
   const Levy falling = With(0.15, {3, DoubleExponential{0, 25, 12}});
   const Model regimes = Regimes(8, Kou());
-  return {
-      {"factorization", [=](Context& context) { Checked(Factorize(regimes, context)); }},
-      {"scale functions", scale_functions(falling)},
-      {"scale functions, a discount function", scale_functions(Discounted(falling))},
-      {"scale functions, one return",
-       scale_functions(With(0.15, {2, DiscreteReturns{{-0.1}, {1}}}))},
-      {"first passage",
-       [=](Context& context) {
-         Checked(EvaluateFirstPassage({regimes, Spread(-0.5, 0, 8), points, 0}, context));
-       }},
-      {"two-sided exit",
-       [=](Context& context) {
-         Checked(EvaluateTwoSidedExit({regimes, 0, 1, points, 0}, context));
-       }},
-      {"implied volatility", [](Context& context) {
-         const PriceRequest request{BlackScholes(), {.strike = 100, .maturity = 1}, {100}};
-         Checked(ImplyVolatility(request, 9, context));
-       }}};
+  return {{"factorization", [=](Context& context) { Checked(Factorize(regimes, context)); }},
+          {"scale functions", scale_functions(falling)},
+          {"scale functions, a discount function", scale_functions(Discounted(falling))},
+          {"scale functions, one return",
+           scale_functions(With(0.15, {2, DiscreteReturns{{-0.1}, {1}}}))},
+          {"first passage",
+           [=](Context& context) {
+             Checked(EvaluateFirstPassage({regimes, Spread(-0.5, 0, 8), points, 0}, context));
+           }},
+          {"two-sided exit",
+           [=](Context& context) {
+             Checked(EvaluateTwoSidedExit({regimes, 0, 1, points, 0}, context));
+           }},
+          {"implied volatility", [](Context& context) {
+             const PriceRequest request{BlackScholes(), {.strike = 100, .maturity = 1}, {100}};
+             Checked(ImplyVolatility(request, 9, context));
+           }}};
 }
 
 // The largest factor, either way, between nanoseconds and units counted.

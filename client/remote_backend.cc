@@ -198,8 +198,10 @@ absl::StatusOr<std::unique_ptr<Backend>> MakeRemoteBackend(const Connection& con
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
   arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 1000);
   // gRPC would send even these to http_proxy, whose own machine they would then name.
-  const std::regex this_machine(R"((^|[:/])(localhost|127(\.\d+){3}|0\.0\.0\.0|\[::1?\])(:\d+)?$)", std::regex::icase);
-  if (std::regex_search(connection.server, this_machine)) arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  const std::regex this_machine(R"((^|[:/])(localhost|127(\.\d+){3}|0\.0\.0\.0|\[::1?\])(:\d+)?$)",
+                                std::regex::icase);
+  if (std::regex_search(connection.server, this_machine))
+    arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   if (!connection.tls_server_name.empty()) {
     arguments.SetSslTargetNameOverride(connection.tls_server_name);
   }

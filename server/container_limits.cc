@@ -60,7 +60,9 @@ std::optional<double> Tightest(const fs::path& root, const std::string& controll
 
 }  // namespace
 
-std::optional<double> CgroupCpuLimit(const fs::path& root) { return Tightest(root, "cpu", &QuotaOf); }
+std::optional<double> CgroupCpuLimit(const fs::path& root) {
+  return Tightest(root, "cpu", &QuotaOf);
+}
 
 std::optional<double> CgroupMemoryLimit(const fs::path& root) {
   return Tightest(root, "memory", &MemoryOf);

@@ -93,7 +93,8 @@ absl::Status ReadSizes(Options& options) {
   PERPETUA_ASSIGN_OR_RETURN(const size_t queue_mb, InRange(FLAGS_max_queue_mb, 1, kMaxMegabytes));
   size_t total = static_cast<size_t>(absl::GetFlag(FLAGS_memory_mb));
   if (total != 0) {
-    PERPETUA_ASSIGN_OR_RETURN(total, InRange<int>(FLAGS_memory_mb, MemoryBudget::kLeast >> 20, kMaxMegabytes));
+    PERPETUA_ASSIGN_OR_RETURN(
+        total, InRange<int>(FLAGS_memory_mb, MemoryBudget::kLeast >> 20, kMaxMegabytes));
     total <<= 20;
   } else if (const std::optional<double> limit = CgroupMemoryLimit()) {
     total = std::max(static_cast<size_t>(*limit), MemoryBudget::kLeast);

@@ -201,7 +201,9 @@ PERPETUA_BENCHMARK(cold_behind_chains_vs_idle) {
   const test::Connection connection(server.process().address());
   int variant = 0;
   const auto cold_put = [&](double busy) {
-    const auto is_ready = [&] { return server.process().Metric("perpetua_solver_threads_busy") == busy; };
+    const auto is_ready = [&] {
+      return server.process().Metric("perpetua_solver_threads_busy") == busy;
+    };
     if (!test::Eventually(is_ready)) throw std::runtime_error("the solvers did not settle");
     std::vector<double> times;
     for (int i = 0; i < 100; ++i) {
@@ -211,8 +213,10 @@ PERPETUA_BENCHMARK(cold_behind_chains_vs_idle) {
     return Quantile(times, 0.5);
   };
   const auto behind_chains = [&] {
-    const auto first = connection.Start(kPrice, test::SlowChain(++variant, 5000).SerializeAsString());
-    const auto second = connection.Start(kPrice, test::SlowChain(++variant, 5000).SerializeAsString());
+    const auto first =
+        connection.Start(kPrice, test::SlowChain(++variant, 5000).SerializeAsString());
+    const auto second =
+        connection.Start(kPrice, test::SlowChain(++variant, 5000).SerializeAsString());
     const double time = cold_put(2);
     if (first->Done() || second->Done()) throw std::runtime_error("a chain ended too soon");
     return time;

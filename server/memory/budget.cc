@@ -47,7 +47,8 @@ void TuneAllocator(const MemoryBudget& budget, int threads) {
   const int arenas = 2 * threads + 4;
   mallopt(M_ARENA_MAX, arenas);
   mallopt(M_MMAP_THRESHOLD, kLargeBlock);
-  mallopt(M_TRIM_THRESHOLD, static_cast<int>(std::min(2 * kLargeBlock, budget.traffic / 8 / arenas)));
+  mallopt(M_TRIM_THRESHOLD,
+          static_cast<int>(std::min(2 * kLargeBlock, budget.traffic / 8 / arenas)));
 }
 
 void TrimAllocator() { malloc_trim(0); }

@@ -18,7 +18,7 @@ class Admission {
 
   explicit Admission(QueueLimits limits) : limits_(limits) {}
 
-    // Null if the queue is full. An empty queue takes a request of any size, which could otherwise be
+  // Null if the queue is full. An empty queue takes a request of any size, which could otherwise be
   // retried for ever. A stream's item is always taken and takes no room from others, since its
   // stream's window bounds it.
   Ticket Admit(const Job& job) {
@@ -44,7 +44,7 @@ class Admission {
   }
 
  private:
-const QueueLimits limits_;
+  const QueueLimits limits_;
   mutable std::mutex mutex_;
   QueueLimits by_calls_;
   QueueLimits by_streams_;

@@ -102,7 +102,7 @@ class BatchRun : public std::enable_shared_from_this<BatchRun> {
     lanes_.solvers().Submit(std::move(job), std::move(key));
   }
 
-    void Store(size_t index, absl::StatusOr<std::string> answer) {
+  void Store(size_t index, absl::StatusOr<std::string> answer) {
     if (api::RetryDelay(answer.status())) Refuse(answer.status());
     if (refused_) return;
     metrics_.RecordItem(*batch_.rpc, items_[index], answer.status());
@@ -147,7 +147,7 @@ class BatchRun : public std::enable_shared_from_this<BatchRun> {
     return api::JoinBatch(results_);
   }
 
-const Job batch_;
+  const Job batch_;
   const std::vector<std::string_view> items_;
   std::vector<std::string> results_;
   Admission::Ticket ticket_;

@@ -50,7 +50,8 @@ std::optional<Job> Claims::Begin(Solve& solve) {
     }
   }
   solve.has_begun = true;
-  return Job{job.rpc, job.request, job.request_owner, job.caller, nullptr, 0, std::move(job.memory)};
+  return Job{job.rpc, job.request, job.request_owner,    job.caller,
+             nullptr, 0,           std::move(job.memory)};
 }
 
 bool Claims::Claim(Solve& solve, Turns::Seat& seat, std::string_view key, bool may_wait) {
@@ -125,7 +126,8 @@ void Claims::Abandon(const Caller& caller) {
     for (auto& [key, entry] : entries_) {
       for (auto job = entry.parked.begin(); job != entry.parked.end();) {
         const auto current = job++;
-        if (current->caller.get() == &caller) abandoned.splice(abandoned.end(), entry.parked, current);
+        if (current->caller.get() == &caller)
+          abandoned.splice(abandoned.end(), entry.parked, current);
       }
     }
     std::erase_if(solves_, [&](Solve* solve) {

@@ -30,10 +30,10 @@ struct Solve {
 
 // Who is to compute each value that the cache lacks, and who waits for it.
 //
-// A job that lacks a claimed value is parked. It holds no thread, and is handed back as soon as that
-// value is stored, however much else its solve has to do. A solve that meets a claimed value on its
-// way sleeps until then. One whose caller has gone runs on only while somebody waits for a value of
-// its own, so one caller's deadline never fails another. Safe across threads.
+// A job that lacks a claimed value is parked. It holds no thread, and is handed back as soon as
+// that value is stored, however much else its solve has to do. A solve that meets a claimed value
+// on its way sleeps until then. One whose caller has gone runs on only while somebody waits for a
+// value of its own, so one caller's deadline never fails another. Safe across threads.
 class Claims {
  public:
   // Takes back a job that waited for the value under `key`. It must not block.

@@ -38,10 +38,10 @@ struct Job {
   std::string_view request;
   std::shared_ptr<const void> request_owner;  // A solve may outlive the call that began it.
   std::shared_ptr<Caller> caller;
-  // Called exactly once, on any thread, with no lock held. Until it returns, the memory pool has room
-  // for the answer and one copy.
+  // Called exactly once, on any thread, with no lock held. Until it returns, the memory pool has
+  // room for the answer and one copy.
   std::function<void(absl::StatusOr<std::string>)> done;
-  int waits = 0;  // How often it has waited for another job's solve.
+  int waits = 0;                    // How often it has waited for another job's solve.
   std::shared_ptr<Lease> memory{};  // Set aside for it, after it ran short.
 };
 

@@ -43,7 +43,7 @@ Lookup Lanes::LookUpBriefly(const api::Rpc& rpc, std::string_view request) {
 }
 
 Lookup Lanes::LookUp(const api::Rpc& rpc, std::string_view request) {
-    Meter meter{Lease(memory_)};
+  Meter meter{Lease(memory_)};
   Lookup lookup = [&] {
     const Meter::Scope metered(&meter);
     return LookUpWithin(kLookupBudget + kLookupBudgetPerByte * static_cast<double>(request.size()),

@@ -32,13 +32,15 @@ SolverPool::SolverPool(const Options& options, Cache& cache, MemoryPool& memory,
       memory_(memory),
       work_budget_(options.work_budget),
       claims_(cache, std::move(resume)),
-      turns_(options.threads,
-             static_cast<int>(std::min(options.memory.traffic / kTrafficBytesPerThread, kMostThreads))) {}
+      turns_(options.threads, static_cast<int>(std::min(
+                                  options.memory.traffic / kTrafficBytesPerThread, kMostThreads))) {
+}
 
 void SolverPool::Submit(Job job, std::optional<std::string> key) {
   const Caller* caller = job.caller.get();
   if (std::shared_ptr<Solve> solve = claims_.Enter(std::move(job), std::move(key))) {
-    turns_.Submit(caller, [this, solve = std::move(solve)](Turns::Seat& seat) { Run(*solve, seat); });
+    turns_.Submit(caller,
+                  [this, solve = std::move(solve)](Turns::Seat& seat) { Run(*solve, seat); });
   }
 }
 
@@ -92,7 +94,8 @@ bool SolverPool::ServeThoseSetBack() {
         job.memory = std::make_shared<Lease>(std::move(lease));
         served.push_back(std::move(job));
         last_served_ = now;
-      } else if (!job.caller->is_stream && now - std::max(since, last_served_) > kLongestStandstill) {
+      } else if (!job.caller->is_stream &&
+                 now - std::max(since, last_served_) > kLongestStandstill) {
         ended.emplace_back(std::move(job), MemoryFullError());
       } else {
         ++next;

@@ -18,8 +18,8 @@ using std::chrono::milliseconds;
 // A caller keeps a core for this long, over as many of its tasks as fit.
 constexpr milliseconds kTurn(10);
 
-// A task is paused only after this long. Each pause costs some cached call a tick of the kernel, and
-// makes the task late, so the first run is enough for most to end in.
+// A task is paused only after this long. Each pause costs some cached call a tick of the kernel,
+// and makes the task late, so the first run is enough for most to end in.
 constexpr milliseconds kFirstRun(50);
 constexpr milliseconds kLaterRun(20);
 
@@ -108,11 +108,11 @@ void Turns::Submit(const Caller* caller, Task task) {
   const std::lock_guard lock(mutex_);
   const auto [found, is_new] = lines_.try_emplace(caller, Line{caller});
   Line& line = found->second;
-    if (is_new && running_ == cores_ && cutting_in_ < cores_ &&
+  if (is_new && running_ == cores_ && cutting_in_ < cores_ &&
       have_cut_in_ < kMostCutInPerCore * cores_ && HasIdleThread()) {
     return CutIn(Begin(line, std::move(task)));
   }
-Enqueue(line, {.task = std::move(task)}, /*at_front=*/false);
+  Enqueue(line, {.task = std::move(task)}, /*at_front=*/false);
   FillCores();
 }
 
@@ -165,8 +165,8 @@ void Turns::Enqueue(Line& line, Entry entry, bool at_front) {
 void Turns::FillCores() {
   for (auto next = ring_.begin(); running_ < cores_ && next != ring_.end();) {
     Line& line = **next++;
-        if (!RunNext(line, Clock::now() + kTurn)) continue;
-if (!line.entries.empty()) ring_.splice(ring_.end(), ring_, line.place);
+    if (!RunNext(line, Clock::now() + kTurn)) continue;
+    if (!line.entries.empty()) ring_.splice(ring_.end(), ring_, line.place);
     next = ring_.begin();
   }
 }

@@ -21,7 +21,8 @@ std::string TakeBytes(grpc_slice_buffer& slices) {
   bytes.reserve(slices.length);
   while (slices.count > 0) {
     const grpc_slice slice = grpc_slice_buffer_take_first(&slices);
-    bytes.append(reinterpret_cast<const char*>(GRPC_SLICE_START_PTR(slice)), GRPC_SLICE_LENGTH(slice));
+    bytes.append(reinterpret_cast<const char*>(GRPC_SLICE_START_PTR(slice)),
+                 GRPC_SLICE_LENGTH(slice));
     grpc_slice_unref(slice);
   }
   return bytes;
@@ -53,7 +54,9 @@ Call::~Call() {
 }
 
 void Call::Accept(grpc_server* server, void* method, grpc_completion_queue* queue) {
-  GPR_ASSERT(grpc_server_request_registered_call(server, method, &call_, &deadline_, &headers_, nullptr, queue, queue, Await(accepted_)) == GRPC_CALL_OK);
+  GPR_ASSERT(grpc_server_request_registered_call(server, method, &call_, &deadline_, &headers_,
+                                                 nullptr, queue, queue,
+                                                 Await(accepted_)) == GRPC_CALL_OK);
 }
 
 void Call::Proceed(void* tag, bool ok) {
@@ -72,7 +75,8 @@ void Call::Abort(const absl::Status& status) {
     const std::lock_guard lock(mutex_);
     if (is_writing()) {
       // A status would wait behind the message. This goes ahead of it, but cannot carry details.
-      grpc_call_cancel_with_status(call_, GRPC_STATUS_UNAVAILABLE, api::ErrorMessage(status).c_str(), nullptr);
+      grpc_call_cancel_with_status(call_, GRPC_STATUS_UNAVAILABLE,
+                                   api::ErrorMessage(status).c_str(), nullptr);
       if (!outcome_) outcome_ = status;
     } else if (!outcome_) {
       Finish(status);
@@ -94,7 +98,8 @@ Call::Outgoing Call::Pack(std::string message) const {
                   Lease(route_.dispatcher.lanes().memory())};
   packed.memory.Keep(bytes.size());
   for (size_t first = 0; first < bytes.size(); first += kSliceBytes) {
-    grpc_slice_buffer_add(&packed.buffer->data.raw.slice_buffer, SliceOf(std::string_view(bytes).substr(first, kSliceBytes)));
+    grpc_slice_buffer_add(&packed.buffer->data.raw.slice_buffer,
+                          SliceOf(std::string_view(bytes).substr(first, kSliceBytes)));
   }
   return packed;
 }
@@ -134,13 +139,15 @@ void* Call::Await(Event& event) {
 }
 
 void Call::StartBatch(std::span<const grpc_op> operations, Event& event) {
-  GPR_ASSERT(grpc_call_start_batch(call_, operations.data(), operations.size(), Await(event), nullptr) == GRPC_CALL_OK);
+  GPR_ASSERT(grpc_call_start_batch(call_, operations.data(), operations.size(), Await(event),
+                                   nullptr) == GRPC_CALL_OK);
 }
 
 void Call::Send(grpc_byte_buffer* message, const absl::Status* status, Event& event) {
   std::array<grpc_op, 4> operations;
   size_t count = 0;
-  if (!std::exchange(has_sent_headers_, true)) operations[count++] = Operation(GRPC_OP_SEND_INITIAL_METADATA);
+  if (!std::exchange(has_sent_headers_, true))
+    operations[count++] = Operation(GRPC_OP_SEND_INITIAL_METADATA);
   if (message != nullptr) {
     operations[count] = Operation(GRPC_OP_SEND_MESSAGE);
     operations[count++].data.send_message.send_message = message;

@@ -32,8 +32,8 @@ struct Route {
 // One RPC on a completion queue. It lives while an operation or a job of its own is under way.
 //
 // To gRPC each is a stream both ways, because gRPC would read a unary request, of any size, before
-// the server knew of the call. That read is one more batch of operations. gRPC's C interface wins it
-// back, as there a call that is answered at once can end in a single batch.
+// the server knew of the call. That read is one more batch of operations. gRPC's C interface wins
+// it back, as there a call that is answered at once can end in a single batch.
 class Call : public OpenCall, public std::enable_shared_from_this<Call> {
  public:
   explicit Call(const Route& route);

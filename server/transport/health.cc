@@ -45,7 +45,8 @@ class HealthCall final : public Call {
     EndRead();
     if (outcome()) return;
     if (!is_valid) return Finish(absl::InvalidArgumentError("not a HealthCheckRequest"));
-    is_known_ = request.service().empty() || std::ranges::count(health_.services, request.service()) > 0;
+    is_known_ =
+        request.service().empty() || std::ranges::count(health_.services, request.service()) > 0;
     if (!*is_known_ && !IsWatch()) return Finish(absl::NotFoundError("no such service"));
     Report();
   }

@@ -110,7 +110,7 @@ class PriceStream final : public Call {
     if (!awaits_permit_) Read(/*has_permit=*/needs_permit_);
   }
 
-bool MayRead() const {
+  bool MayRead() const {
     const bool is_tight = route().warden.pressure() >= Warden::Pressure::kTight;
     return !ending_ && !outcome() && !is_reading() &&
            unanswered_ + results_.size() < kWindowItems &&

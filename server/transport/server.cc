@@ -41,7 +41,8 @@ void Configure(const Options& options, grpc::ServerBuilder& builder) {
   builder.SetMaxReceiveMessageSize(api::kMaxRequestBytes);
   // A last resort, for reflection, which the warden does not see. Past it gRPC resets
   // calls at random and with no RetryInfo, so it must stay well above where the warden acts.
-  builder.SetResourceQuota(grpc::ResourceQuota().Resize(options.memory.traffic + options.memory.work));
+  builder.SetResourceQuota(
+      grpc::ResourceQuota().Resize(options.memory.traffic + options.memory.work));
   // The probe would let each call send megabytes that nobody has asked to read.
   builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
   // gRPC inflates a message in full before it checks the size.
@@ -85,12 +86,14 @@ struct Server::State {
 
   void AddServices() {
     const auto make_call = [](const Route& route) {
-      return route.rpc.kind == api::Rpc::Kind::kStream ? MakePriceStream(route) : MakeUnaryCall(route);
+      return route.rpc.kind == api::Rpc::Kind::kStream ? MakePriceStream(route)
+                                                       : MakeUnaryCall(route);
     };
     for (const std::string& name : health.services) {
       Service& service = *services.emplace_back(std::make_unique<Service>(make_call));
       for (const api::Rpc& rpc : api::AllRpcs()) {
-        if (std::string_view(rpc.path).starts_with("/" + name + "/")) service.Add({rpc, dispatcher, open_calls, warden});
+        if (std::string_view(rpc.path).starts_with("/" + name + "/"))
+          service.Add({rpc, dispatcher, open_calls, warden});
       }
     }
     Service& service = *services.emplace_back(std::make_unique<Service>(
@@ -111,7 +114,7 @@ struct Server::State {
     builder.AddListeningPort(where.host + ":" + std::to_string(where.port), credentials, &port);
     AddServices();
     for (const auto& service : services) builder.RegisterService(service.get());
-queue = builder.AddCompletionQueue();
+    queue = builder.AddCompletionQueue();
     server = builder.BuildAndStart();
     if (server == nullptr) {
       return absl::UnavailableError("cannot listen at --listen " + options.listen);
@@ -157,8 +160,8 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const Options& options) {
     PERPETUA_RETURN_IF_ERROR(state->StartAdmin(options.admin_listen));
   }
   PERPETUA_RETURN_IF_ERROR(state->StartGrpc(options));
-    state->health.is_serving = true;
-return std::unique_ptr<Server>(new Server(std::move(state)));
+  state->health.is_serving = true;
+  return std::unique_ptr<Server>(new Server(std::move(state)));
 }
 
 const std::string& Server::address() const { return state_->address; }

@@ -4,7 +4,8 @@ namespace perpetua::server {
 
 // Registers it as gRPC's generated code does a raw asynchronous method.
 void Service::Add(Route route) {
-  auto* method = new grpc::internal::RpcServiceMethod(route.rpc.path, grpc::internal::RpcMethod::BIDI_STREAMING, nullptr);
+  auto* method = new grpc::internal::RpcServiceMethod(
+      route.rpc.path, grpc::internal::RpcMethod::BIDI_STREAMING, nullptr);
   AddMethod(method);
   MarkMethodRaw(static_cast<int>(routes_.size()));
   routes_.emplace_back(std::move(route), method);

@@ -26,7 +26,8 @@ class UnaryCall final : public Call {
       EndRead();
     }
     if (!request) return Answer({}, absl::CancelledError("the call ended before its request did"));
-    if (request->size() > kSmallRequestBytes && route().warden.pressure() >= Warden::Pressure::kOver) {
+    if (request->size() > kSmallRequestBytes &&
+        route().warden.pressure() >= Warden::Pressure::kOver) {
       return Answer(*request, MemoryFullError());
     }
     Lookup tried = route().dispatcher.TryNow(route().rpc, *request);
@@ -36,9 +37,8 @@ class UnaryCall final : public Call {
       WatchForEnd();
     }
     Job job = MakeJob(route().rpc, *std::move(request));
-    job.done = [this, alive = shared_from_this(), view = job.request](absl::StatusOr<std::string> answer) {
-      Answer(view, std::move(answer));
-    };
+    job.done = [this, alive = shared_from_this(), view = job.request](
+                   absl::StatusOr<std::string> answer) { Answer(view, std::move(answer)); };
     route().dispatcher.Submit(std::move(job), std::move(tried));
   }
 
@@ -55,6 +55,8 @@ class UnaryCall final : public Call {
 
 }  // namespace
 
-std::shared_ptr<Call> MakeUnaryCall(const Route& route) { return std::make_shared<UnaryCall>(route); }
+std::shared_ptr<Call> MakeUnaryCall(const Route& route) {
+  return std::make_shared<UnaryCall>(route);
+}
 
 }  // namespace perpetua::server

@@ -26,8 +26,8 @@ constexpr double kGrowthBytes = 256 << 10;
 // A trim holds the allocator's locks, so it takes at most this share of the time.
 constexpr int kTicksPerTrim = 10;
 
-// An answer counts as unread after this long, and more for its size at this rate. It is dropped only
-// if memory has been wanted in vain for as long.
+// An answer counts as unread after this long, and more for its size at this rate. It is dropped
+// only if memory has been wanted in vain for as long.
 constexpr milliseconds kPatience(1000);
 constexpr size_t kSlowestBytesPerMillisecond = 25'000;
 
@@ -76,7 +76,8 @@ void Warden::Watch(const std::stop_token& stop) {
     if (!is_growing) ReturnPermit();
     if (pressure_ >= Pressure::kOver) ShedUploads(is_growing);
     if (lanes.solvers().ServeThoseSetBack()) last_served = Clock::now();
-    const bool work_is_stuck = lanes.memory().TakeDenial() && Clock::now() - last_served > kPatience;
+    const bool work_is_stuck =
+        lanes.memory().TakeDenial() && Clock::now() - last_served > kPatience;
     const bool streams_are_stuck = pressure_ == Pressure::kCrowded && IsPermitAwaited();
     if (work_is_stuck || streams_are_stuck || pressure_ >= Pressure::kOver) ShedUnreadAnswers();
     std::this_thread::sleep_for(kTick);
@@ -91,7 +92,8 @@ bool Warden::Measure() {
   };
   const auto level = [&] {
     const double share = traffic_ / static_cast<double>(budget_.traffic);
-    return static_cast<Pressure>(std::ranges::lower_bound(kThresholds, share) - kThresholds.begin());
+    return static_cast<Pressure>(std::ranges::lower_bound(kThresholds, share) -
+                                 kThresholds.begin());
   };
   const double before = std::exchange(traffic_, measure());
   const bool is_growing = traffic_ > before + kGrowthBytes;
@@ -106,8 +108,8 @@ bool Warden::Measure() {
   return is_growing;
 }
 
-// A small request arrives within a tick. The oldest of the others is spared while it can be, so that
-// some call always gets through.
+// A small request arrives within a tick. The oldest of the others is spared while it can be, so
+// that some call always gets through.
 void Warden::ShedUploads(bool is_growing) {
   std::vector<std::pair<Clock::time_point, std::shared_ptr<OpenCall>>> unary;
   std::vector<std::pair<Clock::time_point, std::shared_ptr<OpenCall>>> streams;
@@ -136,7 +138,8 @@ void Warden::ShedUnreadAnswers() {
     const milliseconds patience =
         kPatience + milliseconds(activity.writing_bytes / kSlowestBytesPerMillisecond);
     if (activity.writing_since && now - *activity.writing_since > patience) {
-      Shed(*call, absl::UnavailableError("the client did not read its answer, and the server needed the memory"));
+      Shed(*call, absl::UnavailableError(
+                      "the client did not read its answer, and the server needed the memory"));
     }
   }
 }

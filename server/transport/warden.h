@@ -24,10 +24,10 @@ class Warden {
  public:
   enum class Pressure {
     kNone,
-    kTight,    // Streams keep few requests in hand.
-    kCrowded,  // They get no permit to read.
-    kOver,     // New streams and large requests are refused, and uploads are cut off.
-    kFull,     // Streams that read with a permit are cut off, while memory grows.
+    kTight,     // Streams keep few requests in hand.
+    kCrowded,   // They get no permit to read.
+    kOver,      // New streams and large requests are refused, and uploads are cut off.
+    kFull,      // Streams that read with a permit are cut off, while memory grows.
     kBursting,  // So are any that read.
   };
 

@@ -34,7 +34,8 @@ absl::Status ToAbsl(const grpc::Status& status) {
   return {static_cast<absl::StatusCode>(status.error_code()), status.error_message()};
 }
 
-Reply ToReply(const grpc::Status& status, const ByteBuffer& response, const grpc::ClientContext& context) {
+Reply ToReply(const grpc::Status& status, const ByteBuffer& response,
+              const grpc::ClientContext& context) {
   Reply reply{ToAbsl(status), status.error_details(), FromBuffer(response)};
   for (const auto& [name, value] : context.GetServerTrailingMetadata()) {
     if (name == "grpc-retry-pushback-ms") reply.pushback.assign(value.begin(), value.end());

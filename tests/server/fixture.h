@@ -54,7 +54,7 @@ struct Served : ServerProcess, Connection {
     return Eventually([&] { return Metric(series) == value; });
   }
 
-    // Adds a call that keeps the solvers busy until it is cancelled or destroyed.
+  // Adds a call that keeps the solvers busy until it is cancelled or destroyed.
   std::unique_ptr<PendingCall> Occupy() const {
     const double solves = Metric(kSolves);
     std::unique_ptr<PendingCall> call = StartPrice(SlowChain(static_cast<int>(solves)));

@@ -110,7 +110,8 @@ TEST(Memory, StreamsOfLargeRequestsAreSlowedAndLoseNothing) {
       stream->CloseWrites();
     });
     int prices = 0;
-    while (const auto bytes = stream->Read()) prices += Decode<v1::PriceResult>(*bytes).response().prices_size();
+    while (const auto bytes = stream->Read())
+      prices += Decode<v1::PriceResult>(*bytes).response().prices_size();
     EXPECT_EQ(prices, kMillion) << stream->Finish();
   });
 }
@@ -129,7 +130,8 @@ TEST(Memory, StreamsThatAllTurnLargeAtOnceAreAnsweredOrToldToRetry) {
     stream->Write(request);
     stream->CloseWrites();
     const bool is_answered = stream->Read().has_value();
-    EXPECT_EQ(stream->Finish().code(), is_answered ? StatusCode::kOk : StatusCode::kResourceExhausted);
+    EXPECT_EQ(stream->Finish().code(),
+              is_answered ? StatusCode::kOk : StatusCode::kResourceExhausted);
   });
 }
 
@@ -158,7 +160,8 @@ TEST(Memory, UploadsOfAnySizeCount) {
   const std::string junk(size_t{300} << 20, 'x');
   for (const char* method : {kPrice, "PricingService/StreamPrice"}) {
     AllAtOnce(4, [&](int) {
-      EXPECT_EQ(Connection(server.address()).Call(method, junk).status.code(), StatusCode::kResourceExhausted);
+      EXPECT_EQ(Connection(server.address()).Call(method, junk).status.code(),
+                StatusCode::kResourceExhausted);
     });
   }
   EXPECT_TRUE(Insist(server, kPrice, ManySpots(1000)).status.ok());
@@ -206,13 +209,16 @@ TEST(Memory, EveryKindOfCallerAtOnce) {
       {4, [&](int round) { ask(kPrice, FineLattice(round).SerializeAsString()); }},
       {2,
        [&](int round) {
-         ask(kBatchPrice, BatchOf(20'000, [&](int i) { return KouPut(round % 1000 * 20'000 + i); }).SerializeAsString());
+         ask(kBatchPrice, BatchOf(20'000, [&](int i) {
+                            return KouPut(round % 1000 * 20'000 + i);
+                          }).SerializeAsString());
        }},
       {4, [&](int round) { server.StartPrice(SlowChain(round), milliseconds(1500))->Wait(); }},
       {20, [&](int round) { StreamColdSolves(server, round); }},
       {12,
        [&](int round) {
-         const DeafCaller deaf(server, round % 2 == 0 ? kPrice : "PricingService/StreamPrice", spots);
+         const DeafCaller deaf(server, round % 2 == 0 ? kPrice : "PricingService/StreamPrice",
+                               spots);
          std::this_thread::sleep_for(milliseconds(std::min(500 * seconds, 10'000)));
        }},
       {1, [&](int round) {

@@ -138,10 +138,12 @@ TEST(Stopping, HealthGoesDownWhileCallsAreStillTaken) {
   EXPECT_EQ(Health(server, "perpetua.v1.PricingService"), HealthCheckResponse::SERVING);
   HealthCheckRequest unknown;
   unknown.set_service("perpetua.v1.Other");
-  EXPECT_EQ(server.Send("/grpc.health.v1.Health/Check", unknown).status.code(), StatusCode::kNotFound);
+  EXPECT_EQ(server.Send("/grpc.health.v1.Health/Check", unknown).status.code(),
+            StatusCode::kNotFound);
   const auto watch = server.Open("/grpc.health.v1.Health/Watch");
   watch->Write(unknown.SerializeAsString());
-  EXPECT_EQ(Decode<HealthCheckResponse>(watch->Read().value()).status(), HealthCheckResponse::SERVICE_UNKNOWN);
+  EXPECT_EQ(Decode<HealthCheckResponse>(watch->Read().value()).status(),
+            HealthCheckResponse::SERVICE_UNKNOWN);
   EXPECT_EQ(server.Get("/readyz").code, 200);
   server.Signal(SIGTERM);
   ASSERT_TRUE(Eventually([&] { return server.Log().find("stopping") != std::string::npos; }));

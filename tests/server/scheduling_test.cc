@@ -91,7 +91,8 @@ TEST(Stream, FiftyOfColdSolvesLoseNothingAndLeaveRoomForCalls) {
         stream->Write(RegimePut(4, first * kItems + i).SerializeAsString());
       }
       stream->CloseWrites();
-      while (const auto bytes = stream->Read()) priced += Decode<v1::PriceResult>(*bytes).has_response();
+      while (const auto bytes = stream->Read())
+        priced += Decode<v1::PriceResult>(*bytes).has_response();
       EXPECT_TRUE(stream->Finish().ok());
     });
   }
@@ -256,7 +257,8 @@ TEST(Turns, ShortAndMiddlingSolvesGetPastLongOnes) {
   const Served server({"--threads=2", "--max_work=24h"});
   std::vector<std::unique_ptr<PendingCall>> chains;
   for (const size_t count : {2, 80}) {
-    while (chains.size() < count) chains.push_back(server.StartPrice(SlowChain(std::ssize(chains), 20'000)));
+    while (chains.size() < count)
+      chains.push_back(server.StartPrice(SlowChain(std::ssize(chains), 20'000)));
     ASSERT_TRUE(server.Reaches(kDepth, count));
     EXPECT_FALSE(server.Price(BlackScholesPut(count)).cache_hit());
     EXPECT_FALSE(server.Price(RegimePut(16, count)).cache_hit());

@@ -73,8 +73,8 @@ bool IsRepresentable(const OrientedProcess& process, const Reward& reward) {
          std::abs(process.drift) + process.diffusion + std::abs(process.rate) < 1e100;
 }
 
-absl::StatusOr<SolutionPtr> Assemble(const std::vector<Boundary>& boundaries, double direction, double level,
-                     double tolerance, Context& context) {
+absl::StatusOr<SolutionPtr> Assemble(const std::vector<Boundary>& boundaries, double direction,
+                                     double level, double tolerance, Context& context) {
   const bool two_ends = boundaries.size() == 2;
   const Interval region{two_ends ? -boundaries[1].threshold : -kInfinity, boundaries[0].threshold};
   Curve curve;
@@ -84,8 +84,8 @@ absl::StatusOr<SolutionPtr> Assemble(const std::vector<Boundary>& boundaries, do
     const size_t side = outward == direction ? 0 : 1;
     if (side >= boundaries.size()) continue;
     const Boundary& boundary = boundaries[side];
-    error +=
-        AppendWing(boundary.wing, outward * boundary.threshold, outward, level, tolerance, curve, work);
+    error += AppendWing(boundary.wing, outward * boundary.threshold, outward, level, tolerance,
+                        curve, work);
   }
   PERPETUA_RETURN_IF_ERROR(context.Spend(work));
   if (!(error < 1e300)) error = 1e300;

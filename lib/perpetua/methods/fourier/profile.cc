@@ -75,7 +75,8 @@ double AppendWing(const Wing& wing, double threshold, double direction, double l
     if (!(domain.Width() > 0)) continue;
     const auto function = [&](double x) {
       work += wing.work_per_value;
-      const Jet jet = wing.function(std::clamp(direction * (x - threshold),
+      const Jet jet =
+          wing.function(std::clamp(direction * (x - threshold),
                                    std::nextafter(distances.lower, kInfinity), distances.upper));
       return Jet{level + jet.value, direction * jet.first, jet.second};
     };

@@ -30,8 +30,8 @@ constexpr double kUsualSize = 0.2;  // Strength times width.
 constexpr double kStepsPower = 1.75;
 
 // Today's threshold decides the error beside it directly, with nothing left to smooth it, and
-// extrapolation does not raise that error's order. So its share of the cell that a kink would get is
-// this times the scale, for this share of a width around it.
+// extrapolation does not raise that error's order. So its share of the cell that a kink would get
+// is this times the scale, for this share of a width around it.
 constexpr double kThresholdCell = 0.5;
 constexpr double kThresholdZone = 0.15;
 
@@ -255,7 +255,8 @@ bool Planner::AddThresholds(const Slice& today, LegPlan& plan) {
     for (const Kink& threshold : profile.kinks()) {
       const double center = threshold.position + travel;
       foci_.push_back({{center - kThresholdZone * width, center + kThresholdZone * width},
-                       kThresholdCell * fineness_.scale * FocusOn({0, 0}, StrengthOf(threshold, width), width).cell});
+                       kThresholdCell * fineness_.scale *
+                           FocusOn({0, 0}, StrengthOf(threshold, width), width).cell});
     }
   }
   if (foci_.size() == before) return false;
