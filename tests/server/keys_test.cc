@@ -47,15 +47,15 @@ std::vector<v1::PriceRequest> BaseRequests() {
     european(absl::StrCat(R"("log_drift": 0.02, "discount": {)", discount, "}"));
   }
   const std::string market =
-      R"({"model": {"levy": {}}, "spots": [100], "region_times": [0.5], "tolerance": 1e-3, "sensitivities": true,
+      R"({"model": {"levy": {}}, "spots": [100], "region_times": [0.5], "tolerance": 1e-3,
       "market": {"rates": {"times": [0.3, 0.8], "values": [0.05, 0.04]}, "yields": {"times": [0.4, 0.9], "values": [0.01, 0.02]},
                  "volatilities": {"times": [0.2, 0.7], "values": [0.2, 0.25]}, "dividends": [{"time": 0.6, "amount": 1, "fraction": 0.01}]},
-      "contract": {"maturity": 1, CONTRACT}})";
+      "contract": {"maturity": 1, REST})";
   for (
-      const char* contract :
-      {R"("put": {"strike": 100, "power": 1.02, "cap": 30}, "first_exercise": 0.1)",
-       R"("call": {"strike": 100}, "exercise": "EXERCISE_BERMUDAN", "exercise_times": [0.25, 0.5])"}) {
-    texts.push_back(absl::StrReplaceAll(market, {{"CONTRACT", contract}}));
+      const char* rest :
+      {R"("put": {"strike": 100, "power": 1.02, "cap": 30}, "first_exercise": 0.1})",
+       R"("call": {"strike": 100}, "exercise": "EXERCISE_BERMUDAN", "exercise_times": [0.25, 0.5]}, "sensitivities": true)"}) {
+    texts.push_back(absl::StrReplaceAll(market, {{"REST", rest}}));
   }
   texts.insert(
       texts.end(),
