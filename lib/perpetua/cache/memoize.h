@@ -30,9 +30,9 @@ absl::StatusOr<std::shared_ptr<const Value>> Memoize(const Key& key, Context& co
     return absl::UnavailableError("not in the cache");
   }
   ++context.misses;
-  absl::StatusOr<std::shared_ptr<const Value>> value = [&] {
+  auto value = [&]() -> absl::StatusOr<std::shared_ptr<const Value>> {
     try {
-      return absl::StatusOr<std::shared_ptr<const Value>>(std::forward<Compute>(compute)());
+      return std::forward<Compute>(compute)();
     } catch (...) {
       Remember(key, nullptr, context);
       throw;
