@@ -41,7 +41,7 @@ std::optional<std::chrono::milliseconds> RetryDelay(const absl::Status& status) 
   const auto payload = status.GetPayload(kRetryPayload);
   if (!payload) return std::nullopt;
   google::rpc::RetryInfo retry;
-  retry.ParseFromString(std::string(*payload));
+  retry.ParseFromString(static_cast<std::string>(*payload));
   return std::chrono::milliseconds(retry.retry_delay().seconds() * 1000 +
                                    retry.retry_delay().nanos() / 1'000'000);
 }

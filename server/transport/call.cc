@@ -99,7 +99,7 @@ Call::Outgoing Call::Pack(std::string message) const {
   packed.memory.Keep(bytes.size());
   for (size_t first = 0; first < bytes.size(); first += kSliceBytes) {
     grpc_slice_buffer_add(&packed.buffer->data.raw.slice_buffer,
-                          SliceOf(std::string_view(bytes).substr(first, kSliceBytes)));
+                          SliceOf(std::string_view{bytes}.substr(first, kSliceBytes)));
   }
   return packed;
 }

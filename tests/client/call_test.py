@@ -79,7 +79,8 @@ class CallTest(ProgramTest):
             self.assertEqual(json.loads(client.stdout.readline())["id"], "tick")
             stop(server.process)
             self.assertEqual(client.wait(TIMEOUT), 1)
-            self.assertRegex(client.stderr.read(), "UNAVAILABLE.*stopped in the middle of the stream")
+            self.assertRegex(client.stderr.read(),
+                             "UNAVAILABLE.*stopped in the middle of the stream")
 
     def test_this_machine_is_not_reached_through_a_proxy(self):
         port = self.serve().address.split(":")[1]

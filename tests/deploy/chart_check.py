@@ -137,12 +137,15 @@ class ChartTest(ProgramTest):
     def run_proxy(self, config, namespace, replicas):
         dns = self.enterContext(socketserver.UDPServer(("127.0.0.1", 0), ClusterDns))
         dns.labels = ["perpetua-replicas", namespace, "svc", "cluster", "local"]
-        dns.hosts = replicas
+        # A proxy gives out its slots in the order in which replicas appear.
+        dns.hosts = replicas[:1]
         threading.Thread(target=dns.serve_forever, daemon=True).start()
         self.addCleanup(dns.shutdown)
         self.assertIn("parse-resolv-conf", config)
         config = config.replace("parse-resolv-conf", "nameserver test %s:%d" % dns.server_address)
         proxy = self.start(HAPROXY, "-db", "-f", self.write("haproxy.cfg", config))
+        proxy.wait_until(lambda: "is UP" in proxy.log(), "it found the first replica")
+        dns.hosts = replicas
         proxy.wait_until(lambda: proxy.log().count("is UP") == 3, "it found the replicas")
         # A replica starts as UP, and two failed checks would take a second.
         time.sleep(2)

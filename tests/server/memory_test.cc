@@ -145,7 +145,7 @@ TEST(Memory, SolvesInProgressCount) {
 
 TEST(Memory, TheResultsOfBatchesCount) {
   const Budgeted server(256);
-  const auto item = Decode<v1::PriceRequest>(ManySpots(500));
+  auto item = Decode<v1::PriceRequest>(ManySpots(500));
   const std::string batch = BatchOf(1000, [&](int) { return item; }).SerializeAsString();
   AllAtOnce(24, [&](int) {
     const Reply reply = Insist(server, kBatchPrice, batch);

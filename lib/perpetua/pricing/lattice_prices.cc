@@ -24,7 +24,7 @@ namespace {
 
 constexpr double kDefaultTolerance = 1e-8;
 constexpr double kRounding = 32 * std::numeric_limits<double>::epsilon();
-constexpr double kWorkPerEntry = 2000;
+constexpr double kWorkPerLatticeEntry = 2000;
 // The largest lattice that is solved only to see whether the ends matter.
 constexpr double kMostNodeSteps = 4e9;
 
@@ -113,7 +113,7 @@ class Entry {
   absl::StatusOr<Row> Solve(NodeRange range) const {
     // A perpetual's work was charged for all entries at once.
     const double work = contract_.steps ? kWorkPerNode * static_cast<double>(range.size()) : 0;
-    PERPETUA_RETURN_IF_ERROR(context_.Spend(kWorkPerEntry + work));
+    PERPETUA_RETURN_IF_ERROR(context_.Spend(kWorkPerLatticeEntry + work));
     Row row{range, nodes_.Payoffs(range), !IsEuropean()};
     if (std::isinf(row.payoffs.back())) {
       return absl::OutOfRangeError("the payoff at model.lattice.max_spot, " +
