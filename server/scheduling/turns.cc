@@ -40,11 +40,23 @@ constexpr std::chrono::seconds kIdleLife(5);
 // tick. Idle priority would do that too, but could starve the solves.
 constexpr int kNiceness = 12;
 
+// The kernel still leaves about one in a hundred waiting, so a solver offers its core this often.
+// Whoever keeps it for long is another program. The next offer then waits for a multiple of the
+// time lost, which bounds what a busy neighbour can take.
+constexpr std::chrono::microseconds kBetweenOffers(300);
+constexpr milliseconds kLongAway(2);
+constexpr int kWaitPerTimeAway = 20;
+
 }  // namespace
 
 void Turns::Seat::Pass() {
-  if (turns_.starting_ > 0) std::this_thread::yield();
-  const Clock::time_point now = Clock::now();
+  Clock::time_point now = Clock::now();
+  if (turns_.starting_ > 0 || now >= offer_at_) {
+    std::this_thread::yield();
+    const Clock::duration away = Clock::now() - now;
+    now += away;
+    offer_at_ = now + (away > kLongAway ? kWaitPerTimeAway * away : kBetweenOffers);
+  }
   if (now < pause_at_) return;
   std::unique_lock lock(turns_.mutex_);
   const bool own_wait = !line_->entries.empty();

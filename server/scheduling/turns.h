@@ -60,6 +60,7 @@ class Turns {
     bool woken_ = false;
     Clock::time_point turn_end_;
     Clock::time_point pause_at_;
+    Clock::time_point offer_at_;
     Clock::time_point long_at_;  // From when its caller's other tasks may overtake it.
   };
 
