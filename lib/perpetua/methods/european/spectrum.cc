@@ -28,7 +28,7 @@ constexpr double kPanelShare = 1.0 / 200;
 constexpr double kTransformSlack = 100;
 // Panels of this many widths of an echo have nodes on each.
 constexpr double kEchoWidths = 12;
-constexpr double kWorkPerPanel = 1500;
+constexpr double kWorkPerPanel = 2000;
 
 // Real numbers that take the values at Gauss's nodes to a Panel's coefficients, but for the factor
 // half_width i^k.

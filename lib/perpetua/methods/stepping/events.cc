@@ -11,7 +11,7 @@
 namespace perpetua::stepping {
 namespace {
 
-using Column = absl::InlinedVector<double, 8>;
+using Column = absl::InlinedVector<double, 256>;
 
 void RaiseToPayoff(const Payoff& payoff, std::span<const double> points, std::span<double> values) {
   Column grown(points.size());

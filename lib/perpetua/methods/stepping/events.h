@@ -12,7 +12,7 @@ namespace perpetua::stepping {
 // The value at one time, in every regime.
 struct Slice {
   std::vector<Profile> profiles;  // None at the last date, where the payoff or the tail takes over.
-  std::vector<Kink> kinks{};      // The thresholds, and the kinks that are still sharp.
+  Kinks kinks{};                  // The thresholds, and the kinks that are still sharp.
 };
 
 // What is left at the last date.
@@ -50,7 +50,7 @@ class ValueBefore {
   const Setting& setting_;
   const Events& events_;
   const Slice& after_;
-  std::vector<Kink> kinks_;
+  Kinks kinks_;
   std::vector<RegionList> regions_;
 };
 

@@ -1,5 +1,6 @@
 #include "perpetua/methods/stepping/mesh.h"
 
+#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
 
@@ -26,13 +27,13 @@ std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, doubl
   const double speeding = std::min(kFarSpeeding * growth, 1.0) - growth;
   // Only the foci that set the cell somewhere are kept.
   absl::InlinedVector<Focus, 16> kept;
-  const auto cell_of = [&](const Focus& focus, double y) {
-    const double distance = std::max(std::max(focus.zone.lower - y, y - focus.zone.upper), 0.0);
-    return focus.cell + growth * distance + speeding * std::max(distance - near, 0.0);
+  using Pair = Eigen::Array2d;
+  const auto cell_of = [&](const Focus& focus, const Pair& y) -> Pair {
+    const Pair distance = (focus.zone.lower - y).max(y - focus.zone.upper).max(0.0);
+    return focus.cell + growth * distance + speeding * (distance - near).max(0.0);
   };
   const auto covers = [&](const Focus& finer, const Focus& other) {
-    return std::max(cell_of(finer, other.zone.lower), cell_of(finer, other.zone.upper)) <=
-           other.cell;
+    return cell_of(finer, {other.zone.lower, other.zone.upper}).maxCoeff() <= other.cell;
   };
   for (const Focus& focus : foci) {
     if (std::ranges::any_of(kept, [&](const Focus& other) { return covers(other, focus); }))
@@ -42,21 +43,24 @@ std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, doubl
                kept.end());
     kept.push_back(focus);
   }
-  const auto cell_at = [&](double y) {
-    double cell = kWidestCell;
-    for (const Focus& focus : kept) cell = std::min(cell, cell_of(focus, y));
+  const auto cell_at = [&](const Pair& y) {
+    Pair cell = Pair::Constant(kWidestCell);
+    for (const Focus& focus : kept) cell = cell.min(cell_of(focus, y));
     return cell;
   };
-  std::vector<double> nodes;
-  nodes.reserve(64);
-  nodes.push_back(anchor);
-  for (const double side : {-1.0, 1.0}) {
-    std::ranges::reverse(nodes);
-    for (double y = anchor; side < 0 ? y > range.lower : y < range.upper;) {
-      if (nodes.size() > most) return {};
-      nodes.push_back(y += side * cell_at(y + side * cell_at(y) / 2));
-    }
+  // Each node waits for the one before, so the walks down and up go side by side.
+  const Pair side(-1, 1);
+  absl::InlinedVector<double, 64> below;
+  absl::InlinedVector<double, 64> above{anchor};
+  for (Pair y = Pair::Constant(anchor); y[0] > range.lower || y[1] < range.upper;) {
+    if (below.size() + above.size() > most) return {};
+    const Pair next = y + side * cell_at(y + side / 2 * cell_at(y));
+    if (y[0] > range.lower) below.push_back(next[0]);
+    if (y[1] < range.upper) above.push_back(next[1]);
+    y = next;
   }
+  std::vector<double> nodes(below.size() + above.size());
+  std::ranges::copy(above, std::ranges::reverse_copy(below, nodes.begin()).out);
   return nodes;
 }
 

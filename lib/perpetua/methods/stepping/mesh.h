@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "absl/container/inlined_vector.h"
 #include "perpetua/numerics/interval.h"
 
 namespace perpetua::stepping {
@@ -68,7 +69,7 @@ class Mesh {
   std::vector<double> nodes_;
   std::vector<double> inverse_rises_;
   std::vector<double> inverse_masses_;
-  std::vector<int> kink_nodes_;
+  absl::InlinedVector<int, 8> kink_nodes_;
 };
 
 }  // namespace perpetua::stepping

@@ -47,7 +47,7 @@ Profile::Profile(const Mesh& mesh, const NodeValues& at_nodes, const Payoff& pay
   const double cap_kink = payoff.Kink();
   // A threshold on the cap's kink is exact, so its node belongs to the waiting side too.
   const auto is_usable = [&](int node) { return !stopped[node] || nodes_[node] == cap_kink; };
-  std::vector<double> curvatures(nodes_.size());
+  absl::InlinedVector<double, 256> curvatures(nodes_.size());
   auto next_kink = kinks.begin();
   for (int first = 0; first < last;) {
     int end = first + 1;
@@ -216,10 +216,12 @@ void Profile::Sample(std::span<const double> points, std::span<double> values,
     const size_t count = std::min(kChunk, points.size() - first);
     const double* y = &points[first];
     for (size_t i = 0; i < count; ++i) {
-      // Two meshes are much alike, so two steps without a branch nearly always do.
-      for (int k = 0; k < 2; ++k)
-        next_node +=
-            static_cast<int>(*next_node <= y[i]) & static_cast<int>(next_node != last_node);
+      // Two meshes are much alike, so a look at three nodes, without a branch, nearly always does.
+      if (last_node - next_node >= 3) {
+        next_node += static_cast<int>(next_node[0] <= y[i]) +
+                     static_cast<int>(next_node[1] <= y[i]) +
+                     static_cast<int>(next_node[2] <= y[i]);
+      }
       while (next_node != last_node && *next_node <= y[i]) ++next_node;
       const Cell& cell = cells_[next_node - &nodes_[1]];
       cells[i] = cell.waits ? &cell : nullptr;

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "absl/container/inlined_vector.h"
 #include "perpetua/methods/stepping/mesh.h"
 #include "perpetua/model/payoff.h"
 #include "perpetua/numerics/jet.h"
@@ -18,6 +19,7 @@ struct Kink {
   double strength;
   double bend = 0;
 };
+using Kinks = absl::InlinedVector<Kink, 4>;
 
 // What exercising pays, continued below 0 out of the money so that it has no corner at the strike.
 Jet Gain(const Payoff& payoff, double y);
@@ -78,7 +80,7 @@ class Profile {
   std::vector<double> nodes_;
   std::vector<Cell> cells_;
   RegionList regions_;
-  std::vector<Kink> kinks_;
+  Kinks kinks_;
 };
 
 }  // namespace perpetua::stepping

@@ -19,8 +19,8 @@ namespace {
 constexpr double kStage = 1 - 1 / std::numbers::sqrt2;
 
 // For the mesh, the events and the profile.
-constexpr double kWorkPerNode = 40;
-constexpr double kWorkPerLeg = 1500;
+constexpr double kWorkPerNode = 55;
+constexpr double kWorkPerLeg = 2500;
 
 // The values are stepped times exp(offset * elapsed). That stills what a payoff is made of deep in
 // the money, so that no error of the steps decides a tie there. On a fixed mesh the value settles,
