@@ -65,7 +65,7 @@ absl::Status RuleSolver::AddModal(Interval domain, Segments& segments) {
     if (extent != 0 && !system->is_split) {
       return absl::InternalError("the model is too close to one whose values are unbounded");
     }
-    PERPETUA_RETURN_IF_ERROR(context_.Spend(1e3 + std::pow(system->size(), 3)));
+    PERPETUA_RETURN_IF_ERROR(context_.Spend(2.5e3 + std::pow(system->size(), 3)));
     return DriveModes(embedding_, *system, rewards_, actions_, rates_, extent,
                       options_.focus.Width() + options_.span);
   };

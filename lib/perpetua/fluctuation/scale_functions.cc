@@ -167,7 +167,7 @@ absl::StatusOr<ScaleFunctions> PhaseTypeScaleFunctions(const Process& process, d
     const auto march = [&] { return ScaleMarcher(which, process, origin, context).March(reach); };
     PERPETUA_ASSIGN_OR_RETURN(const auto scale,
                               Memoize<ScaleCurve>(key.Add(origin).Add(reach), context, march));
-    PERPETUA_RETURN_IF_ERROR(context.Spend(5.0 * points.size()));
+    PERPETUA_RETURN_IF_ERROR(context.Spend(10.0 * points.size()));
     std::vector<double>& values = which == Scale::kW ? result.w : result.z;
     scale->curve.Evaluate(points, {values, result.w_derivatives, unused});
     for (size_t k = 0; k < points.size(); ++k) {

@@ -22,7 +22,7 @@ namespace {
 constexpr Interval kUsefulTolerances = {1e-14, 1e-2};
 
 // What the cheapest solve costs, so that a chain of a million of them is charged.
-constexpr double kWorkPerSolve = 2000;
+constexpr double kWorkPerSolve = 1500;
 
 // The share of the tolerance that goes to the perpetual that is left after the last date.
 constexpr double kShareAfterDates = 0.3;

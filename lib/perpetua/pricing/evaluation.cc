@@ -17,7 +17,7 @@ namespace {
 
 using Intervals = absl::InlinedVector<Interval, 2>;
 
-constexpr double kWorkPerEntry = 2;
+constexpr double kWorkPerEntry = 1;
 
 // The spot at log moneyness `x`.
 double SpotAt(double x, const Contract& contract, double strike) {

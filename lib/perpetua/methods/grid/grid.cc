@@ -73,6 +73,8 @@ class GridSolution final : public Solution {
     return error;
   }
 
+  double WorkPerPoint() const override { return 35; }
+
   size_t Bytes() const override {
     size_t bytes = sizeof(*this) + SummaryBytes() + errors_.HeapBytes();
     for (const Profile& profile : profiles_) bytes += profile.Bytes();

@@ -96,7 +96,7 @@ class RegionSearch {
 
   double WorkPerRegime() const {
     const Embedding& embedding = solver_.embedding();
-    return 2000 + 7.0 * std::ssize(points_) * embedding.TraceSize() * (2 + embedding.regimes());
+    return 3000 + 7.0 * std::ssize(points_) * embedding.TraceSize() * (2 + embedding.regimes());
   }
 
   std::vector<Interval> Improve(int regime, const std::vector<Interval>& regions,

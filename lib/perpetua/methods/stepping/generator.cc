@@ -15,7 +15,7 @@ constexpr double kFarShare = 0.05;
 // 400 MB of weights.
 constexpr size_t kMostWeights = 50'000'000;
 
-constexpr double kWorkPerWeight = 12;
+constexpr double kWorkPerWeight = 18;
 
 // Builds one regime's rows. The generator is applied exactly to a spline whose curvature is given
 // between the mesh's borders. That has second order for every law, with a constant that does not
