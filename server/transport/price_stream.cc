@@ -51,16 +51,17 @@ class PriceStream final : public Call {
     std::optional<uint64_t> sequence;
     auto lock = Lock();
     const bool had_permit = has_permit();
+    const bool is_large = request && request->size() > kLargeRequestBytes;
     if (!request) {
       Close(absl::OkStatus());
     } else if (!ending_ && !outcome()) {
       sequence = next_sequence_++;
       ++unanswered_;
       window_bytes_ += request->size();
-      needs_permit_ = request->size() > kLargeRequestBytes;
+      needs_permit_ = is_large;
     }
     lock.unlock();
-    if (had_permit) route().warden.ReturnPermit();
+    if (had_permit) route().warden.ReturnPermit(*this, is_large);
     if (request && sequence) Dispatch(*std::move(request), *sequence);
     Update([this] { EndRead(); });
   }

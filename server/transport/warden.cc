@@ -23,6 +23,10 @@ constexpr std::array kThresholds = {0.5, 0.6, 0.75, 0.85, 0.95};
 // More than this in a tick is taken to be a large message on its way in.
 constexpr double kGrowthBytes = 256 << 10;
 
+// A sender on a busy machine can seem idle for a few of its scheduler's time slices. Once one has
+// been misjudged so, the others get this long.
+constexpr milliseconds kSenderPause(50);
+
 // A trim holds the allocator's locks, so it takes at most this share of the time.
 constexpr int kTicksPerTrim = 10;
 
@@ -44,18 +48,32 @@ Warden::Warden(const MemoryBudget& budget, Dispatcher& dispatcher, OpenCalls& ca
 
 bool Warden::TakePermitOrWait(const std::shared_ptr<OpenCall>& call) {
   const std::lock_guard lock(mutex_);
-  if (pressure_ < Pressure::kCrowded && std::exchange(has_permit_, false)) return true;
+  if (pressure_ < Pressure::kCrowded && std::exchange(has_permit_, false)) {
+    latest_permitted_ = call.get();
+    return true;
+  }
   awaiting_permit_.push_back(call);
   return false;
 }
 
-void Warden::ReturnPermit() {
+// Only one call hands the permit on. If those that lost their turn did too, ever more would read at
+// once.
+void Warden::ReturnPermit(const OpenCall& call, bool read_was_large) {
+  std::unique_lock lock(mutex_);
+  const bool lost_its_turn = latest_permitted_ != &call;
+  lock.unlock();
+  if (!lost_its_turn) return PassPermitOn();
+  if (read_was_large) patient_until_ = Clock::now() + kSenderPause;
+}
+
+void Warden::PassPermitOn() {
   while (pressure_ < Pressure::kCrowded) {
     std::unique_lock lock(mutex_);
     has_permit_ = awaiting_permit_.empty();
     if (has_permit_) return;
     const std::shared_ptr<OpenCall> call = awaiting_permit_.front().lock();
     awaiting_permit_.pop_front();
+    latest_permitted_ = call.get();
     lock.unlock();
     if (call && call->Permit()) return;
   }
@@ -73,7 +91,7 @@ void Warden::Watch(const std::stop_token& stop) {
   while (!stop.stop_requested()) {
     const bool is_growing = Measure();
     // While nothing arrives, whoever has the permit is idle and may stay so for hours.
-    if (!is_growing) ReturnPermit();
+    if (!is_growing && Clock::now() >= patient_until_.load()) PassPermitOn();
     if (pressure_ >= Pressure::kOver) ShedUploads(is_growing);
     if (lanes.solvers().ServeThoseSetBack()) last_served = Clock::now();
     const bool work_is_stuck =

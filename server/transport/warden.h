@@ -36,9 +36,10 @@ class Warden {
   Pressure pressure() const { return pressure_; }
 
   // A read that may be large needs a permit, so that such reads take turns. If there is none, the
-  // call gets one later through Permit(). Return it once the read is done.
+  // call gets one later through Permit(). Return it once the read is done. A call that seems idle
+  // reads on, but loses its turn to the next.
   bool TakePermitOrWait(const std::shared_ptr<OpenCall>& call);
-  void ReturnPermit();
+  void ReturnPermit(const OpenCall& call, bool read_was_large);
 
  private:
   using Clock = OpenCall::Clock;
@@ -46,6 +47,7 @@ class Warden {
   void Watch(const std::stop_token& stop);
   // Sets the pressure, and returns whether the traffic's memory is growing.
   bool Measure();
+  void PassPermitOn();
   bool IsPermitAwaited() const;
   void ShedUploads(bool is_growing);
   void ShedUnreadAnswers();
@@ -55,9 +57,11 @@ class Warden {
   Dispatcher& dispatcher_;
   OpenCalls& calls_;
   std::atomic<Pressure> pressure_ = Pressure::kNone;
+  std::atomic<Clock::time_point> patient_until_;  // No call loses its turn before then.
 
   mutable std::mutex mutex_;
   bool has_permit_ = true;
+  const OpenCall* latest_permitted_ = nullptr;  // Only for comparison: it may have ended.
   std::deque<std::weak_ptr<OpenCall>> awaiting_permit_;
 
   // These belong to the thread.
