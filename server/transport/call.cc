@@ -70,9 +70,10 @@ OpenCall::Activity Call::activity() const {
   return is_cut_off_ ? Activity() : activity_;
 }
 
-void Call::Abort(const absl::Status& status) {
+bool Call::AbortIfStill(const Activity& seen, const absl::Status& status) {
   {
     const std::lock_guard lock(mutex_);
+    if (activity_ != seen) return false;
     if (is_writing()) {
       // A status would wait behind the message. This goes ahead of it, but cannot carry details.
       grpc_call_cancel_with_status(call_, GRPC_STATUS_UNAVAILABLE,
@@ -84,6 +85,7 @@ void Call::Abort(const absl::Status& status) {
     is_cut_off_ = true;
   }
   route_.dispatcher.Cancel(*caller_);
+  return true;
 }
 
 Job Call::MakeJob(const api::Rpc& rpc, std::string request) const {

@@ -46,7 +46,7 @@ class Call : public OpenCall, public std::enable_shared_from_this<Call> {
   static void Proceed(void* tag, bool ok);
 
   Activity activity() const override;
-  void Abort(const absl::Status& status) override;
+  bool AbortIfStill(const Activity& seen, const absl::Status& status) override;
 
  protected:
   struct DestroyBuffer {

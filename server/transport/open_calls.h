@@ -26,14 +26,17 @@ class OpenCall {
     bool has_permit = false;  // For that read.
     std::optional<Clock::time_point> writing_since{};
     size_t writing_bytes = 0;
+
+    bool operator==(const Activity&) const = default;
   };
 
   virtual ~OpenCall() = default;
 
   virtual Activity activity() const = 0;
 
-  // Ends the call at once, and drops its work and its messages.
-  virtual void Abort(const absl::Status& status) = 0;
+  // Ends the call at once, and drops its work and its messages. Returns false, and spares the call,
+  // if it has moved on from the activity for which it was chosen.
+  virtual bool AbortIfStill(const Activity& seen, const absl::Status& status) = 0;
 
   // Tells a watch of health that the server will stop.
   virtual void AnnounceStop() {}

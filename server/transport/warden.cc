@@ -38,6 +38,11 @@ constexpr size_t kSlowestBytesPerMillisecond = 25'000;
 // Nobody can tell which streams are sending, so each tick sheds this share of those that may be.
 constexpr size_t kStreamsPerShed = 8;
 
+struct Upload {
+  std::shared_ptr<OpenCall> call;
+  OpenCall::Activity activity;
+};
+
 }  // namespace
 
 Warden::Warden(const MemoryBudget& budget, Dispatcher& dispatcher, OpenCalls& calls)
@@ -129,18 +134,22 @@ bool Warden::Measure() {
 // A small request arrives within a tick. The oldest of the others is spared while it can be, so
 // that some call always gets through.
 void Warden::ShedUploads(bool is_growing) {
-  std::vector<std::pair<Clock::time_point, std::shared_ptr<OpenCall>>> unary;
-  std::vector<std::pair<Clock::time_point, std::shared_ptr<OpenCall>>> streams;
+  std::vector<Upload> unary;
+  std::vector<Upload> streams;
   const Clock::time_point slow = Clock::now() - kTick;
   for (std::shared_ptr<OpenCall>& call : calls_.All()) {
     const OpenCall::Activity activity = call->activity();
     if (!activity.reading_since || *activity.reading_since > slow) continue;
     if (activity.is_stream && !activity.has_permit && pressure_ < Pressure::kBursting) continue;
-    (activity.is_stream ? streams : unary).emplace_back(*activity.reading_since, std::move(call));
+    // RetryInfo cannot overtake a write, so a fresh one gets a tick in which to end.
+    if (activity.writing_since && *activity.writing_since > slow) continue;
+    (activity.is_stream ? streams : unary).push_back({std::move(call), activity});
   }
-  const auto shed_newest = [this](auto& calls, size_t count) {
-    std::ranges::sort(calls, std::greater());
-    for (size_t i = 0; i < count; ++i) Shed(*calls[i].second, MemoryFullError());
+  const auto shed_newest = [this](std::vector<Upload>& uploads, size_t count) {
+    std::ranges::sort(uploads, std::greater(),
+                      [](const Upload& upload) { return *upload.activity.reading_since; });
+    for (size_t i = 0; i < count; ++i)
+      Shed(*uploads[i].call, uploads[i].activity, MemoryFullError());
   };
   const bool is_full = pressure_ >= Pressure::kFull;
   if (!unary.empty()) shed_newest(unary, unary.size() - (is_full ? 0 : 1));
@@ -156,15 +165,15 @@ void Warden::ShedUnreadAnswers() {
     const milliseconds patience =
         kPatience + milliseconds(activity.writing_bytes / kSlowestBytesPerMillisecond);
     if (activity.writing_since && now - *activity.writing_since > patience) {
-      Shed(*call, absl::UnavailableError(
-                      "the client did not read its answer, and the server needed the memory"));
+      Shed(*call, activity,
+           absl::UnavailableError(
+               "the client did not read its answer, and the server needed the memory"));
     }
   }
 }
 
-void Warden::Shed(OpenCall& call, const absl::Status& status) {
-  dispatcher_.metrics().RecordShedding();
-  call.Abort(status);
+void Warden::Shed(OpenCall& call, const OpenCall::Activity& seen, const absl::Status& status) {
+  if (call.AbortIfStill(seen, status)) dispatcher_.metrics().RecordShedding();
 }
 
 }  // namespace perpetua::server

@@ -51,7 +51,7 @@ class Warden {
   bool IsPermitAwaited() const;
   void ShedUploads(bool is_growing);
   void ShedUnreadAnswers();
-  void Shed(OpenCall& call, const absl::Status& status);
+  void Shed(OpenCall& call, const OpenCall::Activity& seen, const absl::Status& status);
 
   const MemoryBudget budget_;
   Dispatcher& dispatcher_;
