@@ -38,6 +38,10 @@ constexpr size_t kSlowestBytesPerMillisecond = 25'000;
 // Nobody can tell which streams are sending, so each tick sheds this share of those that may be.
 constexpr size_t kStreamsPerShed = 8;
 
+// RetryInfo cannot overtake a write. So a stream that is writing is shed only once memory has grown
+// in this many ticks with nobody else to blame. Brief growth may be answers being packed.
+constexpr int kTicksToBlameWriters = 3;
+
 struct Upload {
   std::shared_ptr<OpenCall> call;
   OpenCall::Activity activity;
@@ -128,6 +132,7 @@ bool Warden::Measure() {
     traffic_ = measure();
   }
   pressure_ = level();
+  if (pressure_ < Pressure::kFull) unexplained_ticks_ = 0;
   return is_growing;
 }
 
@@ -136,14 +141,14 @@ bool Warden::Measure() {
 void Warden::ShedUploads(bool is_growing) {
   std::vector<Upload> unary;
   std::vector<Upload> streams;
+  std::vector<Upload> writers;
   const Clock::time_point slow = Clock::now() - kTick;
   for (std::shared_ptr<OpenCall>& call : calls_.All()) {
     const OpenCall::Activity activity = call->activity();
     if (!activity.reading_since || *activity.reading_since > slow) continue;
     if (activity.is_stream && !activity.has_permit && pressure_ < Pressure::kBursting) continue;
-    // RetryInfo cannot overtake a write, so a fresh one gets a tick in which to end.
-    if (activity.writing_since && *activity.writing_since > slow) continue;
-    (activity.is_stream ? streams : unary).push_back({std::move(call), activity});
+    std::vector<Upload>& its_kind = activity.is_stream ? streams : unary;
+    (activity.writing_since ? writers : its_kind).push_back({std::move(call), activity});
   }
   const auto shed_newest = [this](std::vector<Upload>& uploads, size_t count) {
     std::ranges::sort(uploads, std::greater(),
@@ -153,9 +158,9 @@ void Warden::ShedUploads(bool is_growing) {
   };
   const bool is_full = pressure_ >= Pressure::kFull;
   if (!unary.empty()) shed_newest(unary, unary.size() - (is_full ? 0 : 1));
-  if (is_full && is_growing && unary.empty()) {
-    shed_newest(streams, (streams.size() + kStreamsPerShed - 1) / kStreamsPerShed);
-  }
+  if (!is_full || !is_growing || !unary.empty()) return;
+  if (streams.empty() && ++unexplained_ticks_ >= kTicksToBlameWriters) streams = std::move(writers);
+  shed_newest(streams, (streams.size() + kStreamsPerShed - 1) / kStreamsPerShed);
 }
 
 void Warden::ShedUnreadAnswers() {

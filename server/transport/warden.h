@@ -65,6 +65,7 @@ class Warden {
   std::deque<std::weak_ptr<OpenCall>> awaiting_permit_;
 
   // These belong to the thread.
+  int unexplained_ticks_ = 0;  // Of growth, since memory became full.
   double traffic_ = 0;
   Clock::time_point next_trim_;
   std::jthread thread_;

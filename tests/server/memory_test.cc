@@ -167,6 +167,18 @@ TEST(Memory, UploadsOfAnySizeCount) {
   EXPECT_TRUE(Insist(server, kPrice, ManySpots(1000)).status.ok());
 }
 
+TEST(Memory, AnUploadBehindAnUnreadResultCounts) {
+  const Budgeted server(256);
+  const std::string junk(size_t{300} << 20, 'x');
+  const Connection connection(server.address());
+  const std::unique_ptr<Stream> stream = connection.Open();
+  stream->Write(ManySpots(400'000));
+  ASSERT_TRUE(Eventually([&] { return server.Metric("perpetua_memory_work_bytes") > 4e6; }));
+  stream->Write(junk);
+  EXPECT_TRUE(server.Reaches(kShed, 1));
+  stream->Cancel();
+}
+
 TEST(Memory, WhatCanNeverFitIsRefusedForGood) {
   const Budgeted server(192);
   const std::string request = ManySpots(kMillion, /*sensitivities=*/true);
