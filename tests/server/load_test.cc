@@ -86,9 +86,12 @@ void SendNewModels(const Served& server, uint64_t round) {
     while (stream->Read()) continue;
     EXPECT_TRUE(stream->Finish().ok());
   } else if (round % 8 == 1) {
+    // A gRPC client slows with each such call on one connection, and the load would fade.
+    const Connection connection(server.address());
     std::vector<std::unique_ptr<PendingCall>> calls;
     for (const v1::PriceRequest& item : batch.requests()) {
-      calls.push_back(server.StartPrice(item, milliseconds(1 + calls.size())));
+      calls.push_back(
+          connection.Start(kPrice, item.SerializeAsString(), milliseconds(1 + calls.size())));
     }
     for (const auto& call : calls) call->Wait();
   } else {
