@@ -146,7 +146,7 @@ void Turns::Work(Seat& seat) {
       std::exchange(seat.task_, nullptr)(seat);
       lock.lock();
       End(seat);
-    } else if (stopping_ || threads_ > 2 * cores_) {
+    } else if (stopping_ || seat.rank_ >= 2 * int64_t{cores_}) {
       break;
     }
   }
@@ -157,15 +157,22 @@ void Turns::Work(Seat& seat) {
 
 bool Turns::AddThread() {
   if (threads_ >= most_threads_) return false;
-  const auto seat = std::make_shared<Seat>(*this);
+  const auto seat = std::make_shared<Seat>(*this, threads_started_);
   try {
     std::thread([this, seat] { Work(*seat); }).detach();
   } catch (const std::system_error&) {
     return false;  // A container may limit its threads.
   }
   ++threads_;
-  idle_.push_back(seat.get());
+  ++threads_started_;
+  AddIdle(*seat);
   return true;
+}
+
+// The oldest threads are used first, so that each keeps a steady share of the work. A cached value
+// stays in the allocator's arena of the thread that made it, and every arena stays at its largest.
+void Turns::AddIdle(Seat& seat) {
+  idle_.insert(std::ranges::lower_bound(idle_, seat.rank_, std::greater(), &Seat::rank_), &seat);
 }
 
 void Turns::Enqueue(Line& line, Entry entry, bool at_front) {
@@ -242,7 +249,7 @@ void Turns::Vacate(Seat& seat, Seat::State state) {
 void Turns::End(Seat& seat) {
   Line& line = *seat.line_;
   Vacate(seat, Seat::State::kIdle);
-  idle_.push_back(&seat);
+  AddIdle(seat);
   --line.begun;
   if (std::exchange(seat.cuts_in_, false)) --have_cut_in_;
   if (line.entries.empty()) {

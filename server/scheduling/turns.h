@@ -4,6 +4,7 @@
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
+#include <cstdint>
 #include <functional>
 #include <list>
 #include <mutex>
@@ -28,7 +29,7 @@ class Turns {
   // A thread, as its task sees it. Only Wake() may be called from another.
   class Seat {
    public:
-    explicit Seat(Turns& turns) : turns_(turns) {}
+    Seat(Turns& turns, int64_t rank) : turns_(turns), rank_(rank) {}
 
     // Call this often. If the turn is over and others wait, it returns with the next turn.
     void Pass();
@@ -51,6 +52,7 @@ class Turns {
     void WaitForTurn(std::unique_lock<std::mutex>& lock);
 
     Turns& turns_;
+    const int64_t rank_;  // How many threads were started before it.
     std::condition_variable wake_;
     State state_ = State::kIdle;
     Task task_;
@@ -93,6 +95,7 @@ class Turns {
 
   // These are called with the lock held.
   bool AddThread();
+  void AddIdle(Seat& seat);
   bool HasIdleThread() { return !idle_.empty() || AddThread(); }
   void Enqueue(Line& line, Entry entry, bool at_front);
   void FillCores();
@@ -110,8 +113,9 @@ class Turns {
   mutable std::mutex mutex_;
   std::unordered_map<const Caller*, Line> lines_;
   std::list<Line*> ring_;
-  std::vector<Seat*> idle_;
+  std::vector<Seat*> idle_;  // The oldest comes last.
   int threads_ = 0;
+  int64_t threads_started_ = 0;
   int cutting_in_ = 0;
   int have_cut_in_ = 0;  // Those, and the ones among them that have paused.
   bool stopping_ = false;

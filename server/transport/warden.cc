@@ -30,10 +30,6 @@ constexpr milliseconds kSenderPause(50);
 // A trim holds the allocator's locks, so it takes at most this share of the time.
 constexpr int kTicksPerTrim = 10;
 
-// Solver threads come and go, so the cache wanders among the allocator's arenas and leaves each at
-// its largest. Growth by this much earns a trim even where there is no pressure.
-constexpr double kSlackBytes = 32 << 20;
-
 // An answer counts as unread after this long, and more for its size at this rate. It is dropped
 // only if memory has been wanted in vain for as long.
 constexpr milliseconds kPatience(1000);
@@ -130,12 +126,10 @@ bool Warden::Measure() {
   const bool is_growing = traffic_ > before + kGrowthBytes;
   // Freed memory must not count, least of all when the pressure is about to rise.
   const Clock::time_point start = Clock::now();
-  least_traffic_ = std::min(least_traffic_, traffic_);
-  const bool wants_trim = level() > Pressure::kNone || traffic_ > least_traffic_ + kSlackBytes;
-  if (level() > pressure_ || (wants_trim && start >= next_trim_)) {
+  if (level() > pressure_ || (level() > Pressure::kNone && start >= next_trim_)) {
     TrimAllocator();
     next_trim_ = start + kTicksPerTrim * std::max<Clock::duration>(Clock::now() - start, kTick);
-    least_traffic_ = traffic_ = measure();
+    traffic_ = measure();
   }
   pressure_ = level();
   if (pressure_ < Pressure::kFull) unexplained_ticks_ = 0;

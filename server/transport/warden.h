@@ -67,7 +67,6 @@ class Warden {
   // These belong to the thread.
   int unexplained_ticks_ = 0;  // Of growth, since memory became full.
   double traffic_ = 0;
-  double least_traffic_ = 0;  // Since the last trim.
   Clock::time_point next_trim_;
   std::jthread thread_;
 };
