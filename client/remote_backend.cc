@@ -41,9 +41,10 @@ std::string FromBuffer(const ByteBuffer& buffer) {
   return {slice.begin(), slice.end()};
 }
 
-// A proxy resets the stream if its replica dies in the middle of an answer.
+// If its replica dies in the middle of an answer, a proxy resets the stream or ends it without a
+// status. gRPC reports the latter as UNKNOWN, which the server never sends.
 bool IsServerGone(const grpc::Status& status) {
-  return status.error_code() == grpc::UNAVAILABLE ||
+  return status.error_code() == grpc::UNAVAILABLE || status.error_code() == grpc::UNKNOWN ||
          absl::StartsWith(status.error_message(), "Received RST_STREAM");
 }
 

@@ -6,6 +6,7 @@ It needs the modules that protoc generates from proto/; docs/client.md has the c
 import hashlib
 import json
 import sys
+from collections.abc import Callable
 
 import grpc
 from perpetua.v1 import model_pb2, pricing_pb2, pricing_pb2_grpc
@@ -27,12 +28,24 @@ RETRY_POLICY = {
 }
 
 
+class AskAgain(grpc.UnaryUnaryClientInterceptor):  # type: ignore[misc]  # grpc has no stubs.
+    """gRPC never retries a call whose answer has begun, so this resends one that was cut short."""
+
+    CUT_SHORT = (grpc.StatusCode.UNKNOWN, grpc.StatusCode.CANCELLED, grpc.StatusCode.UNAVAILABLE)
+
+    def intercept_unary_unary(self, send: Callable[..., grpc.Call],
+                              details: grpc.ClientCallDetails, request: object) -> grpc.Call:
+        call = send(details, request)
+        return send(details, request) if call.code() in self.CUT_SHORT else call
+
+
 def connect(address: str) -> grpc.Channel:
-    return grpc.insecure_channel(address, options=[
+    channel = grpc.insecure_channel(address, options=[
         ("grpc.service_config", json.dumps(RETRY_POLICY)),
         ("grpc.per_rpc_retry_buffer_size", 33 << 20),  # By default only 256 KiB can be sent again.
         ("grpc.max_receive_message_length", -1),  # The default of 4 MiB holds about 80,000 spots.
     ])
+    return grpc.intercept_channel(channel, AskAgain())
 
 
 def route(model: model_pb2.Model) -> list[tuple[str, str]]:

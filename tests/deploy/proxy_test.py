@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import grpc
 
+from tests.deploy.relay import Relay
 from tests.support.programs import (BIN, KOU, ROOT, TIMEOUT, ProgramTest, free_port,
                                     perpetual_put, put_request, wait_until)
 
@@ -23,7 +24,10 @@ def kou_requests(count):
             for i in range(count)]
 
 
-class ProxyTest(ProgramTest):
+class BehindProxy(ProgramTest):
+    def way_to(self, replica):
+        return replica.address
+
     def setUp(self):
         super().setUp()
         self.address = f"127.0.0.1:{free_port()}"
@@ -36,7 +40,7 @@ class ProxyTest(ProgramTest):
             admin = replica.await_log(r"admin port at [\d.]+:(\d+)")[1]
             line = f"127.0.0.1:5006{i} port 906{i}"
             self.assertIn(line, config)
-            config = config.replace(line, f"{replica.address} port {admin}")
+            config = config.replace(line, f"{self.way_to(replica)} port {admin}")
             replica.admin = admin
             self.replicas.append(replica)
         self.assertIn(self.address, config)
@@ -44,6 +48,37 @@ class ProxyTest(ProgramTest):
         self.proxy.wait_until(
             lambda: self.attempt(f"health --server {self.address}").returncode == 0, "it served")
 
+
+class CutAnswerTest(BehindProxy):
+    """gRPC's retry policies give up on a call once its answer has begun."""
+
+    def setUp(self):
+        self.cuts = threading.Semaphore(1)
+        self.request = put_request({"levy": {"rate": 0.05, "volatility": 0.2}},
+                                   spots=[100] * 40_000)
+        super().setUp()
+
+    def way_to(self, replica):
+        return self.enterContext(Relay(replica.address, self.cuts)).address
+
+    def assert_whole_after_a_cut(self, prices):
+        self.assertFalse(self.cuts.acquire(blocking=False))
+        self.assertEqual(len(prices), 40_000)
+        self.assertAlmostEqual(prices[-1], perpetual_put())
+
+    def test_the_client_asks_again(self):
+        response = self.price(self.request, f"--server {self.address}")
+        self.assert_whole_after_a_cut(response["prices"])
+
+    def test_the_python_example_asks_again(self):
+        channel = self.enterContext(self.import_python_example().connect(self.address))
+        from perpetua.v1 import pricing_pb2, pricing_pb2_grpc
+        stub = pricing_pb2_grpc.PricingServiceStub(channel)
+        response = stub.Price(pricing_pb2.PriceRequest(**self.request), timeout=TIMEOUT)
+        self.assert_whole_after_a_cut(response.prices)
+
+
+class ProxyTest(BehindProxy):
     def hit(self, request, address):
         return self.price(request, f"--server {address}")["cache_hit"]
 
