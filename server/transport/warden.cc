@@ -24,7 +24,7 @@ constexpr std::array kThresholds = {0.5, 0.6, 0.75, 0.85, 0.95};
 constexpr double kGrowthBytes = 256 << 10;
 
 // A sender on a busy machine can seem idle for a few of its scheduler's time slices. Once one has
-// been misjudged so, the others get this long.
+// been misjudged so, or something has just arrived, each gets this long.
 constexpr milliseconds kSenderPause(50);
 
 // A trim holds the allocator's locks, so it takes at most this share of the time.
@@ -57,7 +57,7 @@ Warden::Warden(const MemoryBudget& budget, Dispatcher& dispatcher, OpenCalls& ca
 
 bool Warden::TakePermitOrWait(const std::shared_ptr<OpenCall>& call) {
   const std::lock_guard lock(mutex_);
-  if (pressure_ < Pressure::kCrowded && std::exchange(has_permit_, false)) {
+  if (MayPermit() && std::exchange(has_permit_, false)) {
     latest_permitted_ = call.get();
     return true;
   }
@@ -76,7 +76,7 @@ void Warden::ReturnPermit(const OpenCall& call, bool read_was_large) {
 }
 
 void Warden::PassPermitOn() {
-  while (pressure_ < Pressure::kCrowded) {
+  while (MayPermit()) {
     std::unique_lock lock(mutex_);
     has_permit_ = awaiting_permit_.empty();
     if (has_permit_) return;
@@ -86,6 +86,16 @@ void Warden::PassPermitOn() {
     lock.unlock();
     if (call && call->Permit()) return;
   }
+}
+
+// While nothing arrives, whoever has the permit is idle and may stay so for hours.
+void Warden::PassPermitOnIfIdle(bool is_growing) {
+  const Clock::time_point now = Clock::now();
+  if (is_growing) last_growth_ = now;
+  if (is_growing || now < patient_until_.load()) return;
+  if (now < std::min(last_growth_, last_idle_pass_) + kSenderPause) return;
+  last_idle_pass_ = now;
+  PassPermitOn();
 }
 
 bool Warden::IsPermitAwaited() const {
@@ -99,8 +109,7 @@ void Warden::Watch(const std::stop_token& stop) {
   Clock::time_point last_served;
   while (!stop.stop_requested()) {
     const bool is_growing = Measure();
-    // While nothing arrives, whoever has the permit is idle and may stay so for hours.
-    if (!is_growing && Clock::now() >= patient_until_.load()) PassPermitOn();
+    PassPermitOnIfIdle(is_growing);
     if (pressure_ >= Pressure::kOver) ShedUploads(is_growing);
     if (lanes.solvers().ServeThoseSetBack()) last_served = Clock::now();
     const bool work_is_stuck =
@@ -127,11 +136,13 @@ bool Warden::Measure() {
   // Freed memory must not count, least of all when the pressure is about to rise.
   const Clock::time_point start = Clock::now();
   if (level() > pressure_ || (level() > Pressure::kNone && start >= next_trim_)) {
+    is_trimming_ = true;
     TrimAllocator();
     next_trim_ = start + kTicksPerTrim * std::max<Clock::duration>(Clock::now() - start, kTick);
     traffic_ = measure();
   }
   pressure_ = level();
+  is_trimming_ = false;
   if (pressure_ < Pressure::kFull) unexplained_ticks_ = 0;
   return is_growing;
 }
@@ -160,7 +171,8 @@ void Warden::ShedUploads(bool is_growing) {
   if (!unary.empty()) shed_newest(unary, unary.size() - (is_full ? 0 : 1));
   if (!is_full || !is_growing || !unary.empty()) return;
   if (streams.empty() && ++unexplained_ticks_ >= kTicksToBlameWriters) streams = std::move(writers);
-  shed_newest(streams, (streams.size() + kStreamsPerShed - 1) / kStreamsPerShed);
+  const size_t spared = !streams.empty() && pressure_ < Pressure::kBursting ? 1 : 0;
+  shed_newest(streams, (streams.size() - spared + kStreamsPerShed - 1) / kStreamsPerShed);
 }
 
 void Warden::ShedUnreadAnswers() {

@@ -27,8 +27,8 @@ class Warden {
     kTight,     // Streams keep few requests in hand.
     kCrowded,   // They get no permit to read.
     kOver,      // New streams and large requests are refused, and uploads are cut off.
-    kFull,      // Streams that read with a permit are cut off, while memory grows.
-    kBursting,  // So are any that read.
+    kFull,      // Streams that read with a permit are cut off while memory grows, all but one.
+    kBursting,  // So is any that reads.
   };
 
   Warden(const MemoryBudget& budget, Dispatcher& dispatcher, OpenCalls& calls);
@@ -47,7 +47,10 @@ class Warden {
   void Watch(const std::stop_token& stop);
   // Sets the pressure, and returns whether the traffic's memory is growing.
   bool Measure();
+  // A trim can wait long for a solver that holds an arena, and the pressure is unknown meanwhile.
+  bool MayPermit() const { return pressure_ < Pressure::kCrowded && !is_trimming_; }
   void PassPermitOn();
+  void PassPermitOnIfIdle(bool is_growing);
   bool IsPermitAwaited() const;
   void ShedUploads(bool is_growing);
   void ShedUnreadAnswers();
@@ -57,6 +60,7 @@ class Warden {
   Dispatcher& dispatcher_;
   OpenCalls& calls_;
   std::atomic<Pressure> pressure_ = Pressure::kNone;
+  std::atomic<bool> is_trimming_ = false;
   std::atomic<Clock::time_point> patient_until_;  // No call loses its turn before then.
 
   mutable std::mutex mutex_;
@@ -68,6 +72,8 @@ class Warden {
   int unexplained_ticks_ = 0;  // Of growth, since memory became full.
   double traffic_ = 0;
   Clock::time_point next_trim_;
+  Clock::time_point last_growth_;
+  Clock::time_point last_idle_pass_;
   std::jthread thread_;
 };
 
