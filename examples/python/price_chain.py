@@ -29,7 +29,11 @@ RETRY_POLICY = {
 
 
 class AskAgain(grpc.UnaryUnaryClientInterceptor):  # type: ignore[misc]  # grpc has no stubs.
-    """gRPC never retries a call whose answer has begun, so this resends one that was cut short."""
+    """gRPC never retries a call whose answer has begun, so this resends one that was cut short.
+
+    It waits for each call's end, even under future(), so use threads for calls side by side. A call
+    that stays UNAVAILABLE goes through the retry policy twice.
+    """
 
     CUT_SHORT = (grpc.StatusCode.UNKNOWN, grpc.StatusCode.CANCELLED, grpc.StatusCode.UNAVAILABLE)
 
