@@ -20,6 +20,13 @@ target_link_libraries(perpetua
   PRIVATE absl::flat_hash_map absl::hash absl::strings absl::cord absl::synchronization hwy::hwy
           $<BUILD_INTERFACE:Eigen3::Eigen> $<BUILD_INTERFACE:Boost::headers>)
 
+# These checks would take the phases' vectors out of registers, which makes the tests twenty times
+# slower. Every access to the heap is still checked.
+if(PERPETUA_SANITIZER STREQUAL "address")
+  set_source_files_properties(perpetua/methods/stepping/phase_factors.cc PROPERTIES COMPILE_OPTIONS
+    "-O2;-fno-sanitize-address-use-after-scope;-fno-sanitize=null,alignment,pointer-overflow,object-size")
+endif()
+
 # CMAKE_UNITY_BUILD compiles each folder as one file, which shortens CI's extra builds. Highway's
 # kernels include themselves, and so stay apart.
 set_target_properties(perpetua PROPERTIES UNITY_BUILD_MODE GROUP)

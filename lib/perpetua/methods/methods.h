@@ -15,7 +15,7 @@ namespace perpetua {
 // A method gets a positive maturity or none. A perpetual problem has passed the test in
 // finiteness.h, which is exact for constant rates. With a discount function the method may still
 // find that the value is infinite, and then returns UnboundedError(). A method that cannot settle
-// its problem returns null, and Solve() then turns to the grid.
+// its problem returns null, and Solve() then turns to a mesh.
 using Solver = absl::StatusOr<SolutionPtr> (*)(const ConstantProblem& problem, Context& context);
 
 // Perpetual, with phase-type jumps or none.
@@ -37,10 +37,11 @@ absl::StatusOr<SolutionPtr> SolveByPowerLaw(const ConstantProblem& problem, Solv
 absl::StatusOr<SolutionPtr> SolveByIntegralEquation(const ConstantProblem& problem,
                                                     Context& context);
 
-// Any constant problem. Never null.
+// Any perpetual. Never null.
 absl::StatusOr<SolutionPtr> SolveOnGrid(const ConstantProblem& problem, Context& context);
 
-// The methods for a problem with dates, which is finite from every regime. Neither is ever null.
+// The methods for a problem with a maturity or other dates, which is finite from every regime.
+// Neither is ever null.
 
 // European, with no cash dividend or discount function.
 absl::StatusOr<SolutionPtr> SolveEuropean(const Problem& problem, double tolerance,

@@ -54,10 +54,13 @@ class PartialSolution final : public Solution {
     if (local || parts_.size() == 1) return local;
     double largest = 0;
     for (size_t i = 0; i < points.size(); ++i) {
-      const auto holds = [&](Interval region) { return region.Contains(points[i]); };
-      if (std::ranges::none_of(Regions(regime), holds)) largest = std::max(largest, values[i]);
+      if (!Holds(Regions(regime), points[i])) largest = std::max(largest, values[i]);
     }
     return solution->summary().absolute_error + solution->summary().relative_error * largest;
+  }
+
+  std::span<const Interval> Doubts(int regime) const override {
+    return places_[regime].solution->Doubts(places_[regime].regime);
   }
 
   double WorkPerPoint() const override {

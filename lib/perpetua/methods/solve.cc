@@ -84,29 +84,54 @@ absl::StatusOr<SolutionPtr> SolveWithDates(const Problem& problem, double tolera
   }
   PERPETUA_ASSIGN_OR_RETURN(const std::vector<int> unbounded,
                             UnboundedWithDates(problem, tail.get(), context));
-  if (unbounded.empty()) {
-    return HasEuropeanFormula(problem)
-               ? SolveEuropean(problem, tolerance, context)
-               : SolveByStepping(problem, tolerance, tail.get(), pattern, context);
-  }
+  if (unbounded.empty() && HasEuropeanFormula(problem))
+    return SolveEuropean(problem, tolerance, context);
   const auto size = static_cast<int>(RegimesOf(problem.dynamics.model).size());
-  std::vector<int> finite;
-  for (int regime = 0; regime < size; ++regime) {
-    if (std::ranges::count(unbounded, regime) == 0) finite.push_back(regime);
+  // One mesh serves unrelated regimes badly, and some of them may have a better method.
+  std::vector<std::vector<int>> parts(1);
+  if (unbounded.empty() && size > 1 && problem.IsConstant())
+    parts = UnlinkedParts(Process(problem.dynamics.model));
+  if (unbounded.empty() && parts.size() == 1)
+    return SolveByStepping(problem, tolerance, tail.get(), pattern, context);
+  for (int regime = 0; regime < size && !unbounded.empty(); ++regime) {
+    if (std::ranges::count(unbounded, regime) == 0) parts[0].push_back(regime);
   }
-  const auto solve = [&](std::span<const int> regimes) {
-    return SolveWithDates(RestrictedTo(problem, regimes), tolerance, nullptr, context);
+  const auto solve = [&](std::span<const int> regimes) -> absl::StatusOr<SolutionPtr> {
+    Problem part = RestrictedTo(problem, regimes);
+    part.tolerance = tolerance;
+    PERPETUA_ASSIGN_OR_RETURN(Solved solved, Solve(part, context));
+    return std::move(solved.solution);
   };
-  return SolveInParts(size, {std::move(finite)}, solve);
+  return SolveInParts(size, std::move(parts), solve);
 }
 
 }  // namespace
+
+Problem Simplest(Problem problem) {
+  if (!problem.IsConstant() || !(problem.claim.maturity > 0.0) || problem.claim.payoff.IsCapped())
+    return problem;
+  const std::span<const Levy> regimes = RegimesOf(problem.dynamics.model);
+  if (regimes.size() == 1 && !regimes[0].jumps) return problem;  // Its own method sees to that.
+  const Payoff& payoff = problem.claim.payoff;
+  const auto may_pay = [&](const Regime& regime) {
+    const std::optional<double> rate = regime.discount.Constant();
+    if (!rate || payoff.power >= regime.Strip().upper) return true;
+    const double scale =
+        std::abs(payoff.power * regime.drift) + std::pow(payoff.power * regime.volatility, 2);
+    return payoff.MayPayToExercise(*rate, *rate - regime.Exponent(payoff.power), scale);
+  };
+  if (std::ranges::any_of(Process(problem.dynamics.model).regimes(), may_pay)) return problem;
+  problem.claim.first_exercise = *problem.claim.maturity;
+  // The formula's digits are cheap, and its Greeks need them.
+  problem.tolerance = std::min(problem.tolerance.value_or(1), DefaultTolerance(problem));
+  return problem;
+}
 
 double DefaultTolerance(const Problem& problem) {
   const Process process = WithoutDates(problem).process;
   if (problem.IsConstant()) return DefaultTolerance(process, problem.claim.maturity.has_value());
   if (HasEuropeanFormula(problem)) return 1e-9;
-  return process.size() == 1 && process.HasConstantRates() && !process.HasJumps() ? 1e-6 : 1e-5;
+  return process.IsBlackScholes() ? 1e-6 : 1e-5;
 }
 
 absl::StatusOr<Solved> Solve(const Problem& problem, Context& context, const Solution* pattern) {
@@ -126,7 +151,16 @@ absl::StatusOr<Solved> Solve(const Problem& problem, Context& context, const Sol
                                : DefaultTolerance(constant.process, constant.maturity.has_value());
   if (constant.maturity == 0.0) return Solved(ExpiredSolution(constant), tolerance);
   constant.tolerance = Aim(tolerance);
-  PERPETUA_ASSIGN_OR_RETURN(SolutionPtr solution, SolveConstant(constant, problem.method, context));
+  SolutionPtr solution;
+  if (!constant.maturity || HasIntegralEquation(constant) || problem.method == Method::kPowerLaw) {
+    PERPETUA_ASSIGN_OR_RETURN(solution, SolveConstant(constant, problem.method, context));
+  }
+  if (solution == nullptr) {
+    const Problem simplest = Simplest(problem);
+    PERPETUA_ASSIGN_OR_RETURN(
+        solution,
+        SolveWithDates(simplest, Aim(simplest.tolerance.value_or(tolerance)), pattern, context));
+  }
   return Solved(std::move(solution), tolerance);
 }
 

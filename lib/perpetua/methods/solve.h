@@ -28,12 +28,16 @@ struct Solved final : CacheValue {
 // summary lists them and the rest are solved.
 //
 // `pattern` may be the solution of a problem whose numbers are only a little different. A method
-// that plans its work then keeps that plan, so that the two differ smoothly.
+// that plans its work then keeps that plan, so that the two differ smoothly. At a tighter
+// tolerance it halves that plan instead, or fails with FAILED_PRECONDITION if that is too dear.
 absl::StatusOr<Solved> Solve(const Problem& problem, Context& context,
                              const Solution* pattern = nullptr);
 
 // The solution from the context's cache, or a new one.
 absl::StatusOr<std::shared_ptr<const Solved>> SolveCached(const Problem& problem, Context& context);
+
+// The same, but European if exercising early can never pay.
+Problem Simplest(Problem problem);
 
 // The tolerance for a problem that gives none.
 double DefaultTolerance(const Problem& problem);

@@ -20,17 +20,14 @@ struct Family {
   double tolerance;
 };
 
-// The one place that chooses among the methods for constant problems.
-Family FamilyOf(const Process& process, bool has_maturity, bool is_capped) {
+// The one place that chooses among the methods for perpetuals.
+Family FamilyOf(const Process& process) {
   const bool has_constant_rates = process.HasConstantRates();
   const bool is_levy = process.size() == 1 && has_constant_rates;
-  if (has_maturity && is_levy && !process.HasJumps()) {
-    return {is_capped && process[0].volatility > 0 ? SolveOnGrid : SolveByIntegralEquation, 1e-7};
-  }
-  if (!has_maturity && process.HasOnlyPhaseTypeJumps()) {
+  if (process.HasOnlyPhaseTypeJumps()) {
     return {SolvePhaseType, has_constant_rates ? 1e-9 : 1e-8};
   }
-  if (!has_maturity && is_levy) return {SolveByFourier, 1e-7};
+  if (is_levy) return {SolveByFourier, 1e-7};
   return {SolveOnGrid, 1e-5};
 }
 
@@ -62,8 +59,7 @@ std::optional<ConstantProblem> SecondTry(const ConstantProblem& problem, const F
 
 absl::StatusOr<SolutionPtr> SolveFinite(const ConstantProblem& problem, Context& context) {
   if (SolutionPtr solution = SolveAtDoubleRoot(problem)) return solution;
-  const Family family =
-      FamilyOf(problem.process, problem.maturity.has_value(), problem.payoff.IsCapped());
+  const Family family = FamilyOf(problem.process);
   // One mesh serves unrelated regimes badly, and some of them may have a better method.
   if (family.solver == SolveOnGrid) {
     std::vector<std::vector<int>> parts = UnlinkedParts(problem.process);
@@ -94,6 +90,7 @@ bool HasEndlessCreep(const ConstantProblem& problem) {
 }
 
 absl::StatusOr<SolutionPtr> SolveExactly(const ConstantProblem& problem, Context& context) {
+  if (problem.maturity) return SolveByIntegralEquation(problem, context);
   PERPETUA_ASSIGN_OR_RETURN(const std::vector<int> unbounded, UnboundedRegimes(problem, context));
   if (unbounded.empty()) return SolveFinite(problem, context);
   std::vector<int> finite;
@@ -105,8 +102,14 @@ absl::StatusOr<SolutionPtr> SolveExactly(const ConstantProblem& problem, Context
 
 }  // namespace
 
+bool HasIntegralEquation(const ConstantProblem& problem) {
+  const Process& process = problem.process;
+  return process.IsBlackScholes() && !(problem.payoff.IsCapped() && process[0].volatility > 0);
+}
+
 double DefaultTolerance(const Process& process, bool has_maturity) {
-  return FamilyOf(process, has_maturity, false).tolerance;
+  if (has_maturity) return process.IsBlackScholes() ? 1e-7 : 1e-5;
+  return FamilyOf(process).tolerance;
 }
 
 absl::StatusOr<SolutionPtr> SolveConstant(const ConstantProblem& problem, Method requested,

@@ -11,8 +11,11 @@ namespace perpetua {
 // The tolerance for a request that gives none.
 double DefaultTolerance(const Process& process, bool has_maturity);
 
-// Solves by the best method for the problem, or by the power law if `requested` is that. Requires a
-// positive maturity, or none.
+// For a problem with a maturity.
+bool HasIntegralEquation(const ConstantProblem& problem);
+
+// Solves by the best method for the problem, or by the power law if `requested` is that. A maturity
+// must be positive, and needs an integral equation. Null if that does not converge.
 absl::StatusOr<SolutionPtr> SolveConstant(const ConstantProblem& problem, Method requested,
                                           Context& context);
 

@@ -40,6 +40,14 @@ struct Payoff {
   // Where the cap begins to bind. Infinite, on the side where the payoff rises, without a cap.
   double Kink() const { return IsCapped() ? std::log1p(Sign() * cap) / power : Sign() * kInfinity; }
 
+  // Without a cap, waiting gains Sign() (rate - yield spot^power) a year, or more. Whether that is
+  // negative anywhere in the money, beyond the rounding of numbers of the size `scale`.
+  bool MayPayToExercise(double rate, double yield, double scale) const {
+    const double rounding = 1e-14 * (std::abs(rate) + scale);
+    return type == OptionType::kPut ? rate > 0 || rate - yield > rounding
+                                    : yield > rounding || yield - rate > rounding;
+  }
+
   Jet At(double x) const {
     const double uncapped = Sign() * std::expm1(power * x);
     if (uncapped <= 0) return {};

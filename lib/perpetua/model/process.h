@@ -70,6 +70,7 @@ class Process {
   bool HasJumps() const;
   bool HasOnlyPhaseTypeJumps() const;  // True without jumps.
   bool HasConstantRates() const;
+  bool IsBlackScholes() const { return size() == 1 && !HasJumps() && HasConstantRates(); }
 
   // Adds what the law of the discounted process depends on.
   void AddToKey(Key& key) const;

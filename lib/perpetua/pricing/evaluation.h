@@ -1,6 +1,7 @@
 #ifndef PERPETUA_PRICING_EVALUATION_H_
 #define PERPETUA_PRICING_EVALUATION_H_
 
+#include <cmath>
 #include <span>
 #include <vector>
 
@@ -18,6 +19,13 @@ struct Entries {
   size_t size() const { return spots.size() == 1 ? strikes.size() : spots.size(); }
   double Spot(size_t index) const { return spots[spots.size() == 1 ? 0 : index]; }
   double Strike(size_t index) const { return strikes[strikes.size() == 1 ? 0 : index]; }
+  double LogMoneyness(size_t index, double power) const {
+    return std::log(Spot(index)) - std::log(Strike(index)) / power;
+  }
+  Entries Only(size_t index) const {
+    return {spots.subspan(spots.size() == 1 ? 0 : index, 1),
+            strikes.subspan(strikes.size() == 1 ? 0 : index, 1), regime};
+  }
 
   std::span<const double> spots;
   std::span<const double> strikes;

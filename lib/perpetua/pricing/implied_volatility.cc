@@ -1,7 +1,8 @@
-// The price is scanned upward over a ladder of volatilities until it crosses the target, and the
-// crossing is then refined. A convex payoff's price only rises with volatility, so its scan is
-// short. Other prices, as with a cap, may rise and fall, so their scan takes small steps from 0 and
-// looks into each peak and trough that it passes.
+// A convex payoff's price only rises with volatility. With a maturity, its Black variance is nearly
+// linear in the model's, so a few secant steps find the target. Otherwise the price is scanned
+// upward over a ladder of volatilities until it crosses the target, and the crossing is refined.
+// Prices that may rise and fall, as with a cap, take small steps from 0, and the scan looks into
+// each peak and trough that it passes.
 
 #include "perpetua/pricing/implied_volatility.h"
 
@@ -10,6 +11,7 @@
 #include <boost/math/tools/toms748_solve.hpp>
 #include <cmath>
 #include <cstdint>
+#include <numeric>
 #include <optional>
 #include <string>
 #include <utility>
@@ -19,9 +21,12 @@
 #include "absl/strings/str_cat.h"
 #include "perpetua/base/status_macros.h"
 #include "perpetua/cache/memoize.h"
+#include "perpetua/methods/solve.h"
 #include "perpetua/model/field.h"
 #include "perpetua/model/process.h"
+#include "perpetua/pricing/black_variance.h"
 #include "perpetua/pricing/compile.h"
+#include "perpetua/pricing/price_alone.h"
 #include "perpetua/pricing/request.h"
 #include "perpetua/problem/refusals.h"
 
@@ -29,6 +34,11 @@ namespace perpetua {
 namespace {
 
 constexpr double kHighestVolatility = 100;
+
+// The tolerances of trials that only find the way, and of one that only goes into a message.
+enum class Effort { kFull, kRough, kRoughest };
+constexpr double kRough = 1e-3;
+constexpr double kRoughest = 1e-2;
 
 // A price that is too large to compute counts as infinite.
 struct Trial {
@@ -57,23 +67,40 @@ class Search {
       : request_(std::move(request)),
         shares_(std::move(shares)),
         target_(target),
-        context_(context) {}
+        context_(context),
+        tolerance_(request_.tolerance) {
+    const Problem problem = Compile(request_);
+    rises_ = TraitsOf(problem).rises_with_volatility;
+    // Only the time engine, which these defaults mark, saves much by being rough.
+    gains_by_roughness_ = DefaultTolerance(problem) >= 1e-6;
+  }
 
   absl::StatusOr<ImpliedVolatility> Run() {
-    const Trial still = Try(0);
-    absl::StatusOr<ImpliedVolatility> answer = Matches(still) ? AtZero(still) : Scan(still);
+    std::optional<Answer> answer =
+        rises_ && request_.contract.maturity > 0.0 ? BySecant() : std::nullopt;
+    if (!answer) {
+      const Trial still = Try(0);
+      answer = Matches(still) ? AtZero(still) : Scan(still);
+    }
     if (!failure_.ok()) return failure_;
-    return answer;
+    return *std::move(answer);
   }
 
  private:
+  using Answer = absl::StatusOr<ImpliedVolatility>;
+
   // Boost's solvers cannot pass a status along, so a failure is kept and ends the search by
   // seeming to be the answer.
-  Trial Try(double volatility) {
+  Trial Try(double volatility, Effort effort = Effort::kFull) {
     if (!failure_.ok()) return {volatility, target_};
     const std::vector<double*> volatilities = VolatilitiesOf(request_);
     for (size_t i = 0; i < shares_.size(); ++i) *volatilities[i] = shares_[i] * volatility;
-    const absl::StatusOr<PriceResult> result = Price(request_, context_);
+    request_.tolerance = tolerance_;
+    if (effort != Effort::kFull && gains_by_roughness_) {
+      request_.tolerance =
+          std::max(tolerance_.value_or(0), effort == Effort::kRough ? kRough : kRoughest);
+    }
+    const absl::StatusOr<PriceResult> result = PriceAlone(request_, context_);
     if (!result.ok()) {
       if (IsUnbounded(result.status()) || absl::IsOutOfRange(result.status())) {
         met_unbounded_ = true;
@@ -108,6 +135,84 @@ class Search {
            (trial.exercised ? 1e-14 * target_ : std::min(trial.error, 1e-9 * target_));
   }
 
+  double VarianceOf(double price) const {
+    const Contract& contract = request_.contract;
+    const double level = std::pow(request_.spots[0], contract.power);
+    const double strike = StrikesOf(request_)[0];
+    const double payoff =
+        std::max(contract.type == OptionType::kCall ? level - strike : strike - level, 0.0);
+    return BlackVariance(level, strike, price - payoff) /
+           (contract.power * contract.power * *contract.maturity);
+  }
+
+  // A refusal, if the target is clearly beyond the prices at the two ends.
+  std::optional<Answer> RefuseBeyondEnds(const Trial& still) {
+    const Trial wild = Try(kHighestVolatility, Effort::kRough);
+    if (Excess(still) <= (still.exercised ? 1e-14 * target_ : still.error) &&
+        -Excess(wild) <= wild.error)
+      return std::nullopt;
+    return Refuse("no volatility gives it");
+  }
+
+  // Works in squared volatilities. Nothing if the answer is not a plain root, or is slow to come.
+  std::optional<Answer> BySecant() {
+    constexpr int kMostTrials = 14;
+    constexpr double kRoughUntil = 0.05;    // The step, over the variance.
+    constexpr double kAsGoodAsZero = 0.02;  // Of the target's Black variance.
+    constexpr double kClearChange = 10;  // Of two prices, over their errors, to trust their slope.
+    const double goal = VarianceOf(target_);
+    if (!(goal > 0 && goal < kHighestVolatility * kHighestVolatility))
+      return RefuseBeyondEnds(Try(0, goal > 0 ? Effort::kRoughest : Effort::kRough));
+    Interval bracket{-kInfinity, kHighestVolatility * kHighestVolatility};
+    double variance = goal;
+    double slope = 1;
+    bool is_rough = true;
+    bool has_tried_zero = false;
+    std::optional<Trial> last;
+    for (int trials = 0; trials < kMostTrials && failure_.ok(); ++trials) {
+      const Trial trial = Try(std::sqrt(variance), is_rough ? Effort::kRough : Effort::kFull);
+      const double reached = VarianceOf(trial.price);
+      const bool is_plain = !trial.exercised && reached > 0 && reached < kInfinity;
+      if (variance == 0 && Excess(trial) > trial.error) return RefuseBeyondEnds(trial);
+      if (variance == 0 && is_rough && Excess(trial) >= -trial.error) {
+        is_rough = false;
+        continue;
+      }
+      if (variance == 0 && Excess(trial) >= -1e-9 * target_) {
+        if (!Matches(trial)) return std::nullopt;
+        return is_plain ? std::optional<Answer>(ImpliedVolatility{0, trial.warnings})
+                        : std::nullopt;
+      }
+      if (std::abs(Excess(trial)) > trial.error)
+        (Excess(trial) < 0 ? bracket.lower : bracket.upper) = variance;
+      if (is_plain && last &&
+          std::abs(trial.price - last->price) >
+              (is_rough ? 1 : kClearChange) * std::min(trial.error, last->error)) {
+        slope =
+            (reached - VarianceOf(last->price)) / (variance - last->volatility * last->volatility);
+      }
+      double next = variance + (goal - reached) / slope;
+      const bool is_within = is_plain && slope > 0 && next > bracket.lower && next < bracket.upper;
+      // The last step needs no check once it is smaller than the price's error, and than itself.
+      if (is_within && !is_rough && next > 0 &&
+          std::abs(Excess(trial)) <= std::min(trial.error, 1e-4 * target_) &&
+          std::abs(next - variance) < 1e-3 * variance) {
+        return ImpliedVolatility{std::sqrt(next), trial.warnings};
+      }
+      if (!is_within)
+        next = std::min(std::midpoint(std::max(bracket.lower, 0.0), bracket.upper),
+                        4 * std::max(variance, goal));
+      // A small volatility is the dearest to solve, and 0 may be the answer.
+      if (next < kAsGoodAsZero * goal && bracket.lower < 0 && variance > 0 && !has_tried_zero)
+        next = 0;
+      has_tried_zero |= next <= 0;
+      is_rough &= std::abs(next - variance) > kRoughUntil * variance;
+      if (is_plain) last = trial;
+      variance = std::max(next, 0.0);
+    }
+    return std::nullopt;
+  }
+
   // The target is the price without volatility: 0 is the answer unless a small one gives it too.
   absl::StatusOr<ImpliedVolatility> AtZero(const Trial& still) {
     if (Matches(Try(still.exercised ? 1e-6 : 1e-3))) return RefuseRange();
@@ -115,14 +220,13 @@ class Search {
   }
 
   absl::StatusOr<ImpliedVolatility> Scan(Trial last) {
-    const bool rises = TraitsOf(Compile(request_)).rises_with_volatility;
     std::optional<Trial> before_last;
-    for (double volatility = rises ? 0.25 : 0.01;; volatility *= rises ? 3 : 1.4) {
+    for (double volatility = rises_ ? 0.25 : 0.01;; volatility *= rises_ ? 3 : 1.4) {
       const Trial next = Try(std::min(volatility, kHighestVolatility));
       if (next.exercised && Matches(next)) return RefuseRange();
       if ((Excess(last) < 0) != (Excess(next) < 0) || Excess(next) == 0) {
         if (const std::optional<Trial> root = Refine(last, next)) return Accept(*root);
-      } else if (!rises && before_last) {
+      } else if (!rises_ && before_last) {
         const std::optional<Trial> turn = TurnToward(*before_last, last, next);
         if (turn && (Excess(*turn) < 0) != (Excess(last) < 0)) {
           if (const std::optional<Trial> root = Refine(*before_last, *turn)) return Accept(*root);
@@ -216,6 +320,9 @@ class Search {
   std::vector<double> shares_;
   double target_;
   Context& context_;
+  std::optional<double> tolerance_;
+  bool gains_by_roughness_;
+  bool rises_;
   absl::Status failure_;
   bool met_unbounded_ = false;
   Interval attained_{kInfinity, -kInfinity};
@@ -272,7 +379,6 @@ absl::StatusOr<ImpliedVolatility> ImplyVolatility(const PriceRequest& request, d
   PERPETUA_ASSIGN_OR_RETURN(std::vector<double> shares, VolatilityShares(request, regime, field));
   if (context.cached_only) return absl::UnavailableError("an implied volatility is never cached");
   PriceRequest trial = request;
-  trial.sensitivities = false;
   trial.region_times.clear();
   const CacheBypass bypass(context);
   return Search(std::move(trial), std::move(shares), price, context).Run();

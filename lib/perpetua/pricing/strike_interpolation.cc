@@ -132,15 +132,15 @@ class ChainPricer {
       return price_({spots, {&strikes_[j], 1}, chain_.regime}, kAnchorShare * tolerance_, context,
                     anchors_[j]);
     }));
+    // An anchor's rough Greek may be at a spot that no strike near it has. Closer ones will tell.
+    const auto is_rough = [](const PriceResult& anchor) {
+      return std::ranges::count(anchor.warnings, WarningCode::kApproximation, &Warning::code) > 0;
+    };
+    if (std::ranges::any_of(anchors_, is_rough)) return std::vector(members.begin(), members.end());
     std::vector<size_t> rest;
     for (size_t i = 0; i < members.size(); ++i) {
       if (!Settle(members[i], i, (InverseScale(members[i]) - middle) / radius))
         rest.push_back(members[i]);
-    }
-    for (const PriceResult& anchor : anchors_) {
-      for (const Warning& warning : anchor.warnings) {
-        if (warning.code != WarningCode::kToleranceNotMet) AddWarning(warning, result_);
-      }
     }
     return rest;
   }

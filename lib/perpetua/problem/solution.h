@@ -1,6 +1,7 @@
 #ifndef PERPETUA_PROBLEM_SOLUTION_H_
 #define PERPETUA_PROBLEM_SOLUTION_H_
 
+#include <algorithm>
 #include <memory>
 #include <optional>
 #include <span>
@@ -8,16 +9,24 @@
 #include <vector>
 
 #include "absl/container/inlined_vector.h"
+#include "absl/status/statusor.h"
+#include "perpetua/cache/context.h"
 #include "perpetua/cache/value.h"
 #include "perpetua/model/outcome.h"
 #include "perpetua/numerics/curve.h"
 #include "perpetua/numerics/interval.h"
 #include "perpetua/numerics/jet.h"
+#include "perpetua/problem/derivatives.h"
 
 namespace perpetua {
 
 // Closed intervals of log moneyness in which to exercise, rising.
 using RegionList = absl::InlinedVector<Interval, 1>;
+
+inline bool Holds(std::span<const Interval> intervals, double point) {
+  return std::ranges::any_of(intervals,
+                             [&](Interval interval) { return interval.Contains(point); });
+}
 
 // What a solve found, apart from the value function.
 struct SolutionSummary {
@@ -56,6 +65,17 @@ class Solution : public CacheValue {
   virtual std::optional<double> LocalError(int /*regime*/, std::span<const double> /*points*/,
                                            std::span<const double> /*values*/) const {
     return std::nullopt;
+  }
+
+  // Where delta or gamma may miss what is promised of it.
+  virtual std::span<const Interval> Doubts(int /*regime*/) const { return {}; }
+
+  // For the `problem` that this solves, good to `allowed` wherever they are sure. Null if the
+  // method has no way of its own to them.
+  virtual absl::StatusOr<DerivativesPtr> Differentiate(const Problem& /*problem*/,
+                                                       double /*allowed*/,
+                                                       Context& /*context*/) const {
+    return nullptr;
   }
 
   // The solution that this one approximates, if it has one at hand. A response then adds the

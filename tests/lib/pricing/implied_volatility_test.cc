@@ -73,6 +73,25 @@ TEST(ImpliedVolatilityTest, RoundTripsWithJumpsAndKeepsTheRatiosOfRegimes) {
   EXPECT_NEAR(Ok(Imply(request, Ok(Price(request)).prices[0])), 0.2, 1e-4);
 }
 
+// In units of work, which do not depend on the machine.
+TEST(ImpliedVolatilityTest, TakesAFewPricesToFindOrToRefuse) {
+  const Levy no_diffusion{0.05, 0.01, 0, Jumps{0, NormalInverseGaussian{15, -5, 0.5}}};
+  for (const Model& model : std::vector<Model>{Kou(), TwoRegimes(), no_diffusion}) {
+    for (const double maturity : {0.02, 0.25, 2.0}) {
+      const PriceRequest request{model, {.strike = 100, .maturity = maturity}, {100}, {}, 0};
+      Context priced;
+      const double price = Ok(Price(request, priced)).prices[0];
+      Context found;
+      EXPECT_NEAR(Ok(ImplyVolatility(request, price, found)).volatility,
+                  RegimesOf(model)[0].volatility, 1e-5);
+      EXPECT_LT(found.spent, 6 * priced.spent) << maturity;
+      Context refused;
+      EXPECT_TRUE(IsInvalid(ImplyVolatility(request, 150, refused), "no volatility gives it"));
+      EXPECT_LT(refused.spent, 6 * priced.spent) << maturity;
+    }
+  }
+}
+
 TEST(ImpliedVolatilityTest, FindsAPriceThatFallsWithVolatility) {
   const auto call = [](double volatility) -> PriceRequest {
     return {

@@ -199,30 +199,26 @@ TEST(SensitivitiesTest, HoldsWhereTheThresholdRaces) {
   }
 }
 
-// Two equal regimes take the grid, and must give what one does.
-TEST(SensitivitiesTest, TheGridIsRightAwayFromARacingThresholdAndWarnsBesideIt) {
+// Two equal regimes take the time engine, and must give what one does.
+TEST(SensitivitiesTest, TheEngineIsRightBesideARacingThreshold) {
   const Levy levy{.rate = 0.001, .dividend_yield = 0.001, .volatility = 0.2};
   const RegimeSwitching twice{{levy, levy}, {-1, 1, 1, -1}};
   const Contract put{.strike = 100, .maturity = 0.25};
-  const PriceResult exact = Greeks(levy, put, {100, 110});
-  const PriceResult result = Greeks(twice, put, {100, 110});
-  for (const int i : {0, 1}) EXPECT_NEAR(result.rhos[i], exact.rhos[i], 0.02 * -exact.rhos[i]);
+  const std::vector spots = {1.02 * *Greeks(levy, put, {100}).exercise_regions[0].upper, 100.0,
+                             110.0};
+  const PriceResult exact = Greeks(levy, put, spots);
+  const PriceResult result = Greeks(twice, put, spots);
+  for (const int i : {0, 1, 2}) EXPECT_NEAR(result.rhos[i], exact.rhos[i], 0.05);
   EXPECT_TRUE(result.warnings.empty());
-  const PriceResult beside = Greeks(twice, put, {1.02 * *result.exercise_regions[0].upper});
-  ASSERT_EQ(beside.warnings.size(), 1);
-  EXPECT_EQ(beside.warnings[0].code, WarningCode::kApproximation);
 }
 
-// A small volatility changes nothing, but only the grid can say so, and roughly where the cap is
-// reached before expiry.
 TEST(SensitivitiesTest, ACapWithoutVolatilityHasNoVega) {
   const PriceResult result =
       Greeks(Levy{.rate = 0.05},
              {.type = OptionType::kCall, .strike = 100, .cap = 20, .maturity = 1}, {110, 118});
-  EXPECT_NEAR(result.vegas[0], 0, kAllowed);
-  EXPECT_NEAR(result.vegas[1], 0, 2);
-  ASSERT_EQ(result.warnings.size(), 1);
-  EXPECT_EQ(result.warnings[0].code, WarningCode::kApproximation);
+  EXPECT_EQ(result.vegas, std::vector({0.0, 0.0}));
+  EXPECT_NEAR(result.rhos[0], 100 * std::exp(-0.05), kAllowed);
+  EXPECT_TRUE(result.warnings.empty());
 }
 
 TEST(SensitivitiesTest, IsOneSidedWithoutVolatility) {

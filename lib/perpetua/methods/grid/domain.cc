@@ -35,7 +35,7 @@ Interval Core(const StandardForm& form) {
     const DiscountFunction& discount = problem.process[regime].discount;
     if (!discount.Constant()) {
       // An error in the rate adds up over the discounted life, which a negative rate can make long.
-      const double share = form.IsPerpetual() && discount.Range().lower < 0 ? 1e-7 : 1e-4;
+      const double share = discount.Range().lower < 0 ? 1e-7 : 1e-4;
       const Interval varying = discount.Varying(share * problem.tolerance);
       // Toward an infinite limit, go on until the rate is too high for anything to survive.
       const Interval high = discount.Varying(1e8);
@@ -52,24 +52,6 @@ Interval Core(const StandardForm& form) {
   return core;
 }
 
-// A distance that the process is most unlikely to go within the maturity, by Bernstein's bound.
-double Travel(const StandardForm& form, bool upward) {
-  const double time = form.maturity();
-  const double log_odds = 8 - std::log(form.problem().tolerance) +
-                          std::max(0.0, -form.LowestRate() * time) +
-                          std::log1p(form.Payoff(-kInfinity).value);
-  double travel = 0;
-  for (int regime = 0; regime < form.regimes(); ++regime) {
-    const Motion& motion = form.motion(regime);
-
-    const double jump = (upward ? motion.up : motion.down).Reach(std::exp(-log_odds) / time);
-    travel = std::max(travel, std::max(0.0, (upward ? motion.mean : -motion.mean) * time) +
-                                  2 * std::sqrt(motion.HalfVariance() * time * log_odds) +
-                                  jump * log_odds / 3);
-  }
-  return std::clamp(travel, 1e-3, kFarthest);
-}
-
 // For each regime: whether it never leads to ruin.
 std::vector<bool> SafeFromRuin(const StandardForm& form) {
   const auto has_ruin = [&](int regime) { return form.motion(regime).ruin > 0; };
@@ -78,13 +60,6 @@ std::vector<bool> SafeFromRuin(const StandardForm& form) {
     safe[regime] = std::ranges::none_of(form.problem().process.ReachableFrom(regime), has_ruin);
   }
   return safe;
-}
-
-void AddEndsWithinMaturity(const StandardForm& form, Domain& domain) {
-  domain.lower.stops.assign(form.regimes(), false);
-  domain.upper.stops = SafeFromRuin(form);
-  domain.span = {domain.core.lower + kSpotOfZero - Travel(form, true),
-                 domain.core.upper + Travel(form, false)};
 }
 
 // Distances beyond the core, on one side.
@@ -110,7 +85,7 @@ Margin ExponentialMargin(double growth, double gap, double e_folds, double windo
           std::exp(-gap * (span - matters)) * std::expm1(-gap * matters) / std::expm1(-gap * span)};
 }
 
-// Fills in one end of a perpetual's domain: the lower for `side` -1, and the upper for 1.
+// Fills in one end of the domain: the lower for `side` -1, and the upper for 1.
 absl::Status AddEnd(const StandardForm& form, double side, Domain& domain) {
   const FarValue far(form, side);
   if (far.is_infinite && !form.HasConstantRates()) return UnboundedError();
@@ -164,11 +139,7 @@ absl::StatusOr<Domain> FindDomain(const StandardForm& form) {
   Domain domain;
   domain.core = Core(form);
   domain.vanishes_above.assign(form.regimes(), kInfinity);
-  if (form.IsPerpetual()) {
-    for (const double side : {-1.0, 1.0}) PERPETUA_RETURN_IF_ERROR(AddEnd(form, side, domain));
-  } else {
-    AddEndsWithinMaturity(form, domain);
-  }
+  for (const double side : {-1.0, 1.0}) PERPETUA_RETURN_IF_ERROR(AddEnd(form, side, domain));
   const double far = kFar * std::max(1.0, std::abs(form.stretch()));
   domain.near = {std::max(domain.trusted.lower, (form.IsCapped() ? form.Kink() : 0) - far),
                  std::min(domain.trusted.upper, far)};

@@ -233,7 +233,7 @@ class GeneratorBuilder {
     };
     const double spread =
         up_.Fill(row, 2, enough(up_)) + down_.Fill(row, std::max(2, fill_in), enough(down_));
-    const double half_drift = 0.5 * (motion_.mean - options_.frame_drift);
+    const double half_drift = 0.5 * motion_.mean;
     AddLocalTerms(up_, spread, half_drift * down_.Width(0));
     AddLocalTerms(down_, spread, -half_drift * up_.Width(0));
     AddLeans(2 * half_drift);

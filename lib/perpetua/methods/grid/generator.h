@@ -33,7 +33,6 @@ struct ExactMode {
 using ExactModes = std::array<std::optional<ExactMode>, 2>;
 
 struct GeneratorOptions {
-  double frame_drift = 0;    // Taken off the drift, for a mesh that moves.
   double far_intensity = 0;  // The most jumps a year, on each side, to leave outside the band.
   // Whether to match each row's third moment, which widens the band. Without that, extrapolation
   // fails on cells that are near the length of a jump, or of the drift's boundary layer.

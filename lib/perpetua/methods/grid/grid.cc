@@ -1,4 +1,4 @@
-// The method for any problem: finite differences on an adapted mesh, with extrapolation.
+// The method for any perpetual: finite differences on an adapted mesh, with extrapolation.
 
 #include <algorithm>
 #include <array>

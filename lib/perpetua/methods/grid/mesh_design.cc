@@ -10,32 +10,11 @@ namespace {
 
 // At level 0. With more, three levels might not fit in the work allowed.
 constexpr double kMaxCells = 160;
-constexpr int kMaxSteps = 2000;
 // More regions than this come from ties, and are not worth resolving.
 constexpr size_t kMaxRegions = 6;
 
 // Deltas deep in the money come from cells no wider than 1, down to here.
 constexpr double kDeepestDelta = -14;
-
-// The finest detail of the payoff's kink that still matters today. A detail of width w has the
-// height w, less its damping since maturity.
-double KinkWidth(const StandardForm& form, int regime) {
-  const double least_height = 10 * std::max(form.problem().tolerance, 1e-8);
-  const double killing = form.Rate(regime, 0) - form.Switching(regime, regime);
-  const auto log_excess = [&](double width) {
-    const double damping = form.Damping(regime, 1 / width) + std::max(killing, 0.0);
-    return std::log(width / least_height) - damping * form.maturity();
-  };
-  double width = 1;
-  double excess = log_excess(width);
-  while (excess > 0) {
-    const double next = log_excess(width / 2);
-    if (!(next > 0)) return width * std::exp2(-excess / (excess - std::max(-1e3, next)));
-    width /= 2;
-    excess = next;
-  }
-  return width;
-}
 
 // What an error at y counts for, where the value in the standard form is `value`.
 double ErrorWeight(const StandardForm& form, double y, double value) {
@@ -43,36 +22,7 @@ double ErrorWeight(const StandardForm& form, double y, double value) {
   return 1 / std::max(1.0, value);
 }
 
-}  // namespace
-
-double KinkDrift(const StandardForm& form) {
-  if (form.IsPerpetual()) return 0;
-  double drift = 0;
-  double longest = 2;  // The kink's path, in its own widths.
-  for (int regime = 0; regime < form.regimes(); ++regime) {
-    const double path = std::abs(form.motion(regime).drift) * form.maturity();
-    const double width = KinkWidth(form, regime);
-    // A fixed mesh copes with a kink that diffusion has rounded.
-    if (width < 0.01 && path < 1e4 && path / width > longest) {
-      longest = path / width;
-      drift = form.motion(regime).drift;
-    }
-  }
-  if (drift != 0) return drift;
-  // A rounded kink may still go so far that a fixed mesh would need too many steps to follow it.
-  longest = 12;
-  for (int regime = 0; regime < form.regimes(); ++regime) {
-    const Motion& motion = form.motion(regime);
-    const double path = std::abs(motion.mean) * form.maturity();
-    const double width = std::sqrt(2 * motion.HalfVariance() * form.maturity()) + 1e-3;
-    if (path < 1e4 && path / width > longest) {
-      longest = path / width;
-      drift = motion.mean;
-    }
-  }
-  return drift;
-}
-
+// The largest value at the strike, in any regime.
 double TimeValue(const MeshValues& values) {
   const size_t strike = std::ranges::lower_bound(values.nodes, 0.0) - values.nodes.begin();
   double largest = 1e-4;
@@ -83,48 +33,40 @@ double TimeValue(const MeshValues& values) {
   return largest;
 }
 
-MeshDesign::MeshDesign(const StandardForm& form, const Domain& domain, double frame_drift)
-    : form_(form), domain_(domain), strike_(0), strike_width_(kInfinity), span_(domain.span) {
-  if (form.IsPerpetual()) return;
-  strike_ = frame_drift == 0 ? 0 : -frame_drift * form.maturity();
-  span_ = {span_.lower + std::min(strike_, 0.0), span_.upper + std::max(strike_, 0.0)};
-  for (int regime = 0; regime < form.regimes(); ++regime) {
-    const double path = std::abs(form.motion(regime).drift - frame_drift) * form.maturity();
-    strike_width_ = std::min(strike_width_, std::max(KinkWidth(form, regime), path / 50));
-  }
-}
+}  // namespace
 
 Spacing MeshDesign::Complete(std::vector<WidthAt> widths) const {
-  widths.push_back({strike_, strike_width_});
-  for (const double y : {span_.lower, domain_.core.lower, domain_.core.upper, span_.upper}) {
+  const Interval span = domain_.span;
+  widths.push_back({0, kInfinity});
+  for (const double y : {span.lower, domain_.core.lower, domain_.core.upper, span.upper}) {
     widths.push_back({y, kInfinity});
   }
-  std::erase_if(widths, [&](const WidthAt& at) { return !span_.Contains(at.point); });
+  std::erase_if(widths, [&](const WidthAt& at) { return !span.Contains(at.point); });
   for (auto& [y, width] : widths) {
     const bool is_outside = y <= domain_.core.lower || y >= domain_.core.upper;
     if (!is_outside && !form_.HasNegativeRateAt(y)) continue;
     if (y <= 0) width = std::min(width, domain_.lower.widest_cell);
     if (y >= 0) width = std::min(width, domain_.upper.widest_cell);
   }
-  std::vector<double> anchors = {strike_};
+  std::vector<double> anchors = {0};
   // Cells any smaller would lose more to rounding than such a cap is worth.
-  if (form_.IsCapped() && std::abs(form_.Kink() - strike_) > 1e-9) anchors.push_back(form_.Kink());
+  if (form_.IsCapped() && std::abs(form_.Kink()) > 1e-9) anchors.push_back(form_.Kink());
   std::ranges::sort(anchors);
   return {std::move(widths), std::move(anchors)};
 }
 
 Spacing MeshDesign::FirstGuess() const {
-  const double width = std::min(0.1, 0.7 * strike_width_);
-  std::vector<WidthAt> widths = {{strike_, width}};
-  if (strike_ != 0) widths.push_back({0, std::max(width, std::abs(strike_) / 10)});
+  constexpr double kWidthAtStrike = 0.1;
+  std::vector<WidthAt> widths = {{0, kWidthAtStrike}};
   if (form_.IsCapped()) {
-    widths[0].width = std::min(width, std::abs(form_.Kink()));
+    widths[0].width = std::min(kWidthAtStrike, std::abs(form_.Kink()));
     widths.push_back({form_.Kink(), std::max(widths[0].width, std::abs(form_.Kink()) / 10)});
   }
   // The width is linear between points, so it can grow only where there are some.
   const std::vector<WidthAt> centers = widths;
   for (const WidthAt& center : centers) {
-    for (double distance = std::max(center.width, 1e-7); distance < span_.Width(); distance *= 3) {
+    for (double distance = std::max(center.width, 1e-7); distance < domain_.span.Width();
+         distance *= 3) {
       widths.push_back({center.point - distance, kInfinity});
       widths.push_back({center.point + distance, kInfinity});
     }
@@ -141,29 +83,26 @@ double MeshDesign::CellError(double time_value) const {
 
 // The largest weighted curvature of any regime, at each node.
 std::vector<double> MeshDesign::Curvatures(const MeshSolution& pilot) const {
-  const MeshValues& today = pilot.today;
+  const MeshValues& solved = pilot.at_nodes;
   // Where one exercises, the mesh matters only to the jumps that land there.
   double landings = 0;
   for (int regime = 0; regime < form_.regimes(); ++regime) {
     landings = std::max(landings, form_.motion(regime).down.IntensityBeyond(0.1));
   }
-  const double stopped_weight = 0.3 * std::min(1.0, landings * std::min(form_.maturity(), 10.0));
-  std::vector<double> curvatures(today.size());
+  const double stopped_weight = 0.3 * std::min(1.0, 10 * landings);
+  std::vector<double> curvatures(solved.size());
   for (int regime = 0; regime < form_.regimes(); ++regime) {
-    const std::span<const double> values = today.ValuesIn(regime);
-    const std::span<const uint8_t> stopped = today.StoppedIn(regime);
-    for (size_t i = 1; i + 1 < today.size(); ++i) {
-      if (!domain_.trusted.Contains(today.nodes[i])) continue;
+    const std::span<const double> values = solved.ValuesIn(regime);
+    const std::span<const uint8_t> stopped = solved.StoppedIn(regime);
+    for (size_t i = 1; i + 1 < solved.size(); ++i) {
+      if (!domain_.trusted.Contains(solved.nodes[i])) continue;
       const bool is_inside = stopped[i - 1] && stopped[i] && stopped[i + 1];
       const bool is_edge = stopped[i] && !is_inside;
-      double curvature =
-          is_edge ? std::abs(form_.Payoff(today.nodes[i]).second)
-                  : CurvatureAt(today.nodes, values, i) * (is_inside ? stopped_weight : 1);
-      if (!pilot.mean_curvature.empty()) {
-        curvature = std::max(curvature, pilot.mean_curvature[regime * today.size() + i]);
-      }
+      const double curvature =
+          is_edge ? std::abs(form_.Payoff(solved.nodes[i]).second)
+                  : CurvatureAt(solved.nodes, values, i) * (is_inside ? stopped_weight : 1);
       curvatures[i] =
-          std::max(curvatures[i], curvature * ErrorWeight(form_, today.nodes[i], values[i]));
+          std::max(curvatures[i], curvature * ErrorWeight(form_, solved.nodes[i], values[i]));
     }
   }
   // The curvature passes through 0 where the higher derivatives, which also cause errors, do not.
@@ -182,10 +121,8 @@ void MeshDesign::AddBoundaries(std::span<const Profile> profiles,
   const std::vector<WidthAt> given = widths;
   for (int regime = 0; regime < form_.regimes(); ++regime) {
     const Motion& motion = form_.motion(regime);
-    double layer = motion.diffusion / (std::abs(motion.drift) + 1e-12);
-    if (!form_.IsPerpetual())
-      layer = std::min(layer, 0.3 * std::sqrt(motion.diffusion * form_.maturity()));
-    const Interval shares = form_.IsPerpetual() ? Interval{0.02, 0.3} : Interval{0.1, 0.6};
+    const double layer = motion.diffusion / (std::abs(motion.drift) + 1e-12);
+    constexpr Interval kShares = {0.02, 0.3};  // Of the width that is given there.
     if (profiles[regime].regions().size() > kMaxRegions) continue;
     for (const Interval region : profiles[regime].regions()) {
       for (const double y : {region.lower, region.upper}) {
@@ -193,20 +130,20 @@ void MeshDesign::AddBoundaries(std::span<const Profile> profiles,
         const auto above =
             std::ranges::upper_bound(given.begin() + 1, given.end() - 1, y, {}, &WidthAt::point);
         const double width = std::min({above[-1].width, above->width, 0.3});
-        widths.push_back({y, std::clamp(layer, shares.lower * width, shares.upper * width)});
+        widths.push_back({y, std::clamp(layer, kShares.lower * width, kShares.upper * width)});
       }
     }
   }
 }
 
 Spacing MeshDesign::Fit(const MeshSolution& pilot, std::span<const Profile> profiles) const {
-  const std::vector<double>& nodes = pilot.today.nodes;
+  const std::vector<double>& nodes = pilot.at_nodes.nodes;
   const std::vector<double> curvatures = Curvatures(pilot);
   const bool waits_deep = std::ranges::any_of(
       profiles, [](const Profile& profile) { return !profile.Exercises(kDeepestDelta); });
   // The cells of a growing tail are wider than the jumps, and so cost little.
   const double max_cells = kMaxCells * (domain_.lower.exponent ? 2.5 : 1);
-  for (double error = CellError(TimeValue(pilot.today));; error *= 2) {
+  for (double error = CellError(TimeValue(pilot.at_nodes));; error *= 2) {
     const auto width_at = [&](size_t i) {
       const double smoothed = 0.25 * (curvatures[i - 1] + curvatures[i + 1]) + 0.5 * curvatures[i];
       return std::sqrt(error / (std::min(smoothed, 2 * curvatures[i]) + 1e-100));
@@ -227,7 +164,7 @@ Spacing MeshDesign::Fit(const MeshSolution& pilot, std::span<const Profile> prof
 
 Spacing MeshDesign::Refit(const MeshSolution& solution, std::span<const Profile> profiles,
                           double cells) const {
-  const std::vector<double>& nodes = solution.today.nodes;
+  const std::vector<double>& nodes = solution.at_nodes.nodes;
   const std::vector<double> curvatures = Curvatures(solution);
   // Equal shares go by the old mesh, by the root of the curvature, and by the curvature.
   const auto densities = [&](size_t i) {
@@ -247,33 +184,6 @@ Spacing MeshDesign::Refit(const MeshSolution& solution, std::span<const Profile>
   }
   AddBoundaries(profiles, widths);
   return Complete(std::move(widths));
-}
-
-int MeshDesign::Steps(const Spacing& spacing, double time_value) const {
-  if (form_.IsPerpetual()) return 1;
-  const double tolerance = std::max(form_.problem().tolerance, 1e-7);
-  const double for_accuracy = 0.6 * std::cbrt(std::min(time_value, 1.0) / tolerance);
-  // A front that goes many times its own width needs steps that are short beside that width.
-  double for_fronts = 0;
-  for (int regime = 0; regime < form_.regimes(); ++regime) {
-    const Motion& motion = form_.motion(regime);
-    const double time = form_.maturity();
-    const double path = motion.mean * time + strike_;
-    const double lasting = form_.Rate(regime, 0) - form_.Switching(regime, regime);
-    if (path > 0 && form_.MayExercise(regime, 0.5, form_.Rate(regime, 0))) continue;
-    const double widths = std::abs(path) / (std::sqrt(2 * motion.HalfVariance() * time) + 1e-4);
-    for_fronts = std::max(
-        for_fronts, std::min(8 * widths, 100.0) * std::exp(-std::max(lasting, 0.0) * time / 3));
-  }
-  for_fronts *= std::min(1.0, std::cbrt(1e-5 / tolerance));
-  const double steps = std::max({spacing.Cells() / 8, for_accuracy, for_fronts});
-  return std::max(LeastSteps(), static_cast<int>(std::min<double>(steps, kMaxSteps)));
-}
-
-// An implicit step must be short beside the time that the value takes to grow.
-int MeshDesign::LeastSteps() const {
-  return static_cast<int>(
-      std::clamp<double>(-4 * form_.LowestRate() * form_.maturity(), 4, kMaxSteps));
 }
 
 }  // namespace perpetua::grid

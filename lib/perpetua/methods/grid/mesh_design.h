@@ -11,18 +11,11 @@
 
 namespace perpetua::grid {
 
-// The drift with which a mesh should perhaps move, or 0. Without diffusion the payoff's kink is
-// still sharp today, and has been carried across many cells of a fixed mesh.
-double KinkDrift(const StandardForm& form);
-
-// The largest value at the strike, in any regime.
-double TimeValue(const MeshValues& values);
-
-// Chooses where the nodes go, in the places that they have today.
+// Chooses where the nodes go.
 class MeshDesign {
  public:
   // Keeps references to `form` and `domain`.
-  MeshDesign(const StandardForm& form, const Domain& domain, double frame_drift);
+  MeshDesign(const StandardForm& form, const Domain& domain) : form_(form), domain_(domain) {}
 
   // A spacing from the parameters alone.
   Spacing FirstGuess() const;
@@ -36,12 +29,6 @@ class MeshDesign {
   Spacing Refit(const MeshSolution& solution, std::span<const Profile> profiles,
                 double cells) const;
 
-  // The time steps that suit level 0.
-  int Steps(const Spacing& spacing, double time_value) const;
-
-  // The fewest with which it is stable.
-  int LeastSteps() const;
-
  private:
   Spacing Complete(std::vector<WidthAt> widths) const;
   double CellError(double time_value) const;
@@ -50,9 +37,6 @@ class MeshDesign {
 
   const StandardForm& form_;
   const Domain& domain_;
-  double strike_;  // Today's place of the node that was at the strike at maturity.
-  double strike_width_;
-  Interval span_;
 };
 
 }  // namespace perpetua::grid

@@ -17,13 +17,9 @@ namespace {
 
 // The jumps left outside the band, on each side, as a share of the rest of the diagonal.
 constexpr double kFarShare = 0.3;
-// A wide band keeps its factors until the diagonal has changed by this share.
-constexpr double kStaleShare = 0.25;
-// With fewer jumps and switches than this in a step of level 0, one sweep from a linear
-// prediction has an error of second order that is no larger than the step's own.
-constexpr double kExplicitLimit = 0.1;
 // The values are so smooth that moments which miss 1% of the weights change them by 1e-8.
 constexpr double kMisfitPerTolerance = 1e3;
+constexpr double kIterationShare = 0.003;  // Of the tolerance.
 constexpr double kRoundingChange = 2e-13;
 // What a corrected sweep leaves of the error, over its change, is taken to be at most this.
 constexpr double kCorrectedLeverage = 100;
@@ -46,64 +42,50 @@ struct RegimeSystem {
   std::vector<double> rates{};
   std::vector<Choice> choices{};
   std::vector<double> diagonal{};
-  bool is_stale = false;  // Whether the solver holds an earlier diagonal.
 };
 
 class MeshSolver {
  public:
-  MeshSolver(const StandardForm& form, const Domain& domain, MeshValues start,
-             const MeshOptions& options, Context& context)
+  MeshSolver(const StandardForm& form, const Domain& domain, MeshValues start, double work_limit,
+             Context& context)
       : form_(form),
         domain_(domain),
-        options_(options),
+        work_limit_(work_limit),
         context_(context),
         size_(static_cast<int>(start.size())),
-        steps_(options.base_steps << options.level),
         obstacle_(size_),
         source_(size_) {
-    solution_.today = std::move(start);
+    solution_.at_nodes = std::move(start);
     stopped().resize(form.regimes() * size_);
   }
 
   absl::StatusOr<MeshSolution> Run() && {
     PERPETUA_RETURN_IF_ERROR(Assemble());
-    PlaceMesh(form_.IsPerpetual() ? 0 : form_.maturity());
-    history_.resize(stopped().size());
+    SetPayoffAndRates();
     while (values().size() < stopped().size()) {
       values().insert(values().end(), obstacle_.begin(), obstacle_.end());
     }
-    PERPETUA_RETURN_IF_ERROR(form_.IsPerpetual() ? SolveStep(kLeastShift) : March());
+    PERPETUA_RETURN_IF_ERROR(Solve());
     return std::move(solution_);
   }
 
  private:
-  std::vector<double>& values() { return solution_.today.values; }
-  std::vector<uint8_t>& stopped() { return solution_.today.stopped; }
-  const std::vector<double>& nodes() const { return solution_.today.nodes; }
+  std::vector<double>& values() { return solution_.at_nodes.values; }
+  std::vector<uint8_t>& stopped() { return solution_.at_nodes.stopped; }
+  const std::vector<double>& nodes() const { return solution_.at_nodes.nodes; }
 
   absl::Status Spend(double work) {
     solution_.work += work;
-    if (solution_.work > options_.work_limit) return TooCostly();
+    if (solution_.work > work_limit_) return TooCostly();
     return context_.Spend(work);
   }
 
-  // Not where a diffusion outweighs the drift and a few jumps, which is the case to keep fastest.
-  bool NeedsSkew(const Motion& motion) const {
-    const double time = form_.maturity();
-    const double drift = motion.mean - options_.frame_drift;
-    return form_.IsPerpetual() || motion.Intensity() * time > 0.5 ||
-           drift * drift * time > motion.diffusion;
-  }
-
   absl::Status Assemble() {
-    const double longest_step = form_.IsPerpetual() ? kInfinity : 2 * form_.maturity() / steps_;
-    const double least_diagonal = std::max(0.0, 1.5 / longest_step + form_.LowestRate());
+    const double least_diagonal = std::max(0.0, form_.LowestRate());
     // Boundaries lie in the money, and not in a tail that grows.
-    Interval rough;
-    if (options_.frame_drift == 0) rough.upper = 0;
+    Interval rough{.upper = 0};
     if (domain_.lower.exponent) rough.lower = domain_.core.lower - 1;
     const double misfit = kMisfitPerTolerance * std::min(form_.problem().tolerance, 1e-5);
-    double events = 0;
     systems_.reserve(form_.regimes());
     for (int regime = 0; regime < form_.regimes(); ++regime) {
       const Motion& motion = form_.motion(regime);
@@ -111,9 +93,9 @@ class MeshSolver {
       const double far_intensity = kFarShare * (least_diagonal + switching);
       std::optional<Generator> generator =
           Discretize(motion, nodes(),
-                     {options_.frame_drift, far_intensity, NeedsSkew(motion), rough,
-                      kMaxEntries - solution_.entries, options_.work_limit - solution_.work,
-                      form_.Kink(), misfit, ExactModesOf(form_, domain_, regime)});
+                     {far_intensity, /*matches_skew=*/true, rough, kMaxEntries - solution_.entries,
+                      work_limit_ - solution_.work, form_.Kink(), misfit,
+                      ExactModesOf(form_, domain_, regime)});
       if (!generator) {
         PERPETUA_RETURN_IF_ERROR(Spend(5 * kMaxEntries));
         return TooCostly();
@@ -123,7 +105,6 @@ class MeshSolver {
           std::move(generator->far), switching + motion.ruin});
       lagged_intensity_ = std::max(lagged_intensity_, generator->far_intensity + system.leaving);
       fastest_switching_ = std::max(fastest_switching_, switching);
-      events = std::max(events, motion.Intensity() + system.leaving);
       const size_t entries = system.solver.Entries() + system.far.Entries();
       solution_.entries += entries;
       const double work = generator->work + 2.0 * system.solver.Entries();
@@ -131,15 +112,11 @@ class MeshSolver {
       // It takes twice that. The limit on effort was tuned with the smaller count.
       PERPETUA_RETURN_IF_ERROR(context_.Spend(work));
     }
-    // The choice must be the same on every level, or extrapolation would mix two schemes.
-    is_explicit_ =
-        !form_.IsPerpetual() && events * longest_step * (1 << options_.level) < kExplicitLimit;
     return absl::OkStatus();
   }
 
-  // Sets the payoff and the rates for where the mesh is, `lead` years from today.
-  void PlaceMesh(double lead) {
-    const auto at = [&](int node) { return nodes()[node] + options_.frame_drift * lead; };
+  void SetPayoffAndRates() {
+    const auto at = [&](int node) { return nodes()[node]; };
     for (int i = 0; i < size_; ++i) obstacle_[i] = form_.Payoff(at(i)).value;
     for (int regime = 0; regime < form_.regimes(); ++regime) {
       RegimeSystem& system = systems_[regime];
@@ -165,66 +142,14 @@ class MeshSolver {
     }
   }
 
-  absl::Status March() {
-    const double unit = form_.maturity() / steps_ / steps_;
-    std::vector<double> earlier = values();
-    std::vector<double> earlier_change(earlier.size());
-    if (options_.measure_curvature) solution_.mean_curvature.resize(values().size());
-    for (int step = 0; step < steps_ && solution_.is_finite; ++step) {
-      const double length = (2 * step + 1) * unit;
-      const double ratio = step == 0 ? 0 : (2.0 * step + 1) / (2 * step - 1);
-      const double shift = (1 + 2 * ratio) / (1 + ratio) / length;
-      const double momentum = ratio * ratio / (1 + ratio) / length;
-      // An iteration starts from the parabola through the last three values, which are equally far
-      // apart in the root of time.
-      const bool bends = !is_explicit_ && step > 2;
-      const double by_change = bends ? 2 : ratio;
-      const double by_earlier_change = bends ? -1 : 0;
-      for (size_t i = 0; i < earlier.size(); ++i) {
-        const double value = values()[i];
-        const double change = value - earlier[i];
-        history_[i] = shift * value + momentum * change;
-        earlier[i] = value;
-        values()[i] = value + by_change * change + by_earlier_change * earlier_change[i];
-        earlier_change[i] = change;
-      }
-      if (options_.frame_drift != 0) {
-        PlaceMesh(unit * (steps_ - step - 1) * (steps_ + step + 1));
-        PERPETUA_RETURN_IF_ERROR(Spend((form_.HasConstantRates() ? 15.0 : 60.0) * earlier.size()));
-      }
-      PERPETUA_RETURN_IF_ERROR(SolveStep(shift));
-      if (options_.measure_curvature) AddCurvature(length / form_.maturity());
-    }
-    return absl::OkStatus();
-  }
-
-  void AddCurvature(double weight) {
-    for (int regime = 0; regime < form_.regimes(); ++regime) {
-      for (int i = 1; i + 1 < size_; ++i) {
-        if (stopped()[regime * size_ + i]) continue;
-        solution_.mean_curvature[regime * size_ + i] +=
-            weight * CurvatureAt(nodes(), solution_.today.ValuesIn(regime), i);
-      }
-    }
-  }
-
-  // Returns whether any solver keeps an earlier diagonal, whose difference must be iterated on.
-  bool SetDiagonals(double shift) {
-    bool any_stale = false;
+  void SetDiagonals() {
     for (RegimeSystem& system : systems_) {
       system.diagonal.resize(size_);
-      const double common = shift + system.leaving;
+      const double common = kLeastShift + system.leaving;
       std::ranges::transform(system.rates, system.diagonal.begin(),
                              [common](double rate) { return common + rate; });
-      const std::span<const double> held = system.solver.diagonal();
-      const double slack = kStaleShare * (shift + form_.LowestRate());
-      const auto is_near = [slack](double a, double b) { return std::abs(a - b) <= slack; };
-      system.is_stale = !is_explicit_ && !system.solver.IsNarrow() &&
-                        std::ranges::equal(held, system.diagonal, is_near);
-      if (!system.is_stale) system.solver.SetDiagonal(system.diagonal);
-      any_stale |= system.is_stale;
+      system.solver.SetDiagonal(system.diagonal);
     }
-    return any_stale;
   }
 
   // Solves each regime in turn, given the latest values of all.
@@ -233,7 +158,7 @@ class MeshSolver {
     for (int regime = 0; regime < form_.regimes() && solution_.is_finite; ++regime) {
       RegimeSystem& system = systems_[regime];
       const std::span<double> own(&values()[regime * size_], size_);
-      std::copy_n(&history_[regime * size_], size_, source_.begin());
+      std::ranges::fill(source_, 0);
       system.far.AddTo(own, source_);
       for (int other = 0; other < form_.regimes(); ++other) {
         const double rate = form_.Switching(regime, other);
@@ -241,10 +166,6 @@ class MeshSolver {
       }
       if (const double ruin = form_.motion(regime).ruin; ruin > 0) {
         for (double& entry : source_) entry += ruin * own[0];
-      }
-      if (system.is_stale) {
-        const std::span<const double> held = system.solver.diagonal();
-        for (int i = 0; i < size_; ++i) source_[i] += (held[i] - system.diagonal[i]) * own[i];
       }
       PERPETUA_ASSIGN_OR_RETURN(
           solution_.is_finite,
@@ -256,13 +177,13 @@ class MeshSolver {
     return absl::OkStatus();
   }
 
-  // Solves min((shift + rate - generator) v - history, v - payoff) = 0 from the values in place.
-  absl::Status SolveStep(double shift) {
-    const bool is_stale = SetDiagonals(shift);
-    if (is_explicit_ || (lagged_intensity_ == 0 && !is_stale)) return Sweep();
+  // Solves min((rate - generator) v, v - payoff) = 0 from the values in place.
+  absl::Status Solve() {
+    SetDiagonals();
+    if (lagged_intensity_ == 0) return Sweep();
     // What a sweep leaves of the error is at most this multiple of the change that it made.
-    const double least_diagonal = std::max(shift + form_.LowestRate(), 1e-3 + 1e-3 * shift);
-    double leverage = lagged_intensity_ / least_diagonal + (is_stale ? 2 * kStaleShare : 0);
+    const double least_diagonal = std::max(form_.LowestRate(), 1e-3);
+    double leverage = lagged_intensity_ / least_diagonal;
     // The corrector's factorization costs about regimes^2 / 16 sweeps.
     const bool corrects =
         CorrectorEntries() < kMaxEntries &&
@@ -271,13 +192,13 @@ class MeshSolver {
       PrepareCorrector();
       leverage = std::min(leverage, kCorrectedLeverage);
     }
-    const double allowed = 0.03 * form_.problem().tolerance / std::max(steps_, 10);
+    const double allowed = kIterationShare * form_.problem().tolerance;
     const double goal = std::max(allowed / leverage, kRoundingChange);
     PERPETUA_ASSIGN_OR_RETURN(const LastSweep last, Iterate(goal, corrects));
     const double change = last.change;
-    solution_.iteration_error += change * (last.is_cycling ? kCycleLeverage : leverage);
+    solution_.iteration_error = change * (last.is_cycling ? kCycleLeverage : leverage);
     // Only a negative rate can leave the iteration without a fixed point, or with a negative one.
-    if (form_.LowestRate() < 0 && form_.IsPerpetual() &&
+    if (form_.LowestRate() < 0 &&
         (!(change < std::max(goal, 1e-4)) || std::ranges::min(values()) < -0.01)) {
       solution_.is_finite = false;
     }
@@ -287,7 +208,7 @@ class MeshSolver {
   double CorrectorEntries() const { return 8.0 * size_ * form_.regimes() * form_.regimes(); }
 
   void PrepareCorrector() {
-    if (!corrector_) corrector_.emplace(form_, domain_, nodes(), options_.frame_drift);
+    if (!corrector_) corrector_.emplace(form_, domain_, nodes());
     for (int regime = 0; regime < form_.regimes(); ++regime) {
       corrector_->SetRegime(regime, systems_[regime].diagonal, systems_[regime].choices);
     }
@@ -342,17 +263,14 @@ class MeshSolver {
 
   const StandardForm& form_;
   const Domain& domain_;
-  MeshOptions options_;
+  double work_limit_;
   Context& context_;
   int size_;
-  int steps_;
   std::vector<RegimeSystem> systems_;
   double lagged_intensity_ = 0;
   double fastest_switching_ = 0;
-  bool is_explicit_ = false;
   std::vector<double> obstacle_;
   std::vector<double> source_;
-  std::vector<double> history_;
   std::vector<double> residual_;
   Accelerator accelerator_;
   std::optional<SwitchingCorrector> corrector_;
@@ -362,9 +280,8 @@ class MeshSolver {
 }  // namespace
 
 absl::StatusOr<MeshSolution> SolveOnMesh(const StandardForm& form, const Domain& domain,
-                                         MeshValues start, const MeshOptions& options,
-                                         Context& context) {
-  return MeshSolver(form, domain, std::move(start), options, context).Run();
+                                         MeshValues start, double work_limit, Context& context) {
+  return MeshSolver(form, domain, std::move(start), work_limit, context).Run();
 }
 
 double CurvatureAt(std::span<const double> nodes, std::span<const double> values, size_t node) {

@@ -51,10 +51,6 @@ class ObstacleSolver {
   ObstacleSolver(BandMatrix matrix, std::span<const double> nodes, bool half_line);
 
   void SetDiagonal(std::span<const double> diagonal);
-  std::span<const double> diagonal() const { return diagonal_; }
-
-  // Whether a factorization costs no more than a few solves.
-  bool IsNarrow() const { return matrix_.entries.size() < 12 * matrix_.rows.size(); }
 
   // `stopped` holds a guess, and receives the stopping set. Returns false at a pivot that is not
   // positive, which means that waiting is worth infinity on this mesh. Work is passed to

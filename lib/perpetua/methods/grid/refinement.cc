@@ -72,85 +72,43 @@ double HiddenLayer(const StandardForm& form) {
   for (int regime = 0; regime < form.regimes(); ++regime) {
     const Motion& motion = form.motion(regime);
     if (motion.diffusion == 0) continue;
-    const double layer = std::min(motion.diffusion / std::abs(motion.drift),
-                                  std::sqrt(motion.diffusion * form.maturity()));
+    const double layer = motion.diffusion / std::abs(motion.drift);
     if (layer < 1e-6) widest = std::max(widest, layer);
   }
   return widest;
 }
 
-// The largest difference between two solutions, at the nodes of `coarse`. `fine` has
-// `stride` cells for each of its cells.
-double Difference(const MeshValues& coarse, const MeshValues& fine, size_t stride) {
-  double largest = 0;
-  for (int regime = 0; regime * coarse.size() < coarse.values.size(); ++regime) {
-    for (size_t i = 0; i < coarse.size(); ++i) {
-      const double value = coarse.ValuesIn(regime)[i];
-      largest = std::max(
-          largest, std::abs(fine.ValuesIn(regime)[stride * i] - value) / std::max(1.0, value));
-    }
-  }
-  return largest;
-}
-
 }  // namespace
 
-Refinement::Refinement(const StandardForm& form, const Domain& domain, double frame_drift,
-                       Context& context)
+Refinement::Refinement(const StandardForm& form, const Domain& domain, Context& context)
     : form_(form),
       domain_(domain),
       context_(context),
-      frame_drift_(frame_drift),
-      design_(form, domain, frame_drift),
-      spacing_(design_.FirstGuess()),
-      base_steps_(design_.Steps(spacing_, 0)) {}
+      design_(form, domain),
+      spacing_(design_.FirstGuess()) {}
 
 Refinement Refinement::Refitted() const {
-  Refinement next(form_, domain_, frame_drift_, context_);
-  next.spacing_ = design_.Refit(latest_, profiles_, latest_.today.size() / 4.0);
-  next.base_steps_ = form_.IsPerpetual() ? 1 : base_steps_ << (level_ - 2);
+  Refinement next(form_, domain_, context_);
+  next.spacing_ = design_.Refit(latest_, profiles_, latest_.at_nodes.size() / 4.0);
   next.profiles_ = profiles_;
   return next;
 }
 
-absl::StatusOr<std::optional<Refinement>> Refinement::Rebalanced(double allowed) {
-  // The earlier mesh with the latest steps parts the last change into its two causes.
-  absl::StatusOr<MeshSolution> attempt = Solve(level_ - 1, Options(level_, allowed));
-  if (absl::IsAborted(attempt.status())) return std::nullopt;
-  PERPETUA_ASSIGN_OR_RETURN(const MeshSolution mixed, std::move(attempt));
-  if (!mixed.is_finite) return std::nullopt;
-  const double of_steps = Difference(earlier_, mixed.today, 1);
-  const double of_cells = Difference(mixed.today, latest_.today, 2);
-  const double factor = std::clamp(std::sqrt(of_steps / (of_cells + 1e-300)), 0.25, 8.0);
-  const int steps = std::max(design_.LeastSteps(), static_cast<int>(factor * base_steps_));
-  if (steps < 1.8 * base_steps_ && steps > 0.4 * base_steps_) return std::nullopt;
-  Refinement next(form_, domain_, frame_drift_, context_);
-  next.spacing_ = spacing_;
-  next.base_steps_ = steps;
-  return next;
-}
-
-MeshOptions Refinement::Options(int level, double allowed) const {
-  return {level, base_steps_, frame_drift_, level > 2, allowed - work_};
-}
-
-absl::StatusOr<MeshSolution> Refinement::Solve(int level, const MeshOptions& options) {
+absl::StatusOr<MeshSolution> Refinement::Solve(int level, double allowed) {
   if (!std::isfinite(spacing_.Cells())) return TooExtremeError();
   if (spacing_.Cells() > kMaxBaseCells) return absl::AbortedError("the mesh is too large");
   MeshValues start{spacing_.Nodes(level), {}, {}};
-  if (form_.IsPerpetual()) {
-    for (const Profile& profile : profiles_) {
-      for (const double y : start.nodes) {
-        start.values.push_back(profile.Value(form_, y));
-        start.stopped.push_back(profile.Exercises(y));
-      }
+  for (const Profile& profile : profiles_) {
+    for (const double y : start.nodes) {
+      start.values.push_back(profile.Value(form_, y));
+      start.stopped.push_back(profile.Exercises(y));
     }
   }
 
-  PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution,
-                            SolveOnMesh(form_, domain_, std::move(start), options, context_));
+  PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution, SolveOnMesh(form_, domain_, std::move(start),
+                                                               allowed - work_, context_));
   const auto is_number = [](double value) { return std::abs(value) < 1e290; };
-  solution.is_finite &= std::ranges::all_of(solution.today.values, is_number);
+  solution.is_finite &= std::ranges::all_of(solution.at_nodes.values, is_number);
   work_ += solution.work;
   return solution;
 }
@@ -167,9 +125,7 @@ std::vector<Profile> Refinement::ProfilesOf(const MeshValues& values) const {
 
 absl::Status Refinement::Start(double allowed) {
   for (int pilots = 0, level = 0; pilots < kMaxPilots && level <= kMaxPilotLevel;) {
-    MeshOptions options = Options(level, allowed);
-    options.measure_curvature = true;
-    absl::StatusOr<MeshSolution> attempt = Solve(level, options);
+    absl::StatusOr<MeshSolution> attempt = Solve(level, allowed);
     if (absl::IsAborted(attempt.status())) {
       Abandon(allowed);
       break;
@@ -180,16 +136,15 @@ absl::Status Refinement::Start(double allowed) {
       continue;
     }
     ++pilots;
-    profiles_ = ProfilesOf(pilot.today);
+    profiles_ = ProfilesOf(pilot.at_nodes);
     spacing_ = design_.Fit(pilot, profiles_);
-    base_steps_ = design_.Steps(spacing_, TimeValue(pilot.today));
-    if (Resolves(pilot.today.nodes, spacing_)) break;
+    if (Resolves(pilot.at_nodes.nodes, spacing_)) break;
   }
   return absl::OkStatus();
 }
 
 absl::Status Refinement::Refine(double allowed) {
-  absl::StatusOr<MeshSolution> attempt = Solve(level_ + 1, Options(level_ + 1, allowed));
+  absl::StatusOr<MeshSolution> attempt = Solve(level_ + 1, allowed);
   if (absl::IsAborted(attempt.status())) {
     Abandon(allowed);
     return absl::OkStatus();
@@ -213,7 +168,6 @@ absl::Status Refinement::Refine(double allowed) {
     errors_ = {};
   }
   gain_ = last_error / error().typical;
-  earlier_ = std::move(latest_.today);
   latest_ = std::move(solution);
   return absl::OkStatus();
 }
@@ -229,16 +183,15 @@ bool Refinement::CanRefine(double allowed) const {
 }
 
 void Refinement::Accept(const MeshSolution& solution) {
-  MeshValues improved = solution.today;
+  MeshValues improved = solution.at_nodes;
   if (++finite_levels_ > 1) {
-    const double correction = Extrapolate(latest_.today, domain_.near, improved);
+    const double correction = Extrapolate(latest_.at_nodes, domain_.near, improved);
     errors_ = ErrorMap(form_, domain_, profiles_, improved, level_);
     // If errors fall by `fall` from level to level, what is left is the last change over fall - 1.
     const double fall = finite_levels_ > 2 ? correction_ / (correction + 1e-300) : 2;
     double safety = 1.5 / (std::clamp(fall, 1.5, 4.0) - 1);
-    // Part of the error is erratic. It averages out least for a perpetual, whose boundary stays in
-    // one cell, and at a cap.
-    safety += form_.IsPerpetual() ? 1.2 : form_.IsCapped() ? 0.7 : 0.3;
+    // Part of the error is erratic, and does not average out: a boundary stays in one cell.
+    safety += 1.2;
     // Two levels can also agree by chance.
     const double change = error().typical + 1e-300;
     if (finite_levels_ > 3) safety *= std::max(1.0, change_ / 10 / change);

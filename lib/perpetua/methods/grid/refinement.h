@@ -1,7 +1,6 @@
 #ifndef PERPETUA_METHODS_GRID_REFINEMENT_H_
 #define PERPETUA_METHODS_GRID_REFINEMENT_H_
 
-#include <optional>
 #include <utility>
 #include <vector>
 
@@ -22,7 +21,7 @@ namespace perpetua::grid {
 class Refinement {
  public:
   // Keeps references to its arguments.
-  Refinement(const StandardForm& form, const Domain& domain, double frame_drift, Context& context);
+  Refinement(const StandardForm& form, const Domain& domain, Context& context);
 
   // Fits the mesh to rough solutions.
   absl::Status Start(double allowed);
@@ -33,10 +32,6 @@ class Refinement {
   // A new series, not yet solved, whose third level is as large as the latest here and is fitted to
   // it. Requires a finite latest level, at least the fourth.
   Refinement Refitted() const;
-
-  // A new series, not yet solved, in which the time steps and the cells add equal errors, if they
-  // are far from that here. Requires a maturity and two finite levels.
-  absl::StatusOr<std::optional<Refinement>> Rebalanced(double allowed);
 
   // Whether the next level would keep the total work within `allowed`, and fit in memory.
   bool CanRefine(double allowed) const;
@@ -54,8 +49,7 @@ class Refinement {
   std::vector<Profile> TakeProfiles() { return std::move(profiles_); }
 
  private:
-  absl::StatusOr<MeshSolution> Solve(int level, const MeshOptions& options);
-  MeshOptions Options(int level, double allowed) const;
+  absl::StatusOr<MeshSolution> Solve(int level, double allowed);
   std::vector<Profile> ProfilesOf(const MeshValues& values) const;
   void Abandon(double allowed);
   void Accept(const MeshSolution& solution);
@@ -63,15 +57,12 @@ class Refinement {
   const StandardForm& form_;
   const Domain& domain_;
   Context& context_;
-  double frame_drift_;
   MeshDesign design_;
   Spacing spacing_;
-  int base_steps_;
 
   int level_ = -1;
   bool is_exhausted_ = false;
   int finite_levels_ = 0;
-  MeshValues earlier_;             // The level before the latest.
   MeshSolution latest_;            // Not extrapolated.
   std::vector<Profile> profiles_;  // Extrapolated.
   double correction_ = 0;          // The most that extrapolation changed a value.

@@ -3,13 +3,10 @@
 #include <algorithm>
 #include <cmath>
 #include <list>
-#include <optional>
 #include <utility>
-#include <vector>
 
 #include "perpetua/base/status_macros.h"
 #include "perpetua/methods/finiteness.h"
-#include "perpetua/methods/grid/mesh_design.h"
 #include "perpetua/problem/refusals.h"
 
 namespace perpetua::grid {
@@ -45,19 +42,9 @@ class Search {
         work_to_measure_(work_allowed_ * (kWorkToMeasure / kWorkAllowed)) {}
 
   absl::StatusOr<Refinement> Run() && {
-    // A moving mesh keeps a kink sharp, but a fixed one keeps a boundary sharp. Only a trial tells
-    // which matters more.
-    std::vector<double> drifts = {0};
-    if (const double drift = KinkDrift(form_); drift != 0) {
-      drifts.insert(drift < 0 ? drifts.begin() : drifts.end(), drift);
-    }
-    for (const double drift : drifts) {
-      Refinement& trial = series_.emplace_back(form_, domain_, drift, context_);
-      PERPETUA_RETURN_IF_ERROR(trial.Start(work_to_measure_));
-      PERPETUA_RETURN_IF_ERROR(Measure(trial));
-      if (MeetsTolerance(trial, tolerance_) || (WorkLeft() < 0 && trial.finite_levels() > 1)) break;
-    }
-    if (!form_.IsPerpetual()) PERPETUA_RETURN_IF_ERROR(Rebalance());
+    Refinement& first = series_.emplace_back(form_, domain_, context_);
+    PERPETUA_RETURN_IF_ERROR(first.Start(work_to_measure_));
+    PERPETUA_RETURN_IF_ERROR(Measure(first));
     while (Best().finite_levels() > 1 && !MeetsTolerance(Best(), tolerance_) && !IsHopeless()) {
       Refinement* next = MostPromising();
       if (next == nullptr) break;
@@ -91,17 +78,6 @@ class Search {
       PERPETUA_RETURN_IF_ERROR(Refine(added));
     }
     return absl::OkStatus();
-  }
-
-  // A kink that the drift carries across the mesh needs far more time steps than a smooth value.
-  absl::Status Rebalance() {
-    Refinement& best = Best();
-    const bool is_far = best.error().typical > 30 * tolerance_;
-    if (best.finite_levels() < 2 || !is_far || 3 * best.work() > WorkLeft())
-      return absl::OkStatus();
-    PERPETUA_ASSIGN_OR_RETURN(std::optional<Refinement> balanced,
-                              best.Rebalanced(WorkLeft() + best.work()));
-    return balanced ? Add(*std::move(balanced)) : absl::OkStatus();
   }
 
   Refinement& Best() {
@@ -162,7 +138,7 @@ absl::Status NoSolutionError(const StandardForm& form, const Refinement& refinem
   if (refinement.is_exhausted()) {
     return absl::OutOfRangeError("the model varies on scales too far apart for a mesh to resolve");
   }
-  if (form.IsPerpetual() && form.LowestRate() < 0) {
+  if (form.LowestRate() < 0) {
     if (!form.HasConstantRates() && !IsFiniteAtLowestRates(form.problem())) return UnboundedError();
     return absl::InternalError("the contract is too close to an unbounded one for the grid");
   }

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <complex>
 
 #include "perpetua/base/status_macros.h"
 #include "perpetua/problem/refusals.h"
@@ -12,7 +11,7 @@ namespace {
 
 constexpr double kHighestRate = 1e14;
 constexpr double kHighestPace = 1e100;
-constexpr double kShortestMaturity = 1e-100;
+constexpr double kLowestRate = -10;  // For one that falls without bound.
 
 // A difference of exponents this small is rounding, as for a call without dividends.
 double Snapped(double rate) { return std::abs(rate) < 2e-13 ? 0 : rate; }
@@ -21,7 +20,6 @@ double Snapped(double rate) { return std::abs(rate) < 2e-13 ? 0 : rate; }
 
 StandardForm::StandardForm(const ConstantProblem& problem)
     : problem_(&problem),
-      maturity_(std::max(problem.maturity.value_or(kInfinity), kShortestMaturity)),
       stretch_(-problem.payoff.Sign() * problem.payoff.power),
       tilt_(problem.payoff.Grows() ? problem.payoff.power : 0),
       kink_(-std::abs(perpetua::Payoff{problem.payoff.type, 1, problem.payoff.cap}.Kink())),
@@ -78,7 +76,7 @@ absl::Status StandardForm::AddMotion(int regime, Context& context) {
     const bool jumps_there = upward ? !motion.up.empty() : !motion.down.empty() || motion.ruin > 0;
     if (motion.diffusion > 0 || jumps_there) return UnboundedError();
     floors_rates_ = true;
-    lowest = IsPerpetual() ? -10 : -30 / maturity_;
+    lowest = kLowestRate;
   }
   lowest_rate_ = std::min(lowest_rate_, lowest);
   return absl::OkStatus();
@@ -160,12 +158,6 @@ Interval StandardForm::Strip(int regime) const {
   const double first = (strip.lower - tilt_) / stretch_;
   const double second = (strip.upper - tilt_) / stretch_;
   return {std::min(first, second), std::max(first, second)};
-}
-
-double StandardForm::Damping(int regime, double frequency) const {
-  const Regime& source = problem_->process[regime];
-  return source.Exponent(tilt_) -
-         source.Exponent(std::complex<double>(tilt_, frequency * stretch_)).real();
 }
 
 }  // namespace perpetua::grid

@@ -22,8 +22,6 @@ struct Motion {
   double CurvedExponent(double s) const {
     return diffusion * s * s + up.CompensatedExponent(s) + down.CompensatedExponent(-s);
   }
-  // Jumps per year. Large but finite for a law of infinite activity.
-  double Intensity() const { return up.IntensityBeyond(0) + down.IntensityBeyond(0); }
 
   double diffusion = 0;
   double mean = 0;
@@ -36,7 +34,7 @@ struct Motion {
   double rate_offset = 0;  // What the change of variables adds to the discount rate.
 };
 
-// Every contract as a bounded, falling payoff of one variable y, with the strike at y = 0.
+// Every perpetual as a bounded, falling payoff of one variable y, with the strike at y = 0.
 //
 // For a put y = power * x, and for a call y = -power * x. An uncapped call is also counted in units
 // of spot^power, which tilts the process and turns the payoff into the put's, 1 - exp(y).
@@ -49,9 +47,6 @@ class StandardForm {
   int regimes() const { return static_cast<int>(motions_.size()); }
   const Motion& motion(int regime) const { return motions_[regime]; }
   double Switching(int from, int to) const { return problem_->process.Switching(from, to); }
-
-  bool IsPerpetual() const { return !problem_->maturity; }
-  double maturity() const { return maturity_; }  // Infinite for a perpetual.
 
   double stretch() const { return stretch_; }  // dy / dx.
   // Whether the contract is worth exp(-y) times the value here.
@@ -85,9 +80,6 @@ class StandardForm {
   double Exponent(int regime, double s) const;
   Interval Strip(int regime) const;
 
-  // The rate at which a wave of this frequency dies out.
-  double Damping(int regime, double frequency) const;
-
  private:
   explicit StandardForm(const ConstantProblem& problem);
 
@@ -95,7 +87,6 @@ class StandardForm {
   void FitMean(int regime);
 
   const ConstantProblem* problem_;
-  double maturity_;
   double stretch_;
   double tilt_;
   double kink_;

@@ -23,13 +23,12 @@ Motion Smoothed(const StandardForm& form, int regime, const ExactModes& modes) {
   return smooth;
 }
 
-BandMatrix Interleave(const StandardForm& form, const Domain& domain, std::span<const double> nodes,
-                      double frame_drift) {
+BandMatrix Interleave(const StandardForm& form, const Domain& domain,
+                      std::span<const double> nodes) {
   const int regimes = form.regimes();
   std::vector<BandMatrix> bands;
   for (int regime = 0; regime < regimes; ++regime) {
-    const GeneratorOptions options{.frame_drift = frame_drift,
-                                   .kink = form.Kink(),
+    const GeneratorOptions options{.kink = form.Kink(),
                                    .modes = ExactModesOf(form, domain, regime)};
     bands.push_back(Discretize(Smoothed(form, regime, options.modes), nodes, options)->band);
   }
@@ -55,7 +54,7 @@ BandMatrix Interleave(const StandardForm& form, const Domain& domain, std::span<
 }  // namespace
 
 SwitchingCorrector::SwitchingCorrector(const StandardForm& form, const Domain& domain,
-                                       std::span<const double> nodes, double frame_drift)
+                                       std::span<const double> nodes)
     : form_(form),
       size_(static_cast<int>(nodes.size())),
       diagonal_(size_ * form.regimes()),
@@ -63,7 +62,7 @@ SwitchingCorrector::SwitchingCorrector(const StandardForm& form, const Domain& d
       pinned_(diagonal_.size()),
       residual_(diagonal_.size()),
       correction_(diagonal_.size()),
-      solver_(Interleave(form, domain, nodes, frame_drift), {}, false) {}
+      solver_(Interleave(form, domain, nodes), {}, false) {}
 
 void SwitchingCorrector::SetRegime(int regime, std::span<const double> diagonal,
                                    std::span<const Choice> choices) {

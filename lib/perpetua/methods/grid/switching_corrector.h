@@ -17,8 +17,7 @@ namespace perpetua::grid {
 class SwitchingCorrector {
  public:
   // Keeps a reference to `form`.
-  SwitchingCorrector(const StandardForm& form, const Domain& domain, std::span<const double> nodes,
-                     double frame_drift);
+  SwitchingCorrector(const StandardForm& form, const Domain& domain, std::span<const double> nodes);
 
   // Sets one regime's diagonal and its choices, of which only kStop matters.
   void SetRegime(int regime, std::span<const double> diagonal, std::span<const Choice> choices);

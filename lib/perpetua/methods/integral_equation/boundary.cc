@@ -121,18 +121,21 @@ std::optional<double> Boundary::TurningTime(double horizon) const {
         (equation_.start + put.AssetDrift() * time) / (put.volatility * std::sqrt(time));
     return StandardNormalTail(kFlatStartDepth - d) > -0.05 * std::expm1(-put.yield * time);
   };
-  const double early = 1e-8 * horizon;  // A turn before this has no weight in the price.
-  const double late = 1.5 * horizon;
+  const double early =
+      Scheme::kFocusedFractions.lower * horizon;  // Earlier has no weight in the price.
+  const double late = Scheme::kFocusedFractions.upper * horizon;
   if (has_turned(early) || !has_turned(late)) return std::nullopt;
   const auto by_logarithm = [&](double log_time) { return has_turned(std::exp(log_time)); };
   return std::exp(Bisect(by_logarithm, {std::log(late), std::log(early)}, 12).inside);
 }
 
 absl::StatusOr<bool> Boundary::Solve(int level, double horizon, Context& context) {
-  std::unique_ptr<const Scheme> focused;
+  std::shared_ptr<const Scheme> focused;
   if (const auto turn = level >= Scheme::kFirstFineLevel ? TurningTime(horizon) : std::nullopt) {
-    focused = std::make_unique<const Scheme>(Scheme::Focused(level, *turn / horizon));
-    PERPETUA_RETURN_IF_ERROR(context.Spend(Scheme::kFocusIterations * focused->work_per_iteration));
+    focused = Scheme::Focused(level, *turn / horizon);
+    if (level > Scheme::kFirstFineLevel)
+      PERPETUA_RETURN_IF_ERROR(
+          context.Spend(Scheme::kFocusIterations * focused->work_per_iteration));
   }
   const Scheme& scheme = focused ? *focused : Scheme::AtLevel(level);
   const bool has_solution = scheme_ != nullptr;
@@ -151,6 +154,15 @@ absl::StatusOr<bool> Boundary::Solve(int level, double horizon, Context& context
   }
   GuessDepths(equation_, scheme, horizon, depths_);
   return Iterate(scheme, horizon, context);
+}
+
+absl::StatusOr<std::optional<Boundary>> Boundary::Nudged(const UnitPut& put, double horizon,
+                                                         Context& context) const {
+  Boundary nudged(put, side_);
+  nudged.depths_ = depths_;
+  PERPETUA_ASSIGN_OR_RETURN(const bool converged, nudged.Iterate(*scheme_, horizon, context));
+  if (!converged) return std::nullopt;
+  return nudged;
 }
 
 Region::Region(const UnitPut& put, double tolerance)
@@ -188,32 +200,46 @@ absl::StatusOr<bool> Region::SolveBoth(int level, double horizon, Context& conte
   return lower_->Solve(level, horizon, context);
 }
 
+double Region::MeetingTime() const {
+  const double width = -lower_->start();
+  const auto gap = [&](double time) { return upper_.Depth(time) + lower_->Depth(time) - width; };
+  std::uintmax_t iterations = 50;
+  return boost::math::tools::toms748_solve(
+             gap, 0.0, upper_.horizon(), -width, (Covered() - 1) * width,
+             boost::math::tools::eps_tolerance<double>(45), iterations)
+      .second;
+}
+
+absl::StatusOr<std::optional<Region>> Region::Nudged(const UnitPut& put, Context& context) const {
+  const double horizon = fate_ == Fate::kMoving ? put.maturity : upper_.horizon();
+  PERPETUA_ASSIGN_OR_RETURN(std::optional<Boundary> upper, upper_.Nudged(put, horizon, context));
+  if (!upper) return std::nullopt;
+  Region region(put.maturity, *std::move(upper), fate_, fate_ == Fate::kMoving ? horizon : end_);
+  if (!lower_) return region;
+  PERPETUA_ASSIGN_OR_RETURN(region.lower_, lower_->Nudged(put, horizon, context));
+  if (!region.lower_ || (fate_ == Fate::kClosed && region.Covered() < 1)) return std::nullopt;
+  if (fate_ == Fate::kClosed) region.end_ = region.MeetingTime();
+  if (!(region.end_ <= put.maturity)) return std::nullopt;
+  return region;
+}
+
 // Each boundary goes on a little way past their meeting, but the upper one ends where its carry
 // vanishes. So this looks for a horizon just past the meeting, or else reaches the maturity.
 absl::StatusOr<bool> Region::SolveUntilClosed(int level, Context& context) {
   constexpr int kMaxTrials = 60;
-  const double width = -lower_->start();
   double too_far = kInfinity;
   double too_near = 0;
   for (int trial = 0; trial < kMaxTrials; ++trial) {
     const double horizon = trial_horizon_;
     PERPETUA_ASSIGN_OR_RETURN(const bool converged, SolveBoth(level, horizon, context));
-    const double covered = converged ? (upper_.FinalDepth() + lower_->FinalDepth()) / width : 2;
+    const double covered = converged ? Covered() : 2;
     if (covered < 1 && horizon == maturity_) {
       fate_ = Fate::kMoving;
       end_ = maturity_;
       return true;
     }
     if (covered >= 1 && covered < 1.05) {
-      const auto gap = [&](double time) {
-        return upper_.Depth(time) + lower_->Depth(time) - width;
-      };
-      const double overlap = (covered - 1) * width;
-      std::uintmax_t iterations = 50;
-      end_ = boost::math::tools::toms748_solve(gap, 0.0, horizon, -width, overlap,
-                                               boost::math::tools::eps_tolerance<double>(45),
-                                               iterations)
-                 .second;
+      end_ = MeetingTime();
       fate_ = Fate::kClosed;
       return true;
     }

@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <utility>
 
 #include "absl/status/statusor.h"
 #include "perpetua/cache/context.h"
@@ -23,6 +24,11 @@ class Boundary {
   // Solves on times up to `horizon`, starting from the last solution if there is one. Returns
   // whether it converged. The accessors in the second group below require that it did.
   absl::StatusOr<bool> Solve(int level, double horizon, Context& context);
+
+  // For a put and a horizon that are only a little different, on the same nodes, which this must
+  // outlive. Nothing if that fails.
+  absl::StatusOr<std::optional<Boundary>> Nudged(const UnitPut& put, double horizon,
+                                                 Context& context) const;
 
   double side() const { return side_; }
   double start() const { return side_ * equation_.start; }
@@ -62,7 +68,7 @@ class Boundary {
   double perpetual_exponent_ = 0;
   double settling_rate_ = 0;
   const Scheme* scheme_ = nullptr;         // Null without a solution.
-  std::unique_ptr<const Scheme> focused_;  // Holds the scheme, if it was made for this boundary.
+  std::shared_ptr<const Scheme> focused_;  // Holds the scheme, if it is such a one.
   double horizon_ = 0;
   ScaledDepths depths_;
   std::array<double, Scheme::kMaxNodes> series_;
@@ -82,6 +88,9 @@ class Region {
   // Solves, or improves on the last solve. Returns whether it converged.
   absl::StatusOr<bool> Solve(int level, Context& context);
 
+  // As for a boundary. The fate stays.
+  absl::StatusOr<std::optional<Region>> Nudged(const UnitPut& put, Context& context) const;
+
   const Boundary& upper() const { return upper_; }
   const std::optional<Boundary>& lower() const { return lower_; }
   Fate fate() const { return fate_; }
@@ -89,6 +98,12 @@ class Region {
   double end() const { return end_; }
 
  private:
+  Region(double maturity, Boundary upper, Fate fate, double end)
+      : maturity_(maturity), upper_(std::move(upper)), fate_(fate), end_(end) {}
+
+  // The share of the way between their starts that the boundaries cover by their horizon.
+  double Covered() const { return (upper_.FinalDepth() + lower_->FinalDepth()) / -lower_->start(); }
+  double MeetingTime() const;  // Requires that they cover it all.
   absl::StatusOr<bool> SolveBoth(int level, double horizon, Context& context);
   absl::StatusOr<bool> SolveUntilClosed(int level, Context& context);
 

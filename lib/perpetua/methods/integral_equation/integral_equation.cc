@@ -11,6 +11,7 @@
 #include "perpetua/base/status_macros.h"
 #include "perpetua/methods/integral_equation/boundary.h"
 #include "perpetua/methods/integral_equation/deterministic.h"
+#include "perpetua/methods/integral_equation/slopes.h"
 #include "perpetua/methods/integral_equation/waiting_side.h"
 #include "perpetua/methods/methods.h"
 
@@ -29,13 +30,15 @@ class DiffusivePut {
   explicit DiffusivePut(const UnitPut& put) : upper_(put) {}
 
   DiffusivePut(const UnitPut& put, const Region& region, int level)
-      : upper_(put, region, region.upper(), level) {
+      : upper_(put, region, region.upper(), level), level_(level) {
     if (region.fate() == Region::Fate::kClosed) return;
     if (region.lower()) lower_ = std::make_unique<WaitingSide>(put, region, *region.lower(), level);
     region_ = Interval{lower_ ? lower_->edge() : -kInfinity, upper_.edge()};
   }
 
   const std::optional<Interval>& region() const { return region_; }
+  const UnitPut& put() const { return upper_.put(); }
+  std::optional<int> level() const { return level_; }  // If it is ever exercised.
   double edge() const { return upper_.edge(); }
   double error() const { return std::max(upper_.error(), lower_ ? lower_->error() : 0); }
 
@@ -52,6 +55,7 @@ class DiffusivePut {
   WaitingSide upper_;
   std::unique_ptr<WaitingSide> lower_;
   std::optional<Interval> region_;
+  std::optional<int> level_;
 };
 
 // A unit put's value in the coordinates of the problem. With y = power x, a put is worth P(y) and a
@@ -60,6 +64,9 @@ class MappedSolution final : public Solution {
  public:
   MappedSolution(SolutionSummary summary, DiffusivePut put, const Payoff& payoff)
       : Solution(std::move(summary)), put_(std::move(put)), payoff_(payoff) {}
+
+  absl::StatusOr<DerivativesPtr> Differentiate(const Problem& problem, double allowed,
+                                               Context& context) const override;
 
   void EvaluateWaiting(int, std::span<const double> points, JetColumns out) const override {
     const double power = payoff_.power;
@@ -118,6 +125,19 @@ UnitPut MarketOf(const ConstantProblem& problem) {
   return {rate, yield, volatility, *problem.maturity};
 }
 
+// How the unit put's numbers follow the problem's parameters.
+Directions DirectionsOf(const Levy& levy, const Payoff& payoff) {
+  const double power = payoff.power;
+  const double by_rate = levy.discount ? 0 : 1;
+  Directions directions{
+      {{0, power * levy.volatility * (levy.log_drift ? -power : 1 - power), power, 0},
+       {by_rate, by_rate - (levy.log_drift ? 0 : power), 0, 0}}};
+  for (UnitPut& direction : directions) {
+    if (payoff.type == OptionType::kCall) direction = direction.Mirrored();
+  }
+  return directions;
+}
+
 // How much a negative rate can magnify an error made at expiry.
 double Growth(const UnitPut& put) { return put.rate < 0 ? std::exp(-put.rate * put.maturity) : 1; }
 
@@ -135,6 +155,14 @@ int FirstLevel(const UnitPut& put, double time, double tolerance) {
     ++level;
   }
   return level;
+}
+
+// The same for derivatives. Rho's error does not shrink with the rate, as the premium's does.
+int LevelForSlopes(double time, double allowed) {
+  constexpr int kLeast = 2;
+  constexpr std::array<double, 3> kErrorPerYear = {1e-4, 1.6e-6, 1e-6};
+  return kLeast + static_cast<int>(std::ranges::count_if(
+                      kErrorPerYear, [&](double error) { return error * time > allowed; }));
 }
 
 Error MeasureError(const UnitPut& put, const Region& region, const DiffusivePut& value) {
@@ -182,6 +210,22 @@ absl::StatusOr<SolutionPtr> SolveWithBoundaries(const UnitPut& put, const Consta
   }
   if (!best) return nullptr;
   return Publish(*std::move(best), problem.payoff, Method::kIntegralEquation, least);
+}
+
+absl::StatusOr<DerivativesPtr> MappedSolution::Differentiate(const Problem& problem, double allowed,
+                                                             Context& context) const {
+  const UnitPut& put = put_.put();
+  const Directions directions = DirectionsOf(RegimesOf(problem.dynamics.model)[0], payoff_);
+  if (!put_.level()) return SlopesOf(put, directions, nullptr, 0, payoff_, context);
+  // A settled boundary's error is small beside what the rate does to it only if it is tiny.
+  constexpr double kSettlingShare = 1e-5;
+  Region region(put, kSettlingShare * allowed);
+  const int first = std::max(*put_.level(), LevelForSlopes(region.end(), allowed));
+  for (int level = first; level < Scheme::kLevels; ++level) {
+    PERPETUA_ASSIGN_OR_RETURN(const bool converged, region.Solve(level, context));
+    if (converged) return SlopesOf(put, directions, &region, level, payoff_, context);
+  }
+  return nullptr;
 }
 
 }  // namespace

@@ -133,8 +133,10 @@ void FillAlong(const UnitPut& put, const Boundary& boundary, const Claims::Quadr
                       weight * Splat(put.rate),
                       weight * Splat(put.yield),
                       weight * NegMulAdd(start_yield, Expm1(move), start_carry)};
-    StoreClaims(put, WithEuropean(put, spare, boundary.side() > 0 ? 1 : 0, terms),
-                ClaimAt(table, i));
+    StoreClaims(
+        put,
+        WithEuropean(put, spare, quadrature.adds_european && boundary.side() > 0 ? 1 : 0, terms),
+        ClaimAt(table, i));
   }
 }
 

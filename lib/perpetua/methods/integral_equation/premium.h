@@ -23,14 +23,15 @@ class Claims {
     double end;
     // The nodes crowd toward that end, down to about this fraction of the root of `end`.
     double finest;
+    bool adds_european;
   };
 
   explicit Claims(const UnitPut& put) : put_(put) {}
 
   void AddEuropean();
 
-  // Adds the premium below an upper boundary and the European put, or takes away the premium below
-  // a lower boundary.
+  // Adds the premium below an upper boundary, and perhaps the European put, or takes away the
+  // premium below a lower boundary.
   void AddAlong(const Boundary& boundary, const Quadrature& quadrature);
 
   Shape At(double x) const;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <mutex>
 #include <numbers>
 #include <utility>
 
@@ -153,6 +154,15 @@ Scheme MakeScheme(int level, const TimeMap& map) {
 
 Scheme MakePlainScheme(int level) { return MakeScheme(level, {kRecipes[level].root}); }
 
+std::shared_ptr<const Scheme> MakeFocusedScheme(int level, double fraction) {
+  const double center = std::cbrt(fraction);
+  const double width = center / 10;
+  const double before = std::asinh(center / width);
+  const double scale = 1 / (before + std::asinh((1 - center) / width));
+  return std::make_shared<const Scheme>(
+      MakeScheme(level, {3, TimeMap::Focus{center, width, before * scale, scale}}));
+}
+
 GaussRule MakePremiumRule(int index) { return GaussLegendreRule(kPremiumSizes[index]); }
 
 }  // namespace
@@ -174,12 +184,23 @@ double TimeMap::Emphasis(double fraction) const {
 
 const Scheme& Scheme::AtLevel(int level) { return Lazily<MakePlainScheme, kLevels>(level); }
 
-Scheme Scheme::Focused(int level, double fraction) {
-  const double center = std::cbrt(fraction);
-  const double width = center / 10;
-  const double before = std::asinh(center / width);
-  const double scale = 1 / (before + std::asinh((1 - center) / width));
-  return MakeScheme(level, {3, TimeMap::Focus{center, width, before * scale, scale}});
+std::shared_ptr<const Scheme> Scheme::Focused(int level, double fraction) {
+  if (level > kFirstFineLevel) return MakeFocusedScheme(level, fraction);
+  // The turn then stays within the focus. Each table takes 60 kB.
+  constexpr int kPerOctave = 3;
+  constexpr int kOctaves = 28;
+  static_assert(kFocusedFractions.upper < kFocusedFractions.lower * (1 << kOctaves));
+  struct Slot {
+    std::once_flag made;
+    std::shared_ptr<const Scheme> scheme;
+  };
+  static auto* const kSlots = new std::array<Slot, kPerOctave * kOctaves + 1>;
+  const double place = std::round(kPerOctave * std::log2(fraction / kFocusedFractions.lower));
+  Slot& slot = kSlots->at(static_cast<size_t>(std::max(place, 0.0)));
+  std::call_once(slot.made, [&] {
+    slot.scheme = MakeFocusedScheme(level, kFocusedFractions.lower * std::exp2(place / kPerOctave));
+  });
+  return slot.scheme;
 }
 
 const GaussRule& PremiumRule(int index) { return Lazily<MakePremiumRule, kPremiumRules>(index); }

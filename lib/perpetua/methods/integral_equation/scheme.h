@@ -2,10 +2,12 @@
 #define PERPETUA_METHODS_INTEGRAL_EQUATION_SCHEME_H_
 
 #include <cstddef>
+#include <memory>
 #include <optional>
 #include <vector>
 
 #include "perpetua/numerics/gauss_rule.h"
+#include "perpetua/numerics/interval.h"
 
 namespace perpetua {
 
@@ -54,9 +56,10 @@ struct Scheme {
   // Tables are built at first use.
   static const Scheme& AtLevel(int level);
 
-  // New tables for a fine level, for a boundary that turns sharply at this fraction of the horizon.
-  // They cost about kFocusIterations iterations.
-  static Scheme Focused(int level, double fraction);
+  // For a fine level, and a boundary that turns sharply near this fraction of the horizon. The
+  // first fine level keeps its tables. Others make new ones, for about kFocusIterations iterations.
+  static std::shared_ptr<const Scheme> Focused(int level, double fraction);
+  static constexpr Interval kFocusedFractions = {1e-8, 1.5};
   static constexpr double kFocusIterations = 10;
 
   // Interpolation from the nodes to the time that remains at a step of each node's integral: a row

@@ -40,20 +40,26 @@ double ScaledNormal(double log_size, double d) {
 WaitingSide::WaitingSide(const UnitPut& put) : put_(put), claims_(put) { claims_.AddEuropean(); }
 
 WaitingSide::WaitingSide(const UnitPut& put, const Region& region, const Boundary& boundary,
-                         int level)
+                         int level, bool is_premium, const WaitingSide* pattern)
     : put_(put), claims_(put), side_(boundary.side()) {
   const Effort effort = kEfforts[level];
   const double end = region.end();
   const double depth = boundary.FinalDepth();
+  rule_ =
+      pattern != nullptr
+          ? pattern->rule_
+          : &RuleFor(put, region, effort.rule + (region.fate() == Region::Fate::kClosed ? 1 : 0));
   switch (region.fate()) {
     case Region::Fate::kMoving: {
-      form_ = Form::kMoving;
       edge_ = boundary.Position(depth);
       const double deviation = boundary.deviation();
       const double width =
           effort.patch / ((1 + depth / deviation / 2) / deviation +
                           std::abs(put.Drift()) / (put.volatility * put.volatility) + 1);
-      claims_.AddAlong(boundary, {RuleFor(put, region, effort.rule), end, width / deviation / 4});
+      claims_.AddAlong(boundary, {*rule_, end, width / deviation / 4, !is_premium});
+      patch_width_ = width;
+      if (is_premium) break;
+      form_ = Form::kMoving;
       BuildPatch(width, boundary.Carry(depth));
       break;
     }
@@ -62,12 +68,13 @@ WaitingSide::WaitingSide(const UnitPut& put, const Region& region, const Boundar
       edge_ = boundary.Position(boundary.perpetual_depth());
       settled_time_ = put.maturity - end;
       exponent_ = boundary.perpetual_exponent();
-      claims_.AddAlong(boundary, {RuleFor(put, region, effort.rule), end, 1});
+      claims_.AddAlong(boundary, {*rule_, end, 1, !is_premium});
+      patch_width_ = kEfforts.back().patch / (1 + std::abs(exponent_));
       break;
     case Region::Fate::kClosed: {
       // Just after the region closes, the integrand is sharp near the point where it did.
       const double finest = std::clamp(std::sqrt(put.maturity / end - 1), effort.patch / 20, 1.0);
-      const Claims::Quadrature quadrature{RuleFor(put, region, effort.rule + 1), end, finest};
+      const Claims::Quadrature quadrature{*rule_, end, finest, !is_premium};
       claims_.AddAlong(region.upper(), quadrature);
       if (region.lower()) claims_.AddAlong(*region.lower(), quadrature);
       edge_ = boundary.Position(boundary.Depth(end));
@@ -86,7 +93,6 @@ void WaitingSide::BuildPatch(double width, double edge_carry) {
   const double slope = side_ * width * (far.first - payoff.first);
   const double bend = width * width * (far.curvature + (far.first - payoff.first));
   const double edge_bend = 2 * edge_carry * std::pow(width / put_.volatility, 2);
-  patch_width_ = width;
   patch_slope_ = {edge_bend, 3 * slope - bend - 2 * edge_bend, bend + edge_bend - 2 * slope};
   const double mismatch = value - slope / 2 - (edge_bend - bend) / 12;
   patch_value_ = {edge_bend / 2, patch_slope_[1] / 3 + 10 * mismatch,

@@ -17,13 +17,26 @@ class WaitingSide {
   explicit WaitingSide(const UnitPut& put);
 
   // The side of `boundary`, which belongs to `region`. `level` is the level of effort.
-  WaitingSide(const UnitPut& put, const Region& region, const Boundary& boundary, int level);
+  WaitingSide(const UnitPut& put, const Region& region, const Boundary& boundary, int level)
+      : WaitingSide(put, region, boundary, level, false, nullptr) {}
+
+  // Without the European put or the payoff, and good only beyond the patch. It integrates as
+  // `pattern` does, if there is one.
+  static WaitingSide Premium(const UnitPut& put, const Region& region, const Boundary& boundary,
+                             int level, const WaitingSide* pattern) {
+    return {put, region, boundary, level, true, pattern};
+  }
 
   // A point inside the region takes the edge's value.
   Shape At(double x) const;
 
+  const UnitPut& put() const { return put_; }
+
   // Today's boundary.
   double edge() const { return edge_; }
+
+  // Within this distance of it, a derivative by a parameter needs interpolation.
+  double patch_width() const { return patch_width_; }
 
   // The error that this class adds to the boundary's, as far as it can be measured.
   double error() const { return error_; }
@@ -34,6 +47,9 @@ class WaitingSide {
  private:
   enum class Form { kClaimsAlone, kMoving, kSettled };
 
+  WaitingSide(const UnitPut& put, const Region& region, const Boundary& boundary, int level,
+              bool is_premium, const WaitingSide* pattern);
+
   void BuildPatch(double width, double edge_carry);
   Shape Patch(double distance) const;
   Shape BeyondPatch(double x) const;
@@ -41,6 +57,7 @@ class WaitingSide {
 
   UnitPut put_;
   Claims claims_;
+  const GaussRule* rule_ = nullptr;
   Form form_ = Form::kClaimsAlone;
   double side_ = 1;
   double edge_ = 0;

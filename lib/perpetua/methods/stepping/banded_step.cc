@@ -36,13 +36,7 @@ class BandedStep final : public ImplicitStep {
         eliminated_(size_),
         previous_(size_) {
     SetRates(0);
-    if (!setting.setting.takes_cap || !setting.leg.may_exercise) return;
-    // Beside the kink the spline overshoots, which would pass for a gain from waiting.
-    const Payoff& payoff = setting.setting.payoff;
-    capped_ =
-        regimes_ * static_cast<int>(std::ranges::count_if(setting.mesh.nodes(), [&](double y) {
-          return payoff.Sign() * (y - payoff.Kink()) >= 0;
-        }));
+    capped_ = regimes_ * setting.CappedPlaces();
     std::fill_n(pinned_.begin(), capped_, 1);
   }
 
@@ -77,14 +71,12 @@ class BandedStep final : public ImplicitStep {
     return true;
   }
 
+  bool NeedsGuesses() const override { return generator_.far_intensity() > 0; }
+
  private:
   void SetRates(double elapsed) {
-    const std::span<const double> nodes = setting_.mesh.nodes();
-    for (int i = 0; i < size_; ++i) {
-      const int node = setting_.Place(i / regimes_);
-      const double y = node == 0 ? -kInfinity : nodes[node] - setting_.speed * elapsed;
-      rates_[i] = setting_.setting.RateAt(setting_.leg, i % regimes_, y) - setting_.rate_offset;
-    }
+    for (int i = 0; i < size_; ++i)
+      rates_[i] = setting_.RateAt(i % regimes_, i / regimes_, elapsed);
     stale_ = size_;
     work_ += 30.0 * size_;
   }

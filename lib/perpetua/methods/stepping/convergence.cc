@@ -6,13 +6,14 @@
 #include <utility>
 
 #include "perpetua/base/status_macros.h"
+#include "perpetua/methods/stepping/implicit_step.h"
 
 namespace perpetua::stepping {
 namespace {
 
-// The first plan's scale at this tolerance, and the order with which the estimate falls.
-constexpr double kFirstScale = 0.15;
-constexpr double kUsualTolerance = 1e-5;
+// The first plan's scale at the usual tolerance, and the order with which the estimate falls.
+constexpr double kFirstScale = 0.167;
+constexpr double kFirstBlackScholesScale = 0.15;
 constexpr double kOrder = 4;
 // A coarser plan is too far from converging for its estimate to mean much. A finer one is better
 // reached in two goes, since the first shows where the cells are needed.
@@ -21,21 +22,21 @@ constexpr Interval kFirstScales = {0.04, 0.36};
 // A solve takes no finer plan once that would cost more than this: about two seconds, and more in
 // proportion for many regimes.
 constexpr double kMostWork = 2e9;
+constexpr double kMostOverrun = 4;  // Of that, before a plan is given up.
 constexpr int kUsualRegimes = 8;
 constexpr int kMostPlans = 8;
 constexpr double kLeastGrowth = 2;  // Of the work, for another plan to be worth it.
 constexpr double kLeastGain =
     1.0 / 3;  // A plan that leaves more of the error has not found its cause.
 
+constexpr double kAim = 0.5;      // Of the tolerance, for a finer plan.
+constexpr double kNearMiss = 10;  // Times the tolerance.
+constexpr double kNearMissWithJumps = 2;
+
 // Within so many nodes of a threshold the order is lower, and the estimate is raised by this
 // factor.
 constexpr int kThresholdNodes = 8;
 constexpr double kThresholdSafety = 2;
-
-// The tolerance holds for spots within this distance of the strike in y, and for values up to this
-// many strikes. Larger ones are held to the same share of themselves.
-constexpr double kNear = 10;
-constexpr double kLargeValue = 20;
 
 // Richardson's extrapolation for an error of second order, on the finer mesh.
 Level Extrapolated(const Setting& setting, const LegPlan& plan, const Level& coarse,
@@ -44,7 +45,7 @@ Level Extrapolated(const Setting& setting, const LegPlan& plan, const Level& coa
   const std::span<const double> nodes = fine.mesh.nodes();
   std::vector<double> rough(nodes.size());
   for (int regime = 0; regime < setting.regimes(); ++regime) {
-    auto& [values, stopped] = level.at_nodes[regime];
+    auto& [values, stopped, trends] = level.at_nodes[regime];
     coarse.slice.profiles[regime].Sample(nodes, rough, /*with_exercise=*/false);
     for (size_t node = 0; node < nodes.size(); ++node) {
       if (!stopped[node]) values[node] += (values[node] - rough[node]) / 3;
@@ -70,27 +71,55 @@ void AddEndErrors(const Setting& setting, std::span<const double> nodes,
           ? 0
           : std::abs(values[top - 1] -
                      values[top] * std::exp(growth * (nodes[top - 1] - nodes[top])));
+  // A mesh may end early, where a rough solve exercised.
+  const size_t deepest = setting.payoff.Sign() > 0 ? top - 1 : 1;
+  const double missed = setting.stays_exercised && std::abs(nodes[deepest]) < kNear
+                            ? std::abs(values[deepest] - setting.payoff.At(nodes[deepest]).value)
+                            : 0;
   for (size_t node = 0; node <= top; ++node) {
+    errors[node] += missed;
     if (nodes[node] <= nodes[1] + margin) errors[node] += 2 * low;
     if (nodes[node] >= nodes[top - 1] - margin)
       errors[node] += 2 * high * std::exp(growth * (nodes[node] - nodes[top - 1]));
   }
 }
 
-void MeasureErrors(const Setting& setting, const Level& rough, Estimate& estimate) {
+// Whether the order is as low everywhere as beside a threshold. A mesh can follow one kink that
+// nothing smooths, and others slip across it. At a negative rate, jumps cross a cap's kink both
+// ways.
+bool HasLowOrder(const Setting& setting) {
+  if (setting.payoff.IsCapped() && !setting.takes_cap && !setting.jumps.empty()) return true;
+  const Leg& today = setting.legs.back();
+  for (int regime = 0; regime < setting.regimes(); ++regime) {
+    if (today.motions[regime].variance == 0 &&
+        (setting.regimes() > 1 || setting.payoff.IsCapped()) &&
+        (setting.jumps.empty() || setting.jumps[regime].Smoothing(setting.legs.front().end) == 0)) {
+      return true;
+    }
+  }
+  return false;
+}
+
+void MeasureErrors(const Setting& setting, Estimate& estimate) {
   const std::span<const double> nodes = estimate.level.mesh.nodes();
   std::vector<double> values(nodes.size());
   std::vector<double> changes(nodes.size());
-  for (size_t regime = 0; regime < rough.at_nodes.size(); ++regime) {
+  const bool is_low = HasLowOrder(setting);
+  double of_phases = 0;
+  for (const RegimeJumps& jumps : setting.jumps)
+    of_phases = std::max(of_phases, setting.HasPhases() ? jumps.phases->error : 0);
+  for (size_t regime = 0; regime < estimate.rough.size(); ++regime) {
     estimate.level.slice.profiles[regime].Sample(nodes, values);
-    rough.slice.profiles[regime].Sample(nodes, changes);
+    estimate.rough[regime].Sample(nodes, changes);
     const std::vector<uint8_t>& stopped = estimate.level.at_nodes[regime].stopped;
     std::vector<double>& errors = estimate.errors.emplace_back(nodes.size());
     for (size_t node = 0; node < nodes.size(); ++node) {
       const bool is_beside =
+          is_low ||
           stopped[std::max<ptrdiff_t>(static_cast<ptrdiff_t>(node) - kThresholdNodes, 0)] ||
           stopped[std::min(node + kThresholdNodes, nodes.size() - 1)];
-      errors[node] = (is_beside ? kThresholdSafety : 1) * std::abs(values[node] - changes[node]);
+      errors[node] =
+          (is_beside ? kThresholdSafety : 1) * std::abs(values[node] - changes[node]) + of_phases;
       if (std::abs(nodes[node]) < kNear)
         estimate.worst = std::max(estimate.worst, Scaled(errors[node], values[node]));
     }
@@ -98,11 +127,21 @@ void MeasureErrors(const Setting& setting, const Level& rough, Estimate& estimat
   }
 }
 
+// The part of the estimate that is due to the steps, from more of them on the coarsest mesh.
+absl::StatusOr<double> ErrorOfSteps(const Setting& setting, Plan plan, Context& context) {
+  std::vector<Level> levels;
+  for (int parts = 1; parts <= kFinestLevel; parts *= 2) {
+    PERPETUA_ASSIGN_OR_RETURN(Level level, Run(setting, plan, nullptr, 1, context));
+    levels.push_back(std::move(level));
+    for (LegPlan& leg : plan) leg.steps *= 2;
+  }
+  return EstimateFrom(setting, std::move(plan), std::move(levels)).worst;
+}
+
 // Asks for finer cells where today's error is largest. Unless that is all of it, or `is_stuck`,
 // everything shrinks too. The work grows by about `most_growth` at most.
-void Refine(const Estimate& estimate, double tolerance, bool is_stuck, double most_growth,
-            Fineness& fineness) {
-  constexpr double kAim = 0.5;  // Of the tolerance.
+void RefineCells(const Estimate& estimate, double tolerance, bool is_stuck, double most_growth,
+                 Fineness& fineness) {
   constexpr double kMostShrinking = 0.5;
   constexpr double kLeastShrinking = 0.7;  // When stuck.
   constexpr double kMostLocalShrinking = 0.25;
@@ -140,41 +179,110 @@ void Refine(const Estimate& estimate, double tolerance, bool is_stuck, double mo
   fineness.todays_steps *= std::sqrt(shrinking / finest);
 }
 
-}  // namespace
+// Spends the growth on steps and on cells, by their parts in the error.
+void RefineByCause(const Estimate& estimate, double of_steps, double tolerance, bool is_stuck,
+                   double most_growth, Fineness& fineness) {
+  constexpr double kStepsOrder = 2.5;
+  constexpr double kMostMoreSteps = 4;
+  constexpr double kStepsWithCells = 0.4;    // The power of their number that steps still follow.
+  constexpr double kMostPartOfGrowth = 0.7;  // Of its log, while cells need some too.
+  const bool needs_cells = is_stuck || estimate.worst - of_steps > kAim * tolerance;
+  const double more_steps = std::clamp(
+      std::pow(of_steps / (kAim * tolerance), 1 / kStepsOrder), 1.0,
+      std::min(kMostMoreSteps,
+               needs_cells
+                   ? std::pow(most_growth, std::min(of_steps / estimate.worst, kMostPartOfGrowth))
+                   : most_growth));
+  fineness.steps *= more_steps;
+  if (!needs_cells && more_steps > 1) return;
+  const double scale = fineness.scale;
+  RefineCells(estimate, tolerance, is_stuck, most_growth / more_steps, fineness);
+  fineness.steps *= std::pow(fineness.scale / scale, kStepsPower - kStepsWithCells);
+}
 
-absl::StatusOr<Estimate> RunLevels(const Setting& setting, Plan plan, Planner* planner,
-                                   Context& context) {
-  std::optional<Level> coarsest;
-  if (planner != nullptr) {
-    PERPETUA_ASSIGN_OR_RETURN(coarsest, Run(setting, plan, planner, 1, context));
-  }
-  PERPETUA_ASSIGN_OR_RETURN(const Level coarse, Run(setting, plan, nullptr, 2, context));
-  PERPETUA_ASSIGN_OR_RETURN(const Level fine, Run(setting, plan, nullptr, 4, context));
-  Level best = Extrapolated(setting, plan.back(), coarse, fine);
-  Estimate estimate{std::move(plan), std::move(best)};
-  if (coarsest)
-    MeasureErrors(setting, Extrapolated(setting, estimate.plan.back(), *coarsest, coarse),
-                  estimate);
+absl::Status TooDear() { return absl::FailedPreconditionError("no finer plan is affordable"); }
+
+// A finer plan can cost far more than foreseen, when its steps fall back on the band. So it runs on
+// no more than `limit` of the budget, and gives FAILED_PRECONDITION beyond that.
+absl::StatusOr<Estimate> RunWithin(double limit, const Setting& setting, Plan plan,
+                                   Planner* planner, Context& context) {
+  if (context.budget <= limit) return RunLevels(setting, std::move(plan), planner, context);
+  const double budget = std::exchange(context.budget, limit);
+  absl::StatusOr<Estimate> estimate = RunLevels(setting, std::move(plan), planner, context);
+  const bool is_over = context.budget < 0;
+  context.budget = budget - (limit - context.budget);
+  if (is_over && context.budget >= 0) return TooDear();
   return estimate;
 }
 
+}  // namespace
+
+Estimate EstimateFrom(const Setting& setting, Plan plan, std::vector<Level> levels) {
+  Level best = Extrapolated(setting, plan.back(), levels[1], levels[2]);
+  Level rough = Extrapolated(setting, plan.back(), levels[0], levels[1]);
+  for (Level& level : levels) level.slice = {};
+  Estimate estimate{std::move(plan), std::move(best), std::move(levels),
+                    std::move(rough.slice.profiles)};
+  MeasureErrors(setting, estimate);
+  return estimate;
+}
+
+absl::StatusOr<Estimate> RunLevels(const Setting& setting, Plan plan, Planner* planner,
+                                   Context& context) {
+  const double spent_before = context.spent;
+  std::vector<Level> levels;
+  levels.reserve(3);
+  for (int parts = 1; parts <= kFinestLevel; parts *= 2) {
+    PERPETUA_ASSIGN_OR_RETURN(Level level,
+                              Run(setting, plan, parts == 1 ? planner : nullptr, parts, context));
+    levels.push_back(std::move(level));
+  }
+  Estimate estimate = EstimateFrom(setting, std::move(plan), std::move(levels));
+  estimate.work = context.spent - spent_before;
+  return estimate;
+}
+
+absl::StatusOr<Estimate> RunHalved(const Setting& setting, Plan plan, double work,
+                                   Context& context) {
+  // Vega, rho and theta may each take as much again.
+  constexpr double kMostShare = 1.0 / 32;
+  if (work > kMostShare * kMostWork) return TooDear();
+  for (LegPlan& leg : plan) {
+    const Mesh mesh(leg.nodes, 2, {});
+    leg.nodes.assign(mesh.nodes().begin() + 1, mesh.nodes().end() - 1);
+    leg.steps *= 2;
+  }
+  return RunWithin(kMostWork, setting, std::move(plan), nullptr, context);
+}
+
 absl::StatusOr<Estimate> Converge(const Setting& setting, Context& context) {
-  Fineness fineness{
-      std::clamp(kFirstScale * std::pow(setting.tolerance / kUsualTolerance, 1 / kOrder),
-                 kFirstScales.lower, kFirstScales.upper)};
+  Fineness fineness{std::clamp((setting.IsBlackScholes() ? kFirstBlackScholesScale : kFirstScale) *
+                                   std::pow(setting.tolerance / kUsualTolerance, 1 / kOrder),
+                               kFirstScales.lower, kFirstScales.upper)};
   const double most_work = kMostWork * std::max(1.0, 1.0 * setting.regimes() / kUsualRegimes);
   std::optional<Estimate> best;
   for (int plans = 1;; ++plans) {
-    const double spent_before = context.spent;
     Planner planner(setting, fineness);
-    absl::StatusOr<Estimate> attempt = RunLevels(setting, {}, &planner, context);
-    if (best && absl::IsOutOfRange(attempt.status())) return *std::move(best);
+    absl::StatusOr<Estimate> attempt =
+        RunWithin(best ? kMostOverrun * most_work : kInfinity, setting, {}, &planner, context);
+    if (best &&
+        (absl::IsOutOfRange(attempt.status()) || absl::IsFailedPrecondition(attempt.status())))
+      return *std::move(best);
     PERPETUA_ASSIGN_OR_RETURN(Estimate estimate, std::move(attempt));
     const bool is_stuck = best && estimate.worst > kLeastGain * best->worst;
-    const double affordable = most_work / (context.spent - spent_before);
+    const double affordable = most_work / estimate.work;
     const bool is_done = estimate.worst <= kAccepted * setting.tolerance || plans == kMostPlans ||
                          affordable < kLeastGrowth;
-    if (!is_done) Refine(estimate, setting.tolerance, is_stuck, affordable, fineness);
+    // A near miss is mostly beside a threshold, where the two causes cannot be told apart.
+    if (!is_done && !is_stuck &&
+        estimate.worst <
+            (setting.jumps.empty() ? kNearMiss : kNearMissWithJumps) * setting.tolerance) {
+      RefineCells(estimate, setting.tolerance, is_stuck, affordable, fineness);
+    } else if (!is_done) {
+      PERPETUA_ASSIGN_OR_RETURN(const double of_steps,
+                                ErrorOfSteps(setting, estimate.plan, context));
+      RefineByCause(estimate, of_steps, setting.tolerance, is_stuck, affordable, fineness);
+    }
     if (!best || estimate.worst < best->worst) best = std::move(estimate);
     if (is_done) return *std::move(best);
   }

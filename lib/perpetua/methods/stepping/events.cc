@@ -33,8 +33,7 @@ void SampleTail(const Setting& setting, int regime, std::span<const double> poin
       regime, moneyness,
       {values, std::span(unused).first(points.size()), std::span(unused).last(points.size())});
   for (size_t i = 0; i < points.size(); ++i) {
-    const auto holds = [&](Interval region) { return region.Contains(moneyness[i]); };
-    if (std::ranges::any_of(setting.tail->Regions(regime), holds)) values[i] = 0;
+    if (Holds(setting.tail->Regions(regime), moneyness[i])) values[i] = 0;
   }
 }
 

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "perpetua/base/status_macros.h"
+#include "perpetua/methods/stepping/local_row.h"
 #include "perpetua/numerics/row_kernels.h"
 
 namespace perpetua::stepping {
@@ -17,77 +18,41 @@ constexpr size_t kMostWeights = 50'000'000;
 
 constexpr double kWorkPerWeight = 18;
 
-// Builds one regime's rows. The generator is applied exactly to a spline whose curvature is given
-// between the mesh's borders. That has second order for every law, with a constant that does not
-// grow with the number of small jumps.
-//
-// A constant curvature there would keep only the variance of jumps that are shorter than a cell, an
-// error that no comparison of meshes shows. So it is the parabola through three nodes, unless the
-// value has corners sharper than the jumps, which a parabola would spread.
+// Builds the rows, with a weight for every node that a jump reaches.
 class RowBuilder {
  public:
-  RowBuilder(const StepSetting& setting, bool upwind)
+  RowBuilder(const StepSetting& setting, const JumpTables& tables, bool upwind)
       : setting_(setting),
+        tables_(tables),
         upwind_(upwind),
         mesh_(setting.mesh),
         on_curvatures_(mesh_.size() + 1),
         weights_(mesh_.size()) {
-    // Both of a jump's length. The first is for the plan's cells, so that every level does the
-    // same.
-    constexpr double kResolved = 0.2;
-    constexpr double kSharpCorner = 0.3;
-    // Beside a much shorter cell, a parabola would magnify the curvature there.
-    constexpr double kMostRatio = 3.5;
-    if (setting.setting.jumps.empty()) return;
-    for (int cell = 0; cell + 1 < mesh_.size(); ++cell) borders_.push_back(mesh_.Border(cell));
-    const double horizon = setting.setting.legs.front().end - setting.leg.start;
-    for (int regime = 0; regime < setting.setting.regimes(); ++regime) {
-      const RegimeJumps& jumps = setting.setting.jumps[regime];
-      const double width = std::sqrt(setting.leg.motions[regime].variance * horizon +
-                                     std::pow(jumps.Smoothing(horizon), 2));
-      std::vector<Parabola>& parabolas = parabolas_.emplace_back(mesh_.size());
-      for (int node = 3;
-           node + 3 < mesh_.size() && !upwind && width > kSharpCorner * jumps.Length(); ++node) {
-        const double below = mesh_.Width(node - 1);
-        const double above = mesh_.Width(node);
-        const auto [shorter, longer] = std::minmax(below, above);
-        if (shorter * setting.level < kResolved * jumps.Length() || longer > kMostRatio * shorter)
-          continue;
-        parabolas[node] = {below, above, 1 / (below * (below + above)),
-                           1 / (above * (below + above))};
-      }
-    }
+    for (int cell = 0; !tables.empty() && cell + 1 < mesh_.size(); ++cell)
+      borders_.push_back(mesh_.Border(cell));
+    for (int regime = 0; regime < setting.setting.regimes(); ++regime)
+      parabolas_.push_back(ParabolasOf(setting, regime, upwind));
   }
 
   // Sets the weights of the places from the first to the last that it returns. The others are
   // stale.
   std::pair<int, int> Build(int regime, int node) {
-    const Motion& motion = setting_.leg.motions[regime];
-    const double drift = motion.growth - setting_.speed;
     const int top = mesh_.size() - 1;
     if (node == 0 || node == top) {
       const bool grows = node == top && setting_.setting.payoff.Grows();
-      Weight(node) = grows ? drift : 0;
+      Weight(node) = grows ? setting_.leg.motions[regime].growth - setting_.speed : 0;
       return {setting_.Place(node), setting_.Place(node)};
     }
     // The ends keep no curvature, and stay 0.
     std::fill(&on_curvatures_[first_], &on_curvatures_[last_] + 1, 0.0);
     first_ = std::max(node - 1, 1);
     last_ = std::min(node + 1, top - 1);
-    on_curvatures_[node] = motion.variance / 2 + drift * mesh_.SlopeShare(node);
-    if (!borders_.empty()) {
+    if (!tables_.empty()) {
       for (const int side : {-1, 1}) AddJumps(regime, node, side);
-      // The slope at the node follows the parabola too.
-      const Parabola& own = parabolas_[regime][node];
-      AddMoments(own, node, 0, -drift * own.below * own.above / 12, 0);
     }
-
     for (int j = first_ - 1; j <= last_ + 1; ++j) Weight(j) = WeightOn(j);
-    const double slope = drift * (1 + mesh_.InverseRise(node - 1));
-    Weight(node - 1) -= slope;
-    Weight(node) += slope;
-    LeanUpwind(node, motion.drift - setting_.speed);
-    KeepDominant(node);
+    LocalRow(setting_, node, &Weight(node), setting_.Place(1) - setting_.Place(0))
+        .Complete(regime, parabolas_[regime][node], upwind_);
     return std::minmax({setting_.Place(first_ - 1), setting_.Place(last_ + 1)});
   }
 
@@ -95,14 +60,6 @@ class RowBuilder {
 
  private:
   double& Weight(int node) { return weights_[setting_.Place(node)]; }
-
-  // The cells beside a node, and the factors of its divided differences. All 0 for none.
-  struct Parabola {
-    double below = 0;
-    double above = 0;
-    double lower_factor = 0;
-    double upper_factor = 0;
-  };
 
   // What the curvatures put on a node's value.
   double WeightOn(int j) const {
@@ -113,15 +70,15 @@ class RowBuilder {
 
   // Weighs the curvature around node j by these moments of the distance from it.
   void AddMoments(const Parabola& parabola, int j, double mass, double first, double second) {
-    const double lower = (second - first * parabola.above) * parabola.lower_factor;
-    const double upper = (second + first * parabola.below) * parabola.upper_factor;
+    const double lower = parabola.OnLower(first, second);
+    const double upper = parabola.OnUpper(first, second);
     on_curvatures_[j - 1] += lower;
     on_curvatures_[j] += mass - lower - upper;
     on_curvatures_[j + 1] += upper;
   }
 
   void AddJumps(int regime, int node, int side) {
-    const JumpTable& table = setting_.setting.jumps[regime].tables[side > 0 ? 1 : 0];
+    const JumpTable& table = tables_[regime][side > 0 ? 1 : 0];
     const std::span<const double> y = mesh_.nodes();
     const int top = mesh_.size() - 1;
     size_t cursor = 0;
@@ -145,41 +102,8 @@ class RowBuilder {
     last_ = std::max(last_, std::min(j, top - 1));
   }
 
-  // Where the drift between jumps, `carrying`, would weigh a neighbour negatively, some of the
-  // curvature is taken from the side that it leads to. That keeps the second order.
-  void LeanUpwind(int node, double carrying) {
-    if (carrying == 0) return;
-    const int side = carrying > 0 ? 1 : -1;
-    const double most = carrying * ((side > 0 ? mesh_.Mass(node) : 0) - mesh_.SlopeShare(node));
-    const double moved =
-        std::min(-Weight(node - side) / (side > 0 ? mesh_.Lower(node) : mesh_.Upper(node)), most);
-    if (moved <= 0) return;
-    AddCurvature(node, moved);
-    const int ahead = node + side;
-    // Beside a much shorter cell, that node's weights would outweigh this one's.
-    if (!upwind_ && ahead > 1 && ahead < mesh_.size() - 2) {
-      AddCurvature(ahead, -moved * std::min(1.0, 2 * mesh_.Mass(ahead) / mesh_.Mass(node)));
-    }
-  }
-
-  // Lopsided jumps act as a drift too. Diffusion is added where a neighbour would otherwise pull
-  // harder against the node than the node holds itself, which elimination cannot survive.
-  void KeepDominant(int node) {
-    for (const int side : {-1, 1}) {
-      const double excess = Weight(node) - Weight(node + side);
-      if (excess <= 0) continue;
-      const double own = side < 0 ? mesh_.Lower(node) : mesh_.Upper(node);
-      AddCurvature(node, excess / (own + mesh_.Lower(node) + mesh_.Upper(node)));
-    }
-  }
-
-  void AddCurvature(int j, double weight) {
-    Weight(j - 1) += weight * mesh_.Lower(j);
-    Weight(j) -= weight * (mesh_.Lower(j) + mesh_.Upper(j));
-    Weight(j + 1) += weight * mesh_.Upper(j);
-  }
-
   const StepSetting& setting_;
+  const JumpTables& tables_;
   bool upwind_;
   const Mesh& mesh_;
   std::vector<double> borders_;
@@ -196,7 +120,8 @@ absl::StatusOr<Generator> Generator::Of(const StepSetting& setting, bool upwind,
   const int regimes = setting.setting.regimes();
   const double far_limit = kFarShare * std::ranges::min(setting.paces);
   Generator generator(regimes);
-  RowBuilder builder(setting, upwind);
+  PERPETUA_ASSIGN_OR_RETURN(const JumpTables* tables, setting.setting.Tables(context));
+  RowBuilder builder(setting, *tables, upwind);
   std::vector<Run> near;
   std::vector<double> near_weights;
   near.reserve(setting.Size());

@@ -5,6 +5,25 @@
 
 namespace perpetua::stepping {
 
+int StepSetting::CappedPlaces() const {
+  if (!setting.takes_cap || !leg.may_exercise) return 0;
+  const double kink = setting.payoff.Kink();
+  return static_cast<int>(std::ranges::count_if(
+      mesh.nodes(), [&](double y) { return setting.payoff.Sign() * (y - kink) >= 0; }));
+}
+
+Smoothed SmoothThreshold(std::span<const double> gains, int waits, int pinned) {
+  for (int place = std::max({waits - 1, pinned, 2});
+       place <= waits && place + 1 < std::ssize(gains); ++place) {
+    const double gain = gains[place];
+    // The gains drop at a cap's kink, and then their slope is no guide.
+    const double rise = std::min(gains[place + 1] - gain, 2 * (gain - gains[place - 1]));
+    if (std::abs(gain) < rise / 2)
+      return {place, (gain + rise / 2) * (gain + rise / 2) / (2 * rise) - gain};
+  }
+  return {waits, 0};
+}
+
 // With the threshold at the share t of the way to the waiting node, that node's excess is
 // depth (1 - t)^2, of which response * depth t^2 comes from the lift.
 Lift Lift::Of(double loss, double coupling, double excess, double response) {

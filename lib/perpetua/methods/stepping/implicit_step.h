@@ -18,6 +18,9 @@
 
 namespace perpetua::stepping {
 
+// A plan is run with its cells and steps parted into 1, 2 and this many.
+inline constexpr int kFinestLevel = 4;
+
 // The generator of one leg on one mesh. Its unknowns are ordered by node, from deep in the money,
 // and then by regime.
 struct StepSetting {
@@ -27,6 +30,18 @@ struct StepSetting {
   int Place(int node) const {
     return setting.payoff.type == OptionType::kPut ? node : mesh.size() - 1 - node;
   }
+
+  // The discount rate there, less the offset, `elapsed` years back from the leg's end.
+  double RateAt(int regime, int place, double elapsed) const {
+    const int node = Place(place);
+    return setting.RateAt(leg, regime,
+                          node == 0 ? -kInfinity : mesh.nodes()[node] - speed * elapsed) -
+           rate_offset;
+  }
+
+  // So many of the first places are known to stop. Beside a cap's kink the spline overshoots, which
+  // would pass for a gain from waiting.
+  int CappedPlaces() const;
 
   const Setting& setting;
   const Leg& leg;
@@ -50,6 +65,15 @@ struct Lift {
   bool waits = false;  // Whether the threshold lies beyond the stopped node, so that it keeps this.
 };
 
+// The same for a pass from deep in the money, in which stopping at each place would give up
+// `gains`. They cross 0 just before `waits`. A node within half a cell of the crossing is given the
+// mean of their positive part over its cell, which lies on that parabola.
+struct Smoothed {
+  int first_waiting;
+  double height;  // Added to its gain.
+};
+Smoothed SmoothThreshold(std::span<const double> gains, int waits, int pinned);
+
 class ImplicitStep {
  public:
   virtual ~ImplicitStep() = default;
@@ -60,10 +84,16 @@ class ImplicitStep {
   virtual absl::StatusOr<bool> Solve(int step, double elapsed, std::span<const double> source,
                                      std::span<const double> obstacle, std::span<double> values,
                                      std::span<uint8_t> stopped, Context& context) = 0;
+
+  virtual bool NeedsGuesses() const { return false; }
 };
 
 // For Black-Scholes, while the exercise region is a half-line.
 std::unique_ptr<ImplicitStep> MakeTridiagonalStep(const StepSetting& setting);
+
+// For jumps that phases fit, while each regime has one exercise region. Null for other jumps, and
+// for regimes that switch many times in a step.
+std::unique_ptr<ImplicitStep> MakePhaseStep(const StepSetting& setting);
 
 // For any problem. Where a drift far outweighs the noise, elimination can fail on differences of
 // second order. `upwind` takes the first order there instead.

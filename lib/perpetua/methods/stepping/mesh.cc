@@ -15,22 +15,20 @@ constexpr double kEndCell = 40;
 // Across much wider cells, the rounding of a call's value at one end would show at the other. This
 // also gives the coarsest mesh a whole vector of nodes.
 constexpr double kWidestCell = 3;
-// Far from every focus the value is all but linear, and cells grow this much faster.
-constexpr double kFarSpeeding = 3;
 // A shorter cell would lose its differences to rounding.
 constexpr double kLeastCell = 1e-8;
 
 }  // namespace
 
-std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, double near,
-                               double anchor, Interval range, size_t most) {
-  const double speeding = std::min(kFarSpeeding * growth, 1.0) - growth;
+std::vector<double> PlaceNodes(std::span<const Focus> foci, Widening widening, double anchor,
+                               Interval range, size_t most) {
   // Only the foci that set the cell somewhere are kept.
   absl::InlinedVector<Focus, 16> kept;
   using Pair = Eigen::Array2d;
   const auto cell_of = [&](const Focus& focus, const Pair& y) -> Pair {
     const Pair distance = (focus.zone.lower - y).max(y - focus.zone.upper).max(0.0);
-    return focus.cell + growth * distance + speeding * (distance - near).max(0.0);
+    return focus.cell + widening.near * distance +
+           (widening.far - widening.near) * (distance - widening.reach).max(0.0);
   };
   const auto covers = [&](const Focus& finer, const Focus& other) {
     return cell_of(finer, {other.zone.lower, other.zone.upper}).maxCoeff() <= other.cell;

@@ -15,10 +15,16 @@ struct Focus {
   double cell;
 };
 
-// Nodes across `range`, one of them at `anchor`. Away from each focus, cells widen by `growth`
-// times the distance, and faster beyond `near`. Empty if that takes more than `most` nodes.
-std::vector<double> PlaceNodes(std::span<const Focus> foci, double growth, double near,
-                               double anchor, Interval range, size_t most);
+// Away from a focus, cells widen by `near` times the distance, and by `far` beyond `reach`.
+struct Widening {
+  double near;
+  double far;
+  double reach;
+};
+
+// Nodes across `range`, one of them at `anchor`. Empty if that takes more than `most` nodes.
+std::vector<double> PlaceNodes(std::span<const Focus> foci, Widening widening, double anchor,
+                               Interval range, size_t most);
 
 // Slides the nodes smoothly, so that one lies on each target. Earlier targets come first where two
 // would take the same node. The ends stay.

@@ -14,20 +14,23 @@ namespace {
 // smaller spot is below any tolerance that the engine can meet.
 constexpr double kReach = 14;
 
-// The cells away from a focus grow by this times the scale, but at most double.
-constexpr double kGrowth = 1.5;
-
-// Cells grow faster beyond this share of the margin, about two deviations.
-constexpr double kNearShare = 0.3;
-
-// A focus reaches so many widths to each side of its kink.
-constexpr double kZoneWidths = 1.5;
-
-// The steps for a fresh kink of the usual size, and for a threshold until the last date, at a scale
-// of 1. Near a threshold they converge more slowly than cells do, so their number grows faster.
-constexpr double kSteps = 0.25;
+// The shape of a plan, at a scale of 1.
+struct Grain {
+  double zone_widths;   // A focus reaches so many widths to each side of its kink.
+  double growth;        // Away from it cells grow by this, but at most double,
+  double far_speeding;  // and so many times faster
+  double near_share;    // beyond this share of the margin.
+  double steps;         // For a fresh kink of the usual size, or a threshold until the last date.
+};
 constexpr double kUsualSize = 0.2;  // Strength times width.
-constexpr double kStepsPower = 1.75;
+
+// Each took the least work, refinement included, on market-like options. Jumps and switching give
+// the value long tails, which want cells that grow slowly.
+const Grain& GrainOf(const Setting& setting) {
+  static constexpr Grain kBlackScholes{1.5, 1.5, 3, 0.3, 0.25};
+  static constexpr Grain kOther{0.6, 1.05, 7, 0.5, 0.17};
+  return setting.IsBlackScholes() ? kBlackScholes : kOther;
+}
 
 // Today's threshold decides the error beside it directly, with nothing left to smooth it, and
 // extrapolation does not raise that error's order. So its share of the cell that a kink would get
@@ -40,10 +43,18 @@ constexpr double kThresholdZone = 0.15;
 constexpr double kLastStepToday = 0;
 
 // Jumps across a cap's kink make the value singular beside it, so its cells are that much finer.
-constexpr double kCapWidthWithJumps = 0.05;
+constexpr double kCapWidthWithJumps = 0.015;
+
+// A price shrinks with a kink's width, and its delta does not. So a kink that is narrower than this
+// today gets as many cells and steps as one that is not.
+constexpr double kWidthForDelta = 0.03;
+
+// A mesh stands still unless moving would save a kink this many widths of travel across it.
+constexpr double kSlightTravel = 0.5;
 
 // No kink is resolved more finely than this.
 constexpr double kLeastWidth = 1e-6;
+constexpr double kLeastRateWidth = 0.01;  // Nor a corner in the discount rate than this.
 
 // A kink that drifts across a mesh is given at most this many cells on its way, at a scale of 1.
 constexpr double kMostCellsOnPath = 30;
@@ -51,9 +62,18 @@ constexpr double kMostCellsOnPath = 30;
 // Over the distance between two features, the width at which they count as one.
 constexpr double kMergingWidth = 2;
 
-// For the coarsest level, at a scale of 1. Jumps make the work grow with the square of it.
+// For the coarsest level, at a scale of 1. Jumps without phases make the work grow with the square
+// of it.
 constexpr double kMostNodes = 150;
 constexpr double kMostNodesWithJumps = 30;
+
+// How fast a regime carries a feature of this width. Jumps that are short beside it act as a drift.
+double VelocityOf(const Setting& setting, const Leg& leg, int regime, double width) {
+  constexpr double kTypicalFrequency = 2;  // Times the width.
+  const Motion& motion = leg.motions[regime];
+  if (setting.jumps.empty() || width < kLeastWidth) return motion.drift;
+  return motion.growth + setting.jumps[regime].At(kTypicalFrequency / width).lead;
+}
 
 }  // namespace
 
@@ -73,7 +93,7 @@ double EndMargin(const Setting& setting) {
     for (int regime = 0; regime < setting.regimes(); ++regime) {
       double own = leg.motions[regime].variance;
       if (!setting.jumps.empty()) {
-        own += setting.jumps[regime].Variance();
+        own += setting.jumps[regime].variance;
       }
       most = std::max(most, own);
     }
@@ -92,48 +112,53 @@ double Planner::StrengthOf(const Kink& kink, double width) const {
   return (kink.strength + kink.bend * width) / size;
 }
 
+double Planner::WidenedIn(int regime, const Leg& leg, double width, double age) const {
+  double added = leg.motions[regime].variance * leg.Length();
+  if (!setting_.jumps.empty()) {
+    const RegimeJumps& jumps = setting_.jumps[regime];
+    added += std::pow(jumps.Smoothing(age + leg.Length()), 2) - std::pow(jumps.Smoothing(age), 2);
+  }
+  return std::sqrt(width * width + std::max(added, 0.0));
+}
+
 // By the regime that smooths least.
 double Planner::Widened(const Leg& leg, double width, double age) const {
   double least = kInfinity;
-  for (int regime = 0; regime < setting_.regimes(); ++regime) {
-    double added = leg.motions[regime].variance * leg.Length();
-    if (!setting_.jumps.empty()) {
-      const RegimeJumps& jumps = setting_.jumps[regime];
-      added += std::pow(jumps.Smoothing(age + leg.Length()), 2) - std::pow(jumps.Smoothing(age), 2);
-    }
-    least = std::min(least, added);
-  }
-  return std::sqrt(width * width + std::max(least, 0.0));
+  for (int regime = 0; regime < setting_.regimes(); ++regime)
+    least = std::min(least, WidenedIn(regime, leg, width, age));
+  return least;
 }
 
-// The error after extrapolation is about strength * width * (cell / width)^4.
+// The error after extrapolation is about strength * width * (cell / width)^4. However steep a
+// payoff is, it rises by no more than about 1.
 Focus Planner::FocusOn(Interval path, double strength, double width) const {
   width = std::max({width, kLeastWidth, std::min(setting_.tolerance / strength, 1.0)});
   const double cell =
-      std::max(width / std::sqrt(std::sqrt(strength * width)), path.Width() / kMostCellsOnPath);
-  const double spread = kZoneWidths * width + width * width / 2;
+      std::max(width / std::sqrt(std::sqrt(std::min(strength * width, std::max(width, 1.0)))),
+               path.Width() / kMostCellsOnPath);
+  const double spread = GrainOf(setting_).zone_widths * width + width * width / 2;
   return {{path.lower - spread, path.upper + spread}, fineness_.scale * cell};
 }
 
 void Planner::ChooseFrame(const Leg& leg, LegPlan& plan) const {
   const double horizon = setting_.legs.front().end - leg.start;
   double width = kInfinity;
-  double jump_width = 0;
   for (int regime = 0; regime < setting_.regimes(); ++regime) {
     const double by_jumps = setting_.jumps.empty() ? 0 : setting_.jumps[regime].Smoothing(horizon);
     const double own = std::sqrt(leg.motions[regime].variance * horizon + by_jumps * by_jumps);
     if (own >= width) continue;
     width = own;
-    jump_width = by_jumps;
     plan.leader = regime;
   }
   const Motion& motion = leg.motions[plan.leader];
-  // Many small jumps act as a drift of their own, once they have left nothing sharp.
-  const double spread =
-      jump_width > 0 ? std::sqrt(setting_.jumps[plan.leader].Variance() * horizon) : kInfinity;
-  const bool follows_growth =
-      2 * jump_width > spread && std::abs(motion.growth - motion.drift) * horizon > spread;
-  plan.frame = follows_growth ? LegPlan::Frame::kGrowth : LegPlan::Frame::kDrift;
+  const double velocity = VelocityOf(setting_, leg, plan.leader, width);
+  plan.frame = std::abs(velocity - motion.growth) < std::abs(velocity - motion.drift)
+                   ? LegPlan::Frame::kGrowth
+                   : LegPlan::Frame::kDrift;
+  // Only Black-Scholes steps cost no more on a mesh that moves.
+  const double gain = (std::abs(velocity) - std::abs(velocity - plan.Speed(leg))) * horizon;
+  if (!setting_.IsBlackScholes() && gain < kSlightTravel * width)
+    plan.frame = LegPlan::Frame::kFixed;
   // A threshold that stands still is best on a mesh that does. A cap's kink is one, and so is the
   // edge of the thin layer that forms where the drift leads away from exercise.
   const double away = -setting_.payoff.Sign() * plan.Speed(leg) * horizon;
@@ -141,6 +166,15 @@ void Planner::ChooseFrame(const Leg& leg, LegPlan& plan) const {
       away > 0 && setting_.payoff.power * width * width > setting_.tolerance * away;
   if (leg.may_exercise && (setting_.payoff.IsCapped() || has_layer))
     plan.frame = LegPlan::Frame::kFixed;
+  // Without a diffusion, what happens at a threshold drifts along beside it for a long time. A mesh
+  // that moves too leaves nothing to carry, which is worth a threshold that crosses it.
+  constexpr double kMostDeviations = 2;
+  if (setting_.regimes() == 1 && !setting_.jumps.empty() && !setting_.payoff.IsCapped() &&
+      motion.variance == 0 && motion.drift != motion.growth &&
+      std::abs(motion.drift) * horizon <
+          kMostDeviations * std::sqrt(setting_.jumps[0].variance * horizon)) {
+    plan.frame = LegPlan::Frame::kDrift;
+  }
   plan.keeps_kinks = plan.Speed(leg) == motion.drift && Widened(leg, 0, 0) < kLeastWidth;
 }
 
@@ -200,7 +234,12 @@ void Planner::AddExerciseFoci(const Leg& leg, const LegPlan& plan) {
           std::max(width, std::abs(motion.growth) * horizon));
     }
   }
-  if (plan.frame != LegPlan::Frame::kFixed) return;
+  if (plan.frame != LegPlan::Frame::kFixed) {
+    // A drift that leads away from exercise keeps the payoff's corner in the value.
+    if (leg.start == 0 && payoff.Sign() * travel < 0)
+      foci_.push_back(FocusOn({travel, travel}, payoff.power, width));
+    return;
+  }
   const double drift = std::abs(leg.motions[plan.leader].drift) * horizon;
   const double layer = width * width < width * drift ? width * width / drift : width;
   if (layer < width) add(0, payoff.power, layer);
@@ -209,7 +248,7 @@ void Planner::AddExerciseFoci(const Leg& leg, const LegPlan& plan) {
       std::min(layer, Widened(leg, 0, 0)) * (setting_.jumps.empty() ? 1 : kCapWidthWithJumps));
 }
 
-std::vector<double> Planner::Nodes(const Leg& leg, double travel) {
+std::vector<double> Planner::Nodes(const Leg& leg, double travel, Interval needed) {
   // The spots within reach of the strike today, and where they may drift to.
   Interval range{std::min(travel, 0.0), std::max(travel, 0.0)};
   for (const Leg& earlier : setting_.legs) {
@@ -224,9 +263,9 @@ std::vector<double> Planner::Nodes(const Leg& leg, double travel) {
   }
   // exp of an end must be a double, even at the far node beyond it.
   constexpr double kFarthest = 620;
-  range = {std::max(range.lower - kReach - margin_, -kFarthest),
-           std::min(range.upper + kReach + margin_, kFarthest)};
-  const double most = (setting_.jumps.empty() ? kMostNodes : kMostNodesWithJumps) / fineness_.scale;
+  range = {std::max({range.lower - kReach - margin_, -kFarthest, needed.lower}),
+           std::min({range.upper + kReach + margin_, kFarthest, needed.upper})};
+  const double most = (setting_.HasPhases() ? kMostNodes : kMostNodesWithJumps) / fineness_.scale;
   const double anchor = std::clamp(anchor_, range.lower, range.upper);
   // With a node on each kink at every level, the levels' errors keep their proportions. A cap's
   // comes first: it lasts, and jumps see it in the middle of the cells beside it, so unequal ones
@@ -234,10 +273,13 @@ std::vector<double> Planner::Nodes(const Leg& leg, double travel) {
   absl::InlinedVector<double, 8> targets;
   if (leg.may_exercise && setting_.payoff.IsCapped()) targets.push_back(setting_.payoff.Kink());
   for (const Kink& kink : fresh_kinks_) targets.push_back(kink.position);
-  for (double growth = std::min(kGrowth * fineness_.scale, 1.0);;
+  if (travel == 0) targets.insert(targets.end(), rate_kinks_.begin(), rate_kinks_.end());
+  const Grain& grain = GrainOf(setting_);
+  for (double growth = std::min(grain.growth * fineness_.scale, 1.0);;
        growth = std::min(1.2 * growth, 1.0)) {
-    std::vector<double> nodes = PlaceNodes(foci_, growth, kNearShare * margin_, anchor, range,
-                                           static_cast<size_t>(most + range.Width()));
+    std::vector<double> nodes = PlaceNodes(
+        foci_, {growth, std::min(grain.far_speeding * growth, 1.0), grain.near_share * margin_},
+        anchor, range, static_cast<size_t>(most + range.Width()));
     if (!nodes.empty()) {
       AlignNodes({targets.data(), targets.size()}, nodes);
       return nodes;
@@ -246,21 +288,40 @@ std::vector<double> Planner::Nodes(const Leg& leg, double travel) {
   }
 }
 
+// Beyond it the value is the payoff at all times, which an end cell holds exactly.
+Interval Planner::WaitingRange(const Slice& today, const LegPlan& plan, double travel) const {
+  constexpr ptrdiff_t kSpareCells = 2;  // For a finer solve's threshold.
+  if (!setting_.stays_exercised) return {};
+  const double sign = setting_.payoff.Sign();
+  double depth = setting_.payoff.IsCapped() ? sign * setting_.payoff.Kink() : 0;
+  for (const Profile& profile : today.profiles) {
+    if (!Holds(profile.regions(), sign * kInfinity)) return {};
+    depth = std::max(depth,
+                     sign > 0 ? profile.regions().back().lower : -profile.regions().front().upper);
+  }
+  const ptrdiff_t above =
+      std::ranges::upper_bound(plan.nodes, sign * depth + travel) - plan.nodes.begin();
+  const ptrdiff_t spare = sign > 0 ? above + kSpareCells - 1 : above - kSpareCells;
+  if (spare < 0 || spare >= std::ssize(plan.nodes)) return {};
+  const double end = plan.nodes[spare] + sign * std::max(-sign * travel, 0.0);
+  return sign > 0 ? Interval{.upper = end} : Interval{.lower = end};
+}
+
 bool Planner::AddThresholds(const Slice& today, LegPlan& plan) {
   const Leg& leg = setting_.legs.back();
   const double travel = plan.Speed(leg) * leg.Length();
-  const double width = Widened(leg, 0, 0);
   const size_t before = foci_.size();
-  for (const Profile& profile : today.profiles) {
-    for (const Kink& threshold : profile.kinks()) {
+  for (int regime = 0; regime < setting_.regimes(); ++regime) {
+    const double width = WidenedIn(regime, leg, 0, 0);
+    for (const Kink& threshold : today.profiles[regime].kinks()) {
       const double center = threshold.position + travel;
-      foci_.push_back({{center - kThresholdZone * width, center + kThresholdZone * width},
-                       kThresholdCell * fineness_.scale *
-                           FocusOn({0, 0}, StrengthOf(threshold, width), width).cell});
+      const double cell = kThresholdCell * fineness_.scale *
+                          FocusOn({0, 0}, StrengthOf(threshold, width), width).cell;
+      foci_.push_back({{center - kThresholdZone * width, center + kThresholdZone * width}, cell});
     }
   }
   if (foci_.size() == before) return false;
-  plan.nodes = Nodes(leg, travel);
+  plan.nodes = Nodes(leg, travel, WaitingRange(today, plan, travel));
   plan.last_step = kLastStepToday;
   return true;
 }
@@ -269,39 +330,53 @@ bool Planner::AddThresholds(const Slice& today, LegPlan& plan) {
 double Planner::FollowFeatures(const Leg& leg, LegPlan& plan) {
   // A kink that drifts further than so many widths is hidden by exercise, or beyond help.
   constexpr double kMostSlip = 3;
+  constexpr double kMostSize = 100;       // A value that has spread so far has left the mesh.
+  constexpr double kSpreadByJumps = 0.2;  // Of their deviation.
   const double length = leg.Length();
   const double travel = plan.Speed(leg) * length;
-  Interval slip{0, 0};  // How far the regimes carry a kink across the mesh, back in time.
-  for (const Motion& motion : leg.motions) {
-    const double own =
-        travel - (plan.frame == LegPlan::Frame::kGrowth ? motion.growth : motion.drift) * length;
-    slip = {std::min(slip.lower, own), std::max(slip.upper, own)};
-  }
   // Without any noise, a node on a kink is all that it needs.
   const bool is_still = plan.keeps_kinks && setting_.IsBlackScholes();
   double steps = 0;
   double finest = kInfinity;
   for (Feature& feature : features_) {
     const double width = Widened(leg, feature.width, feature.age);
-    if (width > 0 || !is_still) {
-      foci_.push_back(FocusOn({feature.position + slip.lower, feature.position + slip.upper},
-                              feature.strength, width));
-      if (foci_.back().cell < finest) {
-        finest = foci_.back().cell;
-        anchor_ = feature.position;
+    Interval slip{0, 0};  // How far the regimes carry it across the mesh, back in time.
+    const size_t first_focus = foci_.size();
+    for (int regime = 0; regime < setting_.regimes() && (width > 0 || !is_still); ++regime) {
+      const double own = WidenedIn(regime, leg, feature.width, feature.age);
+      const double path = travel - VelocityOf(setting_, leg, regime, own) * length;
+      slip = {std::min(slip.lower, path), std::max(slip.upper, path)};
+      // What the mesh and the steps get wrong is smoothed on the way to today.
+      const double fading = std::sqrt((feature.age + length) / (feature.age + leg.end));
+      const double strength =
+          own > setting_.tolerance
+              ? feature.strength * std::max(1.0, kWidthForDelta * fading * fading / own)
+              : feature.strength;
+      foci_.push_back(
+          FocusOn({feature.position + std::min(path, 0.0), feature.position + std::max(path, 0.0)},
+                  strength, own));
+      // A kink that slips is blurred by the mesh, and jumps spread one that they leave sharp.
+      double spread = std::max(own, std::abs(path) / kMostCellsOnPath);
+      if (!setting_.jumps.empty())
+        spread =
+            std::max(spread, kSpreadByJumps * std::sqrt(setting_.jumps[regime].variance * length));
+      const double size = std::sqrt(
+          std::sqrt(std::min(std::max(feature.strength * spread, strength * own), kMostSize) *
+                    fading / kUsualSize));
+      const double grown = spread > 0 ? feature.width / spread : 1;
+      const double needed = GrainOf(setting_).steps * size *
+                            (1 - grown + std::min(std::abs(path) / (own + kLeastWidth), kMostSlip));
+      if (needed > steps) {
+        steps = needed;
+        // Even in the kink's width.
+        plan.first_step = 2 * grown / (1 + grown);
+        plan.last_step = 2 - plan.first_step;
       }
     }
-    // What the steps get wrong is smoothed on the way to today.
-    const double fading = std::sqrt((feature.age + length) / (feature.age + leg.end));
-    const double size = std::sqrt(std::sqrt(feature.strength * width * fading / kUsualSize));
-    const double grown = width > 0 ? feature.width / width : 1;
-    const double needed =
-        kSteps * size * (1 - grown + std::min(slip.Width() / (width + kLeastWidth), kMostSlip));
-    if (needed > steps) {
-      steps = needed;
-      // Even in the kink's width.
-      plan.first_step = 2 * grown / (1 + grown);
-      plan.last_step = 2 - plan.first_step;
+    for (const Focus& focus : std::span(foci_).subspan(first_focus)) {
+      if (focus.cell >= finest) continue;
+      finest = focus.cell;
+      anchor_ = feature.position;
     }
     feature = {feature.position - travel + std::midpoint(slip.lower, slip.upper), feature.strength,
                width, feature.age + length};
@@ -321,6 +396,32 @@ void Planner::AddShapeFoci(const Leg& leg, const ValueBefore& start, double trav
     anchor_ = start.Undropped(-kInfinity);
     foci_.push_back(FocusOn({anchor_, anchor_}, std::exp(std::min(anchor_, 0.0)) / setting_.power,
                             kCuspWidth * Widened(leg, 0, 0)));
+  }
+}
+
+// A corner in the discount rate is a jump in the value's third derivative, which builds up over the
+// width that the noise covers.
+void Planner::AddDiscountFoci(const Leg& leg, double travel) {
+  for (int regime = 0; regime < setting_.regimes(); ++regime) {
+    if (leg.motions[regime].rate) continue;
+    const double horizon = setting_.legs.front().end - leg.start;
+    const double width = std::clamp(WidenedIn(regime, leg, 0, 0), kLeastRateWidth, 1.0);
+    for (const double kink : setting_.process[regime].discount.Kinks()) {
+      const double y = setting_.power * (kink - setting_.origin);
+      if (std::abs(y) > kReach) continue;
+      const auto rate = [&](double offset) { return setting_.RateAt(leg, regime, y + offset); };
+      double strength = 0;
+      double sharpest = width;
+      for (double span = width; span >= kLeastRateWidth; span /= 2) {
+        const double own = std::abs(rate(span) - 2 * rate(0) + rate(-span)) / span;
+        if (own > 1.1 * strength) sharpest = span;
+        strength = std::max(strength, own);
+      }
+      if (!(strength > 0)) continue;
+      rate_kinks_.push_back(y);
+      foci_.push_back(FocusOn({y + std::min(travel, 0.0), y + std::max(travel, 0.0)},
+                              strength * std::min(horizon, 1.0), sharpest));
+    }
   }
 }
 
@@ -360,14 +461,17 @@ LegPlan Planner::Next(const Leg& leg, const ValueBefore& start) {
   foci_.clear();
   double steps = FollowFeatures(leg, plan);
   AddShapeFoci(leg, start, travel);
+  rate_kinks_.clear();
+  AddDiscountFoci(leg, travel);
   AddErrorFoci(leg, plan.Speed(leg));
   if (leg.may_exercise) {
     AddExerciseFoci(leg, plan);
-    steps = std::max(steps, kSteps * std::sqrt(leg.Length() / setting_.legs.front().end));
+    steps = std::max(steps,
+                     GrainOf(setting_).steps * std::sqrt(leg.Length() / setting_.legs.front().end));
   }
   plan.nodes = Nodes(leg, travel);
   steps = std::max({steps / std::pow(fineness_.scale, kStepsPower), StepsForGrowth(leg), 1.0});
-  if (leg.start == 0) steps *= fineness_.todays_steps;
+  steps *= fineness_.steps * (leg.start == 0 ? fineness_.todays_steps : 1);
   plan.steps = static_cast<int>(std::ceil(std::min(steps, kMostSteps)));
   Merge();
   return plan;

@@ -38,10 +38,15 @@ struct LegPlan {
 
 using Plan = std::vector<LegPlan>;  // In the order of Setting::legs.
 
+// Near a threshold steps converge more slowly than cells do, so their number goes as this power of
+// the cells'.
+inline constexpr double kStepsPower = 1.75;
+
 // How fine a plan should be.
 struct Fineness {
-  double scale;               // Cells and steps are proportional to it.
+  double scale;               // Cells are proportional to it, and steps nearly so.
   std::vector<Focus> foci{};  // Where today's error has asked for more.
+  double steps = 1;           // Multiplies their number.
   double todays_steps = 1;    // Multiplies those of the leg that starts today.
 };
 
@@ -72,12 +77,15 @@ class Planner {
   double FollowFeatures(const Leg& leg, LegPlan& plan);
   double StepsForGrowth(const Leg& leg) const;
   void AddShapeFoci(const Leg& leg, const ValueBefore& start, double travel);
+  void AddDiscountFoci(const Leg& leg, double travel);
   void AddErrorFoci(const Leg& leg, double speed);
   void AddExerciseFoci(const Leg& leg, const LegPlan& plan);
   double StrengthOf(const Kink& kink, double width) const;
+  double WidenedIn(int regime, const Leg& leg, double width, double age) const;
   double Widened(const Leg& leg, double width, double age) const;
   Focus FocusOn(Interval path, double strength, double width) const;
-  std::vector<double> Nodes(const Leg& leg, double travel);
+  Interval WaitingRange(const Slice& today, const LegPlan& plan, double travel) const;
+  std::vector<double> Nodes(const Leg& leg, double travel, Interval needed = {});
 
   const Setting& setting_;
   const Fineness& fineness_;
@@ -86,6 +94,7 @@ class Planner {
   std::vector<Focus> foci_;  // Of the leg in hand.
   double anchor_ = 0;
   std::vector<Kink> fresh_kinks_;  // Of that leg, from the strongest.
+  std::vector<double> rate_kinks_;
 };
 
 // The distance from either end of a mesh within which that end may matter.

@@ -192,10 +192,22 @@ double Profile::FindThreshold(int stopped, int side, bool fits_smoothly) {
   return threshold;
 }
 
+const Profile::Cell& Profile::CellAt(double y) const {
+  return cells_[std::upper_bound(nodes_.begin() + 1, nodes_.end() - 1, y) - nodes_.begin() - 1];
+}
+
+double Profile::Continued(double y) const {
+  for (const Interval region : regions_) {
+    if (!region.Contains(y)) continue;
+    const double edge = y - region.lower < region.upper - y ? region.lower : region.upper;
+    if (std::isfinite(edge) && CellAt(edge).waits) return CellAt(edge).At(y).value;
+  }
+  return Waiting(y).value;
+}
+
 Jet Profile::Waiting(double y) const {
   const double inside = std::clamp(y, nodes_.front(), payoff_.Grows() ? kInfinity : nodes_.back());
-  const Cell& cell =
-      cells_[std::upper_bound(nodes_.begin() + 1, nodes_.end() - 1, inside) - nodes_.begin() - 1];
+  const Cell& cell = CellAt(inside);
   if (!cell.waits) return payoff_.At(y);
   const Jet jet = cell.At(inside);
   return inside == y ? jet : Jet{jet.value};
@@ -243,6 +255,33 @@ void Profile::Sample(std::span<const double> points, std::span<double> values,
                                   : std::min(std::max(payoff_.Sign() * value, 0.0), payoff_.cap);
     }
   }
+}
+
+std::vector<Profile::Shape> Profile::ShapesAt(std::span<const double> points) const {
+  std::vector<Shape> shapes(points.size());
+  size_t index = 0;
+  for (size_t i = 0; i < points.size(); ++i) {
+    const double y = points[i];
+    while (index + 1 < cells_.size() && nodes_[index + 1] <= y) ++index;
+    const Cell& cell = cells_[index];
+    if (!cell.waits) continue;
+    const double first =
+        y == cell.start ? cell.weight - cell.curvature - cell.bend : cell.At(y).first;
+    shapes[i] = {first, cell.curvature + cell.bend * (y - cell.start), !Holds(regions_, y)};
+  }
+  return shapes;
+}
+
+size_t BytesOf(std::span<const Profile> profiles) {
+  size_t bytes = 0;
+  for (const Profile& profile : profiles) bytes += sizeof profile + profile.HeapBytes();
+  return bytes;
+}
+
+size_t BytesOf(std::span<const RegionList> lists) {
+  size_t bytes = 0;
+  for (const RegionList& list : lists) bytes += sizeof list + list.capacity() * sizeof(Interval);
+  return bytes;
 }
 
 size_t Profile::HeapBytes() const {

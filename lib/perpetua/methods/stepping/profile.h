@@ -28,6 +28,7 @@ Jet Gain(const Payoff& payoff, double y);
 struct NodeValues {
   std::vector<double> values;
   std::vector<uint8_t> stopped;
+  std::vector<double> trends{};  // Of the values as the leg grows, if it starts today.
 };
 
 // Those values as a function of y. Between nodes it is a spline of fourth order, whose curvature is
@@ -46,9 +47,20 @@ class Profile {
   // payoff beyond that.
   Jet Waiting(double y) const;
 
+  // The same, continued all the way from the nearest threshold.
+  double Continued(double y) const;
+
   // The value at rising points: with exercise, or else as Waiting gives it.
   void Sample(std::span<const double> points, std::span<double> values,
               bool with_exercise = true) const;
+
+  // The waiting value's slope and curvature at rising points, which is quick at nodes.
+  struct Shape {
+    double first;
+    double curvature;
+    bool waits;
+  };
+  std::vector<Shape> ShapesAt(std::span<const double> points) const;
 
   const RegionList& regions() const { return regions_; }
   std::span<const Kink> kinks() const { return kinks_; }  // At thresholds.
@@ -71,6 +83,7 @@ class Profile {
     bool waits = false;
   };
 
+  const Cell& CellAt(double y) const;
   void FitPiece(const Mesh& mesh, std::span<const double> values, int first, int last,
                 std::span<double> curvatures);
   void AddRegion(const NodeValues& at_nodes, int first, int last, bool fits_smoothly);
@@ -82,6 +95,9 @@ class Profile {
   RegionList regions_;
   Kinks kinks_;
 };
+
+size_t BytesOf(std::span<const Profile> profiles);
+size_t BytesOf(std::span<const RegionList> lists);
 
 }  // namespace perpetua::stepping
 

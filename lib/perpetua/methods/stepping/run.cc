@@ -41,6 +41,7 @@ class LegStepper {
   LegStepper(const Setting& setting, const Leg& leg, const LegPlan& plan, const Mesh& mesh,
              int level)
       : plan_(plan),
+        shared_(setting.IsBlackScholes() ? 1 : level),
         paces_(static_cast<size_t>(plan.steps) * level),
         step_{setting,
               leg,
@@ -52,8 +53,9 @@ class LegStepper {
         size_(step_.Size()),
         columns_(std::make_unique_for_overwrite<double[]>(kColumns * size_)),
         stopped_(size_) {
-    for (size_t i = 0; i < paces_.size(); ++i)
-      paces_[i] = 1 / (kStage * (Elapsed(i + 1) - Elapsed(i)));
+    for (size_t i = 0; i < paces_.size(); ++i) {
+      paces_[i] = i % shared_ > 0 ? paces_[i - 1] : 1 / (kStage * (Elapsed(i + 1) - Elapsed(i)));
+    }
     if (!leg.may_exercise) return;
     const std::span<double> levels = Column(kLevels);
     for (int regime = 0; regime < setting.regimes(); ++regime)
@@ -65,6 +67,8 @@ class LegStepper {
     bool is_done = false;
     if (step_.setting.IsBlackScholes()) {
       PERPETUA_ASSIGN_OR_RETURN(is_done, TakeSteps(*MakeTridiagonalStep(step_), at_nodes, context));
+    } else if (const auto phases = MakePhaseStep(step_)) {
+      PERPETUA_ASSIGN_OR_RETURN(is_done, TakeSteps(*phases, at_nodes, context));
     }
     for (const bool upwind : {false, true}) {
       if (is_done) break;
@@ -84,6 +88,14 @@ class LegStepper {
       for (int node = 0; node < size; ++node) {
         values[node] = factor * from[node * stride];
         stopped[node] = flags[node * stride];
+      }
+      // The last solve has applied the generator.
+      const double* source = Column(kSource).data() + first;
+      at_nodes[regime].trends.resize(step_.leg.start == 0 ? size : 0);
+      for (int node = 0; node < std::ssize(at_nodes[regime].trends); ++node) {
+        at_nodes[regime].trends[node] =
+            factor * paces_.back() * (from[node * stride] - source[node * stride]) -
+            step_.rate_offset * values[node];
       }
       // Each solve spreads a number that is not finite to an end.
       poison += values[0] + values[1] + values[size - 2] + values[size - 1];
@@ -109,8 +121,15 @@ class LegStepper {
   }
 
   double Elapsed(size_t steps) const {
+    const auto share = [&](size_t count) {
+      return plan_.Elapsed(static_cast<double>(count) / static_cast<double>(paces_.size()));
+    };
+    const size_t within = steps % shared_;
+    const double start = share(steps - within);
+    if (within == 0) return step_.leg.Length() * start;
     return step_.leg.Length() *
-           plan_.Elapsed(static_cast<double>(steps) / static_cast<double>(paces_.size()));
+           std::lerp(start, share(steps - within + shared_),
+                     static_cast<double>(within) / static_cast<double>(shared_));
   }
 
   std::span<const double> Obstacle(double elapsed) {
@@ -132,7 +151,7 @@ class LegStepper {
     const std::span<double> source = Column(kSource);
     for (int regime = 0; regime < std::ssize(at_nodes); ++regime)
       Scatter(at_nodes[regime].values, regime, values);
-    const bool needs_guesses = !step_.setting.jumps.empty();
+    const bool needs_guesses = implicit.NeedsGuesses();
     if (needs_guesses) std::ranges::copy(values, staged.begin());
     for (size_t i = 0; i < paces_.size(); ++i) {
       const auto step = static_cast<int>(i);
@@ -157,6 +176,7 @@ class LegStepper {
   }
 
   const LegPlan& plan_;
+  size_t shared_;  // So many steps in a row are equal, and share their factors.
   absl::InlinedVector<double, 16> paces_;
   StepSetting step_;
   size_t size_;
@@ -218,6 +238,15 @@ Slice MakeSlice(const Setting& setting, const Leg& leg, const LegPlan& plan, con
     for (const int node : mesh.kink_nodes()) slice.kinks.push_back({mesh.nodes()[node], 0});
   }
   return slice;
+}
+
+Level Lengthened(const Setting& setting, const Plan& plan, Level level, double time) {
+  const Leg& leg = setting.legs.back();
+  for (auto& [values, stopped, trends] : level.at_nodes)
+    CombineColumns(time, trends, 1, values.data(), values.data());
+  level.mesh.Shift(-plan.back().Speed(leg) * time);
+  level.slice = MakeSlice(setting, leg, plan.back(), level.mesh, level.at_nodes);
+  return level;
 }
 
 absl::StatusOr<Level> Run(const Setting& setting, Plan& plan, Planner* planner, int level,

@@ -23,6 +23,9 @@ struct Level {
 absl::StatusOr<Level> Run(const Setting& setting, Plan& plan, Planner* planner, int level,
                           Context& context);
 
+// As if every date were a very short `time` later. It needs no slice.
+Level Lengthened(const Setting& setting, const Plan& plan, Level level, double time);
+
 // The values at the start of a leg as functions.
 Slice MakeSlice(const Setting& setting, const Leg& leg, const LegPlan& plan, const Mesh& mesh,
                 std::span<const NodeValues> at_nodes);

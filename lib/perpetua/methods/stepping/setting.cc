@@ -13,6 +13,8 @@ namespace {
 
 constexpr double kLowestFrequency = 1.0 / 16;
 constexpr int kFrequencies = 26;
+constexpr double kWorkPerLaw = 2e4;
+constexpr double kShortestMaturity = 1e-100;  // The inverse of a step must be a double.
 
 // The spot's own power makes cash dividends linear, and the payoff's makes the payoff so. A value
 // that grows needs the second. Either way, u must have a mean.
@@ -35,29 +37,53 @@ Motion MotionOf(const Regime& regime, double power) {
           regime.discount.Constant(), regime.jumps->BankruptcyIntensity()};
 }
 
-// A payoff that is linear in u gains from waiting at the rate sign (rate - yield u), or more. If
-// that is nowhere negative in the money, exercise never pays.
 bool MayPayToExercise(const Payoff& payoff, const Motion& motion) {
   if (payoff.power != 1 || payoff.IsCapped() || !motion.rate) return true;
-  const double rate = *motion.rate;
-  const double yield = rate + motion.ruin - motion.growth;
-  const double rounding =
-      1e-14 * (std::abs(rate) + motion.ruin + std::abs(motion.drift) + motion.variance);
-  return payoff.type == OptionType::kPut ? rate > 0 || rate - yield > rounding
-                                         : yield > rounding || yield - rate > rounding;
+  return payoff.MayPayToExercise(*motion.rate, *motion.rate + motion.ruin - motion.growth,
+                                 motion.ruin + std::abs(motion.drift) + motion.variance);
 }
 
-absl::StatusOr<RegimeJumps> JumpsOf(const Regime& regime, double power, double tolerance,
-                                    Context& context) {
-  RegimeJumps jumps;
-  if (!regime.jumps) return jumps;
-  PERPETUA_ASSIGN_OR_RETURN(jumps.tables, JumpTable::Of(*regime.jumps, power, tolerance, context));
-  double damping = 0;
-  for (int k = 0; k < kFrequencies; ++k) {
-    const double frequency = power * std::ldexp(kLowestFrequency, k);
-    jumps.damping.push_back(damping =
-                                std::fmax(damping, -regime.jumps->Exponent({0, frequency}).real()));
+Exposure ExposureOf(const Setting& setting, int regime) {
+  Exposure exposure{.power = setting.power,
+                    .variance = kInfinity,
+                    .drift = setting.power * setting.process[regime].drift,
+                    .horizon = setting.legs.front().end,
+                    .first_date = setting.legs.back().end,
+                    .carry = 0,
+                    .keeps_making_kinks = setting.regimes() > 1 || setting.payoff.IsCapped(),
+                    .tolerance = setting.tolerance / setting.payoff.power};
+  for (const Leg& leg : setting.legs) {
+    const Motion& motion = leg.motions[regime];
+    exposure.variance = std::min(exposure.variance, motion.variance);
+    if (!leg.may_exercise) continue;
+    // The jumps that leave the exercise region are part of what it gains.
+    exposure.carry = std::max(exposure.carry,
+                              std::abs(setting.RateAt(leg, regime, 0)) + std::abs(motion.growth));
   }
+  return exposure;
+}
+
+RegimeJumps JumpsOf(const Setting& setting, int regime) {
+  RegimeJumps jumps;
+  const JumpMeasure* measure = setting.process[regime].jumps.get();
+  if (measure == nullptr) return jumps;
+  const double growth = measure->Exponent(setting.power).real();
+  double damping = 0;
+  double last_weight = 0;
+  for (int k = 0; k < kFrequencies; ++k) {
+    const std::complex<double> z(0, std::ldexp(kLowestFrequency, k));
+    const std::complex<double> exponent = measure->Exponent(setting.power * z);
+    damping = std::fmax(damping, -exponent.real());
+    jumps.waves.push_back({damping, exponent.imag() / z.imag() - growth});
+    if (jumps.length > 0) continue;
+    // Jumps of one mean length weigh the curvature half as much at its inverse as at 0.
+    const double weight = KernelTransform(z, exponent, growth).real();
+    if (k == 0) jumps.variance = std::max(2 * weight, 0.0);
+    const double below = jumps.variance / 4 - weight;
+    if (below > 0) jumps.length = std::exp2(below / (last_weight - weight)) / z.imag();
+    last_weight = weight;
+  }
+  jumps.phases = JumpPhases::Fit(*measure, ExposureOf(setting, regime));
   return jumps;
 }
 
@@ -80,15 +106,37 @@ double RegimeJumps::Smoothing(double time) const {
   // A kink counts as smoothed at the frequency where this is the log of its damping. The width is
   // that of a Gaussian which does the same.
   constexpr double kFaded = 6;
-  const auto above = std::ranges::lower_bound(damping, kFaded / time);
-  if (above == damping.end()) return 0;
-  auto octaves = static_cast<double>(above - damping.begin());
-  if (octaves > 0) octaves -= (*above - kFaded / time) / (*above - above[-1]);
+  const auto above = std::ranges::lower_bound(waves, kFaded / time, {}, &Wave::damping);
+  if (above == waves.end()) return 0;
+  auto octaves = static_cast<double>(above - waves.begin());
+  if (octaves > 0)
+    octaves -= (above->damping - kFaded / time) / (above->damping - above[-1].damping);
   return std::sqrt(2 * kFaded) / (kLowestFrequency * std::exp2(octaves));
 }
 
+RegimeJumps::Wave RegimeJumps::At(double frequency) const {
+  if (waves.empty()) return {0, 0};
+  int octave = 0;
+  const double share =
+      2 * std::frexp(std::clamp(frequency / kLowestFrequency, 1.0, (1 << (kFrequencies - 1)) - 1.0),
+                     &octave) -
+      1;
+  const auto [below, above] = std::pair(waves[octave - 1], waves[octave]);
+  return {below.damping + share * (above.damping - below.damping),
+          below.lead + share * (above.lead - below.lead)};
+}
+
+size_t RegimeJumps::HeapBytes() const {
+  const size_t count = phases ? phases->sides[0].capacity() + phases->sides[1].capacity() : 0;
+  return waves.capacity() * sizeof(Wave) + count * sizeof(JumpPhases::Phase);
+}
+
+bool Setting::HasPhases() const {
+  return std::ranges::all_of(jumps, [](const RegimeJumps& own) { return own.phases.has_value(); });
+}
+
 absl::StatusOr<Setting> Setting::Of(const Problem& problem, double tolerance, const Solution* tail,
-                                    Context& context) {
+                                    std::span<const RegimeJumps> jumps, Context& context) {
   PERPETUA_ASSIGN_OR_RETURN(const std::vector<Stretch> stretches, StretchesOf(problem.dynamics));
   const Process& process = stretches[0].process;
   const Payoff& payoff = problem.claim.payoff;
@@ -100,20 +148,20 @@ absl::StatusOr<Setting> Setting::Of(const Problem& problem, double tolerance, co
                   tolerance,
                   tail,
                   EventsAt(problem, 0)};
-  for (int i = 0; process.HasJumps() && i < process.size(); ++i) {
-    PERPETUA_ASSIGN_OR_RETURN(setting.jumps.emplace_back(),
-                              JumpsOf(process[i], power, tolerance, context));
-  }
-
   setting.takes_cap =
       payoff.IsCapped() && std::ranges::none_of(stretches, HasNegativeRate, &Stretch::process);
   setting.has_linear_ends = tail == nullptr && process.HasConstantRates() &&
                             power == payoff.power && (power == 1 || !problem.HasCashDividend());
+  setting.stays_exercised = problem.IsConstant() && (setting.has_linear_ends || payoff.IsCapped());
 
   const std::vector<double> dates = problem.Dates();
   setting.legs.reserve(dates.size());
   for (size_t i = dates.size(); i-- > 0;) {
-    Leg leg{i > 0 ? dates[i - 1] : 0, dates[i], {}, false, EventsAt(problem, dates[i])};
+    Leg leg{i > 0 ? dates[i - 1] : 0,
+            dates.size() > 1 ? dates[i] : std::max(dates[i], kShortestMaturity),
+            {},
+            false,
+            EventsAt(problem, dates[i])};
     const Stretch& stretch = *std::ranges::lower_bound(stretches, leg.end, {}, &Stretch::end);
     for (const Regime& regime : stretch.process.regimes()) {
       leg.motions.push_back(MotionOf(regime, power));
@@ -122,7 +170,30 @@ absl::StatusOr<Setting> Setting::Of(const Problem& problem, double tolerance, co
     }
     setting.legs.push_back(std::move(leg));
   }
+  // The value is then convex in u, and waiting loses far in the money. A call's rate is its yield.
+  setting.has_half_lines =
+      setting.stays_exercised && !payoff.IsCapped() && !dates.empty() &&
+      std::ranges::all_of(setting.legs[0].motions, [&](const Motion& motion) {
+        return *motion.rate + (payoff.Grows() ? motion.ruin - motion.growth : 0) >= 0;
+      });
+  setting.jumps.assign(jumps.begin(), jumps.end());
+  for (int i = 0; jumps.empty() && process.HasJumps() && !dates.empty() && i < process.size();
+       ++i) {
+    PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerLaw));
+    setting.jumps.push_back(JumpsOf(setting, i));
+  }
   return setting;
+}
+
+absl::StatusOr<const JumpTables*> Setting::Tables(Context& context) const {
+  for (size_t regime = tables.size(); regime < jumps.size(); ++regime) {
+    std::array<JumpTable, 2> sides;
+    if (const auto& measure = process[static_cast<int>(regime)].jumps) {
+      PERPETUA_ASSIGN_OR_RETURN(sides, JumpTable::Of(*measure, power, tolerance, context));
+    }
+    tables.push_back(std::move(sides));
+  }
+  return &tables;
 }
 
 double Setting::RateAt(const Leg& leg, int regime, double y) const {

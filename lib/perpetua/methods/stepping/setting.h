@@ -8,6 +8,7 @@
 #include "absl/container/inlined_vector.h"
 #include "absl/status/statusor.h"
 #include "perpetua/cache/context.h"
+#include "perpetua/methods/stepping/jump_phases.h"
 #include "perpetua/methods/stepping/jump_table.h"
 #include "perpetua/model/process.h"
 #include "perpetua/problem/problem.h"
@@ -56,30 +57,40 @@ struct RegimeJumps {
   // left.
   double Smoothing(double time) const;
 
-  // Roughly what they add in a year, and the length of those that add most.
-  double Variance() const { return 2 * (tables[0].AtZero().value + tables[1].AtZero().value); }
-  double Length() const {
-    return 2 * (tables[0].AtZero().once + tables[1].AtZero().once) / Variance();
-  }
+  // How fast they damp a wave, and how much faster than their growth they carry it.
+  struct Wave {
+    double damping;
+    double lead;
+  };
+  Wave At(double frequency) const;
 
-  std::array<JumpTable, 2> tables{};  // Down and up.
-  // How fast they damp the frequencies that double from the lowest. It never falls.
-  std::vector<double> damping{};
+  size_t HeapBytes() const;
+
+  // Roughly what they add in a year, and the length of those that add most.
+  double variance = 0;
+  double length = 0;
+  std::optional<JumpPhases> phases = JumpPhases{};  // If any fit.
+  std::vector<Wave> waves{};  // At frequencies that double. The damping never falls.
 };
 
+using JumpTables = std::vector<std::array<JumpTable, 2>>;  // By regime, down and up.
+
 struct Setting {
-  // See SolveByStepping.
+  // See SolveByStepping. `jumps` are those of a nearby problem, if it is to share them.
   static absl::StatusOr<Setting> Of(const Problem& problem, double tolerance, const Solution* tail,
-                                    Context& context);
+                                    std::span<const RegimeJumps> jumps, Context& context);
 
   int regimes() const { return process.size(); }
 
   // Whether a step is a tridiagonal system with constant coefficients.
-  bool IsBlackScholes() const {
-    return regimes() == 1 && jumps.empty() && process.HasConstantRates();
-  }
+  bool IsBlackScholes() const { return process.IsBlackScholes(); }
+
+  bool HasPhases() const;  // For every regime's jumps.
 
   double RateAt(const Leg& leg, int regime, double y) const;
+
+  // Made when they are first asked for. Empty without jumps.
+  absl::StatusOr<const JumpTables*> Tables(Context& context) const;
 
   Process process;  // For its switching and its discount functions.
   double power;     // y over the log moneyness.
@@ -92,8 +103,14 @@ struct Setting {
   bool takes_cap = false;
   // Whether the value is linear in u far from the strike, as the mesh's end cells take it to be.
   bool has_linear_ends = false;
+  // Whether each exercise region is known to reach all the way into the money.
+  bool has_half_lines = false;
+  // Whether a spot deep in the money that is exercised today is at all times, for a payoff that is
+  // linear in u there.
+  bool stays_exercised = false;
   std::vector<Leg> legs{};           // From the last to the first, as they are solved.
   std::vector<RegimeJumps> jumps{};  // For each regime, unless none has any.
+  mutable JumpTables tables{};
 };
 
 }  // namespace perpetua::stepping

@@ -10,14 +10,17 @@
 
 #include "perpetua/base/status_macros.h"
 #include "perpetua/methods/methods.h"
-#include "perpetua/methods/stepping/convergence.h"
+#include "perpetua/methods/stepping/doubts.h"
+#include "perpetua/methods/stepping/stepped_solution.h"
 
 namespace perpetua::stepping {
 namespace {
 
 // Errors of opposite signs can cancel in the estimate, so none is claimed to be below this share of
 // the tolerance.
-constexpr double kLeastClaimed = 0.6;
+// Other plans are coarser than those for Black-Scholes.
+constexpr double kLeastClaimedForBlackScholes = 0.6;
+constexpr double kLeastClaimed = 0.9;
 
 // A change between levels passes through 0 where the error does not, so a point takes the largest
 // within so many nodes.
@@ -41,68 +44,74 @@ SolutionSummary SummaryOf(const Problem& problem, const Setting& setting, const 
   return summary;
 }
 
-class SteppedSolution final : public Solution {
- public:
-  SteppedSolution(SolutionSummary summary, const Setting& setting, Estimate estimate)
-      : Solution(std::move(summary)),
-        plan_(std::move(estimate.plan)),
-        profiles_(std::move(estimate.level.slice.profiles)),
-        errors_(std::move(estimate.errors)),
-        power_(setting.power),
-        grows_(setting.payoff.Grows()),
-        least_error_(std::clamp(estimate.worst, kLeastClaimed * setting.tolerance,
-                                kAccepted * setting.tolerance)) {}
-
-  const Plan& plan() const { return plan_; }
-
-  void EvaluateWaiting(int regime, std::span<const double> points, JetColumns out) const override {
-    for (size_t i = 0; i < points.size(); ++i) {
-      const Jet jet = profiles_[regime].Waiting(power_ * points[i]);
-      out.values[i] = jet.value;
-      out.firsts[i] = power_ * jet.first;
-      out.seconds[i] = power_ * power_ * jet.second;
-    }
-  }
-
-  std::optional<double> LocalError(int regime, std::span<const double> points,
-                                   std::span<const double> /*values*/) const override {
-    if (errors_.empty()) return std::nullopt;
-    const std::span<const double> nodes = profiles_[regime].nodes();
-    double error = least_error_;
-    for (const double point : points) {
-      const double y = power_ * point;
-      const ptrdiff_t above = std::ranges::lower_bound(nodes, y) - nodes.begin();
-      const ptrdiff_t end = std::min(above + kNearbyNodes, std::ssize(nodes));
-      for (ptrdiff_t node = std::max<ptrdiff_t>(above - kNearbyNodes, 0); node < end; ++node) {
-        // A call's error grows with its value.
-        const double factor =
-            grows_ && nodes[node] > 0 ? std::exp(std::max(y, 0.0) - nodes[node]) : 1;
-        error = std::max(error, errors_[regime][node] * factor);
-      }
-    }
-    return error;
-  }
-
-  double WorkPerPoint() const override { return 80; }
-
-  size_t Bytes() const override {
-    size_t bytes = sizeof(*this) + SummaryBytes();
-    for (const LegPlan& leg : plan_) bytes += sizeof leg + leg.nodes.capacity() * sizeof(double);
-    for (const Profile& profile : profiles_) bytes += sizeof profile + profile.HeapBytes();
-    for (const std::vector<double>& errors : errors_) bytes += errors.capacity() * sizeof(double);
-    return bytes;
-  }
-
- private:
-  Plan plan_;
-  std::vector<Profile> profiles_;
-  std::vector<std::vector<double>> errors_;
-  double power_;
-  bool grows_;
-  double least_error_;
-};
-
 }  // namespace
+
+SteppedSolution::SteppedSolution(SolutionSummary summary, Setting setting, Estimate estimate,
+                                 double looseness)
+    : Solution(std::move(summary)),
+      power_(setting.power),
+      grows_(setting.payoff.Grows()),
+      tolerance_(setting.tolerance),
+      looseness_(looseness),
+      work_(estimate.work),
+      least_error_(std::clamp(
+          estimate.worst,
+          (setting.IsBlackScholes() ? kLeastClaimedForBlackScholes : kLeastClaimed) * tolerance_,
+          kAccepted * tolerance_)) {
+  for (int regime = 0; regime < setting.regimes(); ++regime) {
+    for (Interval& doubt :
+         doubts_.emplace_back(DoubtsOfShape(setting, estimate, regime, looseness)))
+      doubt = {doubt.lower / power_, doubt.upper / power_};
+  }
+  plan_ = std::move(estimate.plan);
+  jumps_ = std::move(setting.jumps);
+  profiles_ = std::move(estimate.level.slice.profiles);
+  levels_ = std::move(estimate.levels);
+  rough_ = std::move(estimate.rough);
+  errors_ = std::move(estimate.errors);
+}
+
+void SteppedSolution::EvaluateWaiting(int regime, std::span<const double> points,
+                                      JetColumns out) const {
+  for (size_t i = 0; i < points.size(); ++i) {
+    const Jet jet = profiles_[regime].Waiting(power_ * points[i]);
+    out.values[i] = jet.value;
+    out.firsts[i] = power_ * jet.first;
+    out.seconds[i] = power_ * power_ * jet.second;
+  }
+}
+
+std::optional<double> SteppedSolution::LocalError(int regime, std::span<const double> points,
+                                                  std::span<const double> /*values*/) const {
+  const std::span<const double> nodes = profiles_[regime].nodes();
+  double error = least_error_;
+  for (const double point : points) {
+    const double y = power_ * point;
+    const ptrdiff_t above = std::ranges::lower_bound(nodes, y) - nodes.begin();
+    const ptrdiff_t end = std::min(above + kNearbyNodes, std::ssize(nodes));
+    for (ptrdiff_t node = std::max<ptrdiff_t>(above - kNearbyNodes, 0); node < end; ++node) {
+      // A call's error grows with its value.
+      const double factor =
+          grows_ && nodes[node] > 0 ? std::exp(std::max(y, 0.0) - nodes[node]) : 1;
+      error = std::max(error, errors_[regime][node] * factor);
+    }
+  }
+  return error;
+}
+
+size_t SteppedSolution::Bytes() const {
+  size_t bytes =
+      sizeof(*this) + SummaryBytes() + BytesOf(profiles_) + BytesOf(rough_) + BytesOf(doubts_);
+  for (const LegPlan& leg : plan_) bytes += sizeof leg + leg.nodes.capacity() * sizeof(double);
+  // Three numbers for each node of a mesh, and two for each regime there.
+  for (const Level& level : levels_)
+    bytes +=
+        sizeof level + (3 + 2 * level.at_nodes.size()) * level.mesh.size() * (sizeof(double) + 1);
+  for (const RegimeJumps& jumps : jumps_) bytes += sizeof jumps + jumps.HeapBytes();
+  for (const std::vector<double>& errors : errors_) bytes += errors.capacity() * sizeof(double);
+  return bytes;
+}
+
 }  // namespace perpetua::stepping
 
 namespace perpetua {
@@ -110,21 +119,33 @@ namespace perpetua {
 absl::StatusOr<SolutionPtr> SolveByStepping(const Problem& problem, double tolerance,
                                             const Solution* tail, const Solution* pattern,
                                             Context& context) {
-  PERPETUA_ASSIGN_OR_RETURN(const auto setting,
-                            stepping::Setting::Of(problem, tolerance, tail, context));
+  const auto* planned = dynamic_cast<const stepping::SteppedSolution*>(pattern);
+  const bool is_finer = planned != nullptr && tolerance < planned->tolerance();
+  PERPETUA_ASSIGN_OR_RETURN(auto setting,
+                            stepping::Setting::Of(problem, tolerance, tail,
+                                                  planned != nullptr && !is_finer
+                                                      ? planned->jumps()
+                                                      : std::span<const stepping::RegimeJumps>(),
+                                                  context));
   if (setting.legs.empty()) {
     return MakeSolution(stepping::SummaryOf(problem, setting, LastSlice(setting)),
                         std::vector<Curve>(setting.regimes()));
   }
-  const auto* planned = dynamic_cast<const stepping::SteppedSolution*>(pattern);
-  PERPETUA_ASSIGN_OR_RETURN(stepping::Estimate estimate,
-                            planned != nullptr && planned->plan().size() == setting.legs.size()
-                                ? RunLevels(setting, planned->plan(), nullptr, context)
-                                : Converge(setting, context));
+  const auto run = [&] {
+    if (planned == nullptr || planned->plan().size() != setting.legs.size())
+      return Converge(setting, context);
+    if (!is_finer) return RunLevels(setting, planned->plan(), nullptr, context);
+    // Phases that fit to the first tolerance still beat doing without.
+    if (!setting.HasPhases())
+      setting.jumps.assign(planned->jumps().begin(), planned->jumps().end());
+    return RunHalved(setting, planned->plan(), planned->work(), context);
+  };
+  PERPETUA_ASSIGN_OR_RETURN(stepping::Estimate estimate, run());
   SolutionSummary summary = stepping::SummaryOf(problem, setting, estimate.level.slice);
   summary.absolute_error = estimate.worst;
-  return std::make_shared<stepping::SteppedSolution>(std::move(summary), setting,
-                                                     std::move(estimate));
+  const double looseness = planned != nullptr ? planned->looseness() : LoosenessOf(setting);
+  return std::make_shared<stepping::SteppedSolution>(std::move(summary), std::move(setting),
+                                                     std::move(estimate), looseness);
 }
 
 }  // namespace perpetua

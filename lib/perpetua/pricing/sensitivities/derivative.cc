@@ -44,6 +44,41 @@ PointBlock ProbesOf(const StencilSetting& setting) {
   return block;
 }
 
+class Stencils final : public Derivatives {
+ public:
+  Stencils(const StencilSetting& setting, std::vector<Derivative> parts)
+      : center_(setting.center),
+        edges_(EdgesOf(*center_, setting.regime)),
+        parts_(std::move(parts)) {}
+
+  void Evaluate(int regime, std::span<const double> points, std::span<Slopes> out) const override {
+    PointBlock block;
+    for (const double point : points) block.Add(point, *center_, regime, edges_);
+    block.center.Evaluate(*center_, regime, block.points, block.size);
+    for (size_t k = 0; k < parts_.size(); ++k) {
+      const Derivative::Values values = parts_[k].At(block);
+      for (size_t i = 0; i < block.size; ++i) out[i][k] = {values.sums[i], !values.is_rough};
+    }
+  }
+
+  double WorkPerPoint() const override {
+    double work = 0;
+    for (const Derivative& part : parts_) work += part.WorkPerPoint();
+    return work;
+  }
+
+  size_t Bytes() const override {
+    size_t bytes = sizeof(*this) + center_->Bytes();
+    for (const Derivative& part : parts_) bytes += sizeof part + part.HeapBytes();
+    return bytes;
+  }
+
+ private:
+  SolutionPtr center_;
+  std::vector<double> edges_;
+  std::vector<Derivative> parts_;
+};
+
 }  // namespace
 
 void PointBlock::Add(double point, const Solution& solution, int regime,
@@ -159,39 +194,17 @@ size_t Derivative::HeapBytes() const {
   return bytes;
 }
 
-absl::StatusOr<std::shared_ptr<const Derivatives>> Derivatives::Of(const Problem& problem,
-                                                                   Method method, int regime,
-                                                                   Context& context) {
+absl::StatusOr<DerivativesPtr> ByStencils(const Problem& problem, Method method, int regime,
+                                          Context& context) {
   const CacheBypass bypass(context);
   PERPETUA_ASSIGN_OR_RETURN(const StencilSetting setting,
                             MakeStencilSetting(problem, method, regime, context));
-  const auto derivatives = std::make_shared<Derivatives>();
-  derivatives->center_ = setting.center;
-  derivatives->regime_ = regime;
-  derivatives->edges_ = EdgesOf(*setting.center, regime);
+  std::vector<Derivative> parts;
   for (const Parameter parameter : kParameters) {
     PERPETUA_ASSIGN_OR_RETURN(Derivative derivative, Derivative::Find(setting, parameter, context));
-    derivatives->parts_.push_back(std::move(derivative));
+    parts.push_back(std::move(derivative));
   }
-  return derivatives;
-}
-
-absl::Status Derivatives::Evaluate(std::span<const double> points, Columns& out,
-                                   Context& context) const {
-  PointBlock block;
-  for (const double point : points) block.Add(point, *center_, regime_, edges_);
-  block.center.Evaluate(*center_, regime_, block.points, block.size);
-  for (size_t k = 0; k < out.size(); ++k) {
-    PERPETUA_RETURN_IF_ERROR(context.Spend(parts_[k].WorkPerPoint() * block.size));
-    out[k] = parts_[k].At(block);
-  }
-  return absl::OkStatus();
-}
-
-size_t Derivatives::Bytes() const {
-  size_t bytes = sizeof(*this) + center_->Bytes();
-  for (const Derivative& part : parts_) bytes += sizeof part + part.HeapBytes();
-  return bytes;
+  return std::make_shared<Stencils>(setting, std::move(parts));
 }
 
 }  // namespace perpetua

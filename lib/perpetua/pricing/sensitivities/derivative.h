@@ -7,16 +7,15 @@
 #include <span>
 #include <vector>
 
-#include "perpetua/cache/value.h"
 #include "perpetua/model/payoff.h"
-
 #include "perpetua/pricing/sensitivities/stencil.h"
+#include "perpetua/problem/derivatives.h"
 
 namespace perpetua {
 
 // Points where one waits, and the center's solution there.
 struct PointBlock {
-  static constexpr size_t kCapacity = 128;
+  static constexpr size_t kCapacity = Derivatives::kMostPoints;
   using Column = std::array<double, kCapacity>;
 
   struct Jets {
@@ -82,30 +81,10 @@ class Derivative {
   std::vector<std::vector<double>> moves_;  // Of each edge, in each term, if they are aligned.
 };
 
-inline constexpr std::array kParameters = {Parameter::kVolatility, Parameter::kRate,
-                                           Parameter::kMaturity};
-
-// The derivatives of a problem's value by each of kParameters, in one regime.
-class Derivatives final : public CacheValue {
- public:
-  using Columns = std::array<Derivative::Values, kParameters.size()>;
-
-  // For a problem that `method` priced.
-  static absl::StatusOr<std::shared_ptr<const Derivatives>> Of(const Problem& problem,
-                                                               Method method, int regime,
-                                                               Context& context);
-
-  // At a block of log moneyness where one waits. An infinite derivative is not finite there.
-  absl::Status Evaluate(std::span<const double> points, Columns& out, Context& context) const;
-
-  size_t Bytes() const override;
-
- private:
-  SolutionPtr center_;
-  int regime_ = 0;
-  std::vector<double> edges_;
-  std::vector<Derivative> parts_;
-};
+// The derivatives in one regime, from solves that share nothing. They are for the problems whose
+// method, `method`, gives none of its own.
+absl::StatusOr<DerivativesPtr> ByStencils(const Problem& problem, Method method, int regime,
+                                          Context& context);
 
 }  // namespace perpetua
 

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <memory>
 #include <string>
 #include <utility>
 #include <vector>
@@ -11,6 +10,8 @@
 #include "perpetua/base/status_macros.h"
 #include "perpetua/cache/memoize.h"
 #include "perpetua/model/field.h"
+#include "perpetua/model/process.h"
+#include "perpetua/pricing/finer_problems.h"
 #include "perpetua/pricing/sensitivities/derivative.h"
 
 namespace perpetua {
@@ -27,69 +28,123 @@ constexpr std::array<Greek, kParameters.size()> kGreeks = {{{"vega", 1, &PriceRe
                                                             {"rho", 1, &PriceResult::rhos},
                                                             {"theta", -1, &PriceResult::thetas}}};
 
-// Entries at which one waits.
-struct WaitingBlock {
-  size_t size = 0;
-  std::array<size_t, PointBlock::kCapacity> entries;
-  std::array<double, PointBlock::kCapacity> points;
-};
-
-// Writes the block's results to the columns, in which the entries start at `offset`.
-absl::Status Flush(const Derivatives& derivatives, const Entries& entries, size_t offset,
-                   WaitingBlock& block, Context& context, PriceResult& result) {
-  Derivatives::Columns columns;
-  PERPETUA_RETURN_IF_ERROR(
-      derivatives.Evaluate({block.points.data(), block.size}, columns, context));
-  for (size_t k = 0; k < kGreeks.size(); ++k) {
-    if (columns[k].is_rough) {
-      AddWarning(
-          {WarningCode::kApproximation,
-           std::string("the ") + kGreeks[k].name +
-               " is rough: the solves at nearby parameters are too coarse for it at some spot"},
-          result);
-    }
-    for (size_t i = 0; i < block.size; ++i) {
-      const size_t entry = block.entries[i];
-      const double greek =
-          kGreeks[k].sign * columns[k].sums[i] * entries.Strike(entry) + 0.0;  // Never -0.
-      if (!std::isfinite(greek)) {
-        return absl::OutOfRangeError(
-            std::string("the ") + kGreeks[k].name + " at spot " + NumberText(entries.Spot(entry)) +
-            " is infinite or too large for a double; ask without sensitivities");
-      }
-      (result.*kGreeks[k].column)[offset + entry] = greek;
-    }
-  }
-  block.size = 0;
-  return absl::OkStatus();
+// The error that is promised, per unit of strike: a hundred times the price's tolerance, but no
+// less than a shift can resolve. At the default for jumps and regimes it is half that.
+double AllowedError(double tolerance) {
+  constexpr double kPerTolerance = 100;
+  constexpr double kLeast = 1e-5;
+  constexpr double kAtLoosestDefault = 5e-4;
+  return std::max(std::min(kPerTolerance * tolerance,
+                           std::max(kAtLoosestDefault, kPerTolerance / 2 * tolerance)),
+                  kLeast);
 }
+
+// Fills the columns at entries where one waits.
+class Filler {
+ public:
+  Filler(const Entries& entries, double allowed, Context& context, PriceResult& result)
+      : entries_(entries),
+        offset_(result.prices.size() - entries.size()),
+        allowed_(allowed),
+        context_(context),
+        result_(result) {}
+
+  absl::Status Fill(const Attempt& attempt, int regime, std::span<const size_t> pending) {
+    const Problem& problem = attempt.problem;
+    const Solved& solved = *attempt.solved;
+    const auto solve = [&]() -> absl::StatusOr<DerivativesPtr> {
+      const Problem simplest = Simplest(problem);
+      PERPETUA_ASSIGN_OR_RETURN(DerivativesPtr own,
+                                solved.solution->Differentiate(simplest, allowed_, context_));
+      if (own != nullptr) return own;
+      return ByStencils(simplest, solved.solution->summary().method, regime, context_);
+    };
+    Key key("sensitivities");
+    key.AddAll(problem, attempt.halvings, regime, allowed_);
+    PERPETUA_ASSIGN_OR_RETURN(const auto derivatives, Memoize<Derivatives>(key, context_, solve));
+    std::vector<size_t> unsure;
+    for (size_t first = 0; first < pending.size(); first += Derivatives::kMostPoints) {
+      PERPETUA_RETURN_IF_ERROR(FillBlock(
+          *derivatives, regime, problem.claim.payoff.power,
+          pending.subspan(first, std::min(Derivatives::kMostPoints, pending.size() - first)),
+          unsure));
+    }
+    if (unsure.empty()) return absl::OkStatus();
+    if (problem.claim.maturity) {
+      PERPETUA_ASSIGN_OR_RETURN(const std::optional<Attempt> finer, Finer(attempt, context_));
+      if (finer) return Fill(*finer, regime, unsure);
+    }
+    AddWarning(
+        {WarningCode::kApproximation,
+         std::string("the ") + last_unsure_ +
+             " is rough: the solves at nearby parameters are too coarse for it at some spot"},
+        result_);
+    return absl::OkStatus();
+  }
+
+ private:
+  absl::Status FillBlock(const Derivatives& derivatives, int regime, double power,
+                         std::span<const size_t> block, std::vector<size_t>& unsure) {
+    PERPETUA_RETURN_IF_ERROR(
+        context_.Spend(derivatives.WorkPerPoint() * static_cast<double>(block.size())));
+    absl::InlinedVector<double, 8> points;
+    for (const size_t entry : block) points.push_back(entries_.LogMoneyness(entry, power));
+    absl::InlinedVector<Derivatives::Slopes, 8> slopes(block.size());
+    derivatives.Evaluate(regime, {points.data(), points.size()}, {slopes.data(), slopes.size()});
+    for (size_t i = 0; i < block.size(); ++i) {
+      const size_t entry = block[i];
+      for (size_t k = kGreeks.size(); k-- > 0;) {
+        const double greek =
+            kGreeks[k].sign * slopes[i][k].value * entries_.Strike(entry) + 0.0;  // Never -0.
+        if (!std::isfinite(greek)) {
+          return absl::OutOfRangeError(
+              std::string("the ") + kGreeks[k].name + " at spot " +
+              NumberText(entries_.Spot(entry)) +
+              " is infinite or too large for a double; ask without sensitivities");
+        }
+        (result_.*kGreeks[k].column)[offset_ + entry] = greek;
+        if (slopes[i][k].is_sure) continue;
+        last_unsure_ = kGreeks[k].name;
+        if (unsure.empty() || unsure.back() != entry) unsure.push_back(entry);
+      }
+    }
+    return absl::OkStatus();
+  }
+
+  const Entries& entries_;
+  size_t offset_;
+  double allowed_;
+  Context& context_;
+  PriceResult& result_;
+  const char* last_unsure_ = "";
+};
 
 }  // namespace
 
-absl::Status AppendSensitivities(const Problem& problem, Method method, const Entries& entries,
-                                 Context& context, PriceResult& result) {
+absl::Status AppendSensitivities(const Problem& problem,
+                                 const std::shared_ptr<const Solved>& solved,
+                                 const Entries& entries, Context& context, PriceResult& result) {
   const size_t offset = result.vegas.size();
   for (const Greek& greek : kGreeks) (result.*greek.column).resize(offset + entries.size());
-  if (std::ranges::count(std::span(result.exercise_now).subspan(offset), 0) == 0)
-    return absl::OkStatus();
-
-  Key key("sensitivities");
-  key.AddAll(problem, entries.regime);
-  const auto solve = [&] { return Derivatives::Of(problem, method, entries.regime, context); };
-  PERPETUA_ASSIGN_OR_RETURN(const auto derivatives, Memoize<Derivatives>(key, context, solve));
-
-  WaitingBlock block;
+  std::vector<size_t> waiting;
   for (size_t i = 0; i < entries.size(); ++i) {
-    if (result.exercise_now[offset + i] == 0) {
-      block.entries[block.size] = i;
-      block.points[block.size++] =
-          std::log(entries.Spot(i)) - std::log(entries.Strike(i)) / problem.claim.payoff.power;
-    }
-    if (block.size == PointBlock::kCapacity || (i + 1 == entries.size() && block.size > 0)) {
-      PERPETUA_RETURN_IF_ERROR(Flush(*derivatives, entries, offset, block, context, result));
-    }
+    if (result.exercise_now[offset + i] == 0) waiting.push_back(i);
   }
-  return absl::OkStatus();
+  if (waiting.empty()) return absl::OkStatus();
+  Filler filler(entries, AllowedError(solved->tolerance), context, result);
+  // Regimes that are out of reach may have been solved apart, or not at all.
+  const size_t regimes = RegimesOf(problem.dynamics.model).size();
+  const std::vector<int> reached =
+      regimes > 1 ? Process(problem.dynamics.model).ReachableFrom(entries.regime)
+                  : std::vector<int>();
+  if (regimes == 1 || reached.size() == regimes)
+    return filler.Fill({problem, solved}, entries.regime, waiting);
+  Problem part = RestrictedTo(problem, reached);
+  part.tolerance = solved->tolerance;
+  PERPETUA_ASSIGN_OR_RETURN(const auto own, SolveCached(part, context));
+  return filler.Fill({part, own},
+                     static_cast<int>(std::ranges::find(reached, entries.regime) - reached.begin()),
+                     waiting);
 }
 
 }  // namespace perpetua

@@ -46,11 +46,9 @@ bool HaveSameShape(const Solution& one, const Solution& other, int regime) {
   });
 }
 
-// For solves on one plan. Their errors waver as a threshold passes the nodes, so a much shorter
-// step would measure that. With a maturity the threshold passes many, and a share of the default
-// tolerance keeps what is left under 1e-4 of the strike.
+// For solves on one plan. The perpetual that follows its dates has none, so a much shorter step
+// would measure that one's error.
 constexpr double kStepOnOnePlan = 0.003;
-constexpr double kToleranceOnOnePlan = 0.25;
 
 class StencilMaker {
  public:
@@ -160,12 +158,7 @@ class StencilMaker {
     }
     if (!maturity) return PerpetualRateScale();
     const double rate_scale = std::min({0.1, 1 / *maturity, volatility / std::sqrt(*maturity)});
-    if (parameter_ == Parameter::kRate) {
-      // A threshold near rate / yield moves with the rate, and one plan takes no second look.
-      constexpr double kLeastRate = 0.02;
-      if (!setting_.KeepsPlan()) return rate_scale;
-      return std::min(rate_scale, 1.3 * std::max(PerpetualRateScale(), kLeastRate));
-    }
+    if (parameter_ == Parameter::kRate) return rate_scale;
     const Levy& levy = RegimesOf(setting_.problem.dynamics.model)[0];
     const double drift = std::abs(levy.rate - levy.dividend_yield);
     return *maturity *
@@ -275,6 +268,13 @@ class StencilMaker {
   double refused_side_ = 0;  // Where the last formula met a problem without a finite value.
 };
 
+// Of the problems that come here, only those without volatility are so.
+bool IsStillCap(const Problem& problem) {
+  return problem.claim.maturity && problem.claim.payoff.IsCapped() && !problem.IsEuropean();
+}
+
+bool HasDrift(const Problem& problem) { return Process(problem.dynamics.model)[0].drift != 0; }
+
 }  // namespace
 
 absl::StatusOr<SolutionPtr> SolveIfFinite(const Problem& problem, int regime,
@@ -293,16 +293,15 @@ absl::StatusOr<StencilSetting> MakeStencilSetting(const Problem& problem, Method
   const double tolerance =
       std::clamp(problem.tolerance.value_or(DefaultTolerance(problem)), 1e-14, 1e-2);
   // A cap without volatility has a closed form, but its neighbours do not.
-  const bool on_grid = method == Method::kGrid || (claim.maturity && claim.payoff.IsCapped());
+  const bool on_grid = method == Method::kGrid || (IsStillCap(problem) && !HasDrift(problem));
   StencilSetting setting{problem, regime, on_grid, tolerance <= 1e-6, nullptr};
   // Digits are dear on the grid and cheap elsewhere. A short maturity has a short step for theta.
   setting.problem.tolerance =
       on_grid ? tolerance / (setting.high_order ? 10 : 3)
               : std::max(tolerance * 1e-3 * std::min(1.0, claim.maturity.value_or(1)), 1e-12);
   if (setting.KeepsPlan()) {
-    setting.high_order = !claim.maturity;  // A perpetual's value bends sharply with the rate.
-    setting.problem.tolerance =
-        std::min(tolerance, (claim.maturity ? kToleranceOnOnePlan : 1) * DefaultTolerance(problem));
+    setting.high_order = true;  // A perpetual's value bends sharply with the rate.
+    setting.problem.tolerance = std::min(tolerance, DefaultTolerance(problem));
   }
   PERPETUA_ASSIGN_OR_RETURN(const Solved center, Solve(setting.problem, context));
   setting.center = center.solution;
@@ -314,6 +313,9 @@ absl::StatusOr<Stencil> MakeStencil(const StencilSetting& setting, Parameter par
   const Problem& problem = setting.problem;
   const bool is_timeless = !problem.claim.maturity && problem.IsConstant();
   if (problem.claim.maturity == 0.0 || (parameter == Parameter::kMaturity && is_timeless))
+    return Stencil{};
+  // A price is smooth in the variance, but at a kink, which a drift carries away from round spots.
+  if (parameter == Parameter::kVolatility && IsStillCap(problem) && HasDrift(problem))
     return Stencil{};
   return StencilMaker(setting, parameter, context).Make(longest_step);
 }
@@ -329,8 +331,7 @@ std::vector<double> EdgesOf(const Solution& solution, int regime) {
 }
 
 bool IsExercised(const Solution& solution, int regime, double point) {
-  return std::ranges::any_of(solution.Regions(regime),
-                             [&](Interval region) { return region.Contains(point); });
+  return Holds(solution.Regions(regime), point);
 }
 
 std::vector<double> ReachesOf(const Stencil& stencil, const Solution& center, int regime) {

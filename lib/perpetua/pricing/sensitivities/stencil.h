@@ -31,7 +31,7 @@ struct Stencil {
 // What the stencils of one request share.
 struct StencilSetting {
   // Whether the nearby solves keep the center's mesh and steps, so that most of its error cancels.
-  bool KeepsPlan() const { return on_grid && !problem.IsConstant(); }
+  bool KeepsPlan() const { return on_grid && !problem.IsConstant() && !problem.claim.maturity; }
   Problem problem;  // With the tolerance for the nearby solves.
   int regime;
   bool on_grid;
