@@ -7,6 +7,7 @@
 #include <cstdio>
 #include <fstream>
 #include <iterator>
+#include <optional>
 #include <random>
 #include <vector>
 
@@ -80,7 +81,7 @@ Contender Theirs(AnyScheme scheme) {
 }
 
 // In a chain, the put's own strike comes first. The others put the spot at 50% to 150% of them.
-Contender Ours(double tolerance, int strikes) {
+Contender Ours(std::optional<double> tolerance, int strikes, bool sensitivities = false) {
   Contender contender{.options_per_call = static_cast<double>(strikes)};
   for (const PutTerms& put : Puts()) {
     PriceRequest request{.model = Levy{.rate = put.rate,
@@ -89,6 +90,7 @@ Contender Ours(double tolerance, int strikes) {
                          .contract = {.strike = put.strike, .maturity = put.Maturity()},
                          .spots = {put.spot},
                          .tolerance = tolerance};
+    request.sensitivities = sensitivities;
     if (strikes > 1) {
       request.strikes = {*std::exchange(request.contract.strike, std::nullopt)};
       for (int i = 1; i < strikes; ++i)
@@ -122,6 +124,15 @@ PERPETUA_BENCHMARK(accurate_american_vs_quantlib) {
 }
 
 PERPETUA_BENCHMARK(chain_vs_quantlib) { return RatioAtEqualError(Scheme::kFast, kChainStrikes); }
+
+PERPETUA_BENCHMARK(default_american_vs_quantlib) {
+  return TimeRatio(Ours(std::nullopt, 1).AsTask(), QuantLibYardstick());
+}
+
+PERPETUA_BENCHMARK(american_greeks_vs_price) {
+  return TimeRatio(Ours(std::nullopt, 1, /*sensitivities=*/true).AsTask(),
+                   Ours(std::nullopt, 1).AsTask());
+}
 
 PERPETUA_STUDY(american_reference) {
   for (const PutTerms& put : Puts())

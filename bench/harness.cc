@@ -16,7 +16,6 @@ namespace perpetua::bench {
 namespace {
 
 constexpr double kSliceSeconds = 2e-3;
-constexpr double kRatioSeconds = 1.5;
 constexpr auto kLongestWait =
     std::chrono::seconds(6);  // On a busy machine, settle for fewer slices.
 constexpr size_t kLeastSlices = 3;
@@ -121,11 +120,11 @@ int Main(std::vector<std::string> names) {
 
 }  // namespace
 
-double TimeRatio(const Task& ours, const Task& theirs) {
+double TimeRatio(const Task& ours, const Task& theirs, double duration) {
   Slicer our_slices(ours);
   Slicer their_slices(theirs);
   std::vector<double> ratios;
-  RepeatFor(kRatioSeconds, [&] {
+  RepeatFor(duration, [&] {
     const double our_time = our_slices.RunSlice();
     ratios.push_back(our_time / their_slices.RunSlice());
   });

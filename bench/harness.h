@@ -28,8 +28,8 @@ struct Task {
 
 // The time of `ours` over that of `theirs`, in the thread's CPU time. The two run in short
 // alternating slices, so that both meet the same machine, and the median over slices is returned.
-// Prints both times.
-double TimeRatio(const Task& ours, const Task& theirs);
+// Prints both times, after about `duration` seconds.
+double TimeRatio(const Task& ours, const Task& theirs, double duration = 1.5);
 
 // The median seconds per item, from about `duration` seconds of running.
 double Seconds(const Task& task, double duration = 0.3);

@@ -3,7 +3,6 @@
 #include <ql/exercise.hpp>
 #include <ql/instruments/dividendvanillaoption.hpp>
 #include <ql/instruments/vanillaoption.hpp>
-#include <ql/pricingengines/vanilla/fdbatesvanillaengine.hpp>
 #include <ql/pricingengines/vanilla/fdblackscholesvanillaengine.hpp>
 #include <ql/pricingengines/vanilla/qdfpamericanengine.hpp>
 #include <ql/quotes/simplequote.hpp>
@@ -86,19 +85,6 @@ Pricer QuantLibDividendPut(const PutTerms& terms, const std::vector<CashDividend
   return PriceBy<ql::DividendVanillaOption>(
       terms, make_shared<ql::FdBlackScholesVanillaEngine>(ProcessOf(terms), nodes, nodes), dates,
       amounts);
-}
-
-Pricer QuantLibMertonPut(const PutTerms& terms, double intensity, NormalJumps jumps, int time_steps,
-                         int spot_nodes) {
-  constexpr double kVolatilityOfVariance = 1e-4;
-  constexpr int kVarianceNodes = 3;
-  const double variance = terms.volatility * terms.volatility;
-  const auto process = make_shared<ql::BatesProcess>(
-      Flat(terms.rate), Flat(terms.dividend_yield), Spot(terms), variance, 1.0, variance,
-      kVolatilityOfVariance, 0.0, intensity, jumps.mean, jumps.stddev);
-  return PriceBy(
-      terms, make_shared<ql::FdBatesVanillaEngine>(make_shared<ql::BatesModel>(process), time_steps,
-                                                   spot_nodes, kVarianceNodes));
 }
 
 Task QuantLibYardstick() {

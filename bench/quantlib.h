@@ -47,10 +47,6 @@ struct CashDividend {
 Pricer QuantLibDividendPut(const PutTerms& terms, const std::vector<CashDividend>& dividends,
                            int nodes);
 
-// FdBatesVanillaEngine with the variance held still, which is Merton's model.
-Pricer QuantLibMertonPut(const PutTerms& terms, double intensity, NormalJumps jumps, int time_steps,
-                         int spot_nodes);
-
 // The default PutTerms by the fast scheme: the unit of every benchmark named *_vs_quantlib that
 // QuantLib cannot price itself.
 Task QuantLibYardstick();
