@@ -33,100 +33,6 @@ constexpr double kAim = 0.5;      // Of the tolerance, for a finer plan.
 constexpr double kNearMiss = 10;  // Times the tolerance.
 constexpr double kNearMissWithJumps = 2;
 
-// Within so many nodes of a threshold the order is lower, and the estimate is raised by this
-// factor.
-constexpr int kThresholdNodes = 8;
-constexpr double kThresholdSafety = 2;
-
-// Richardson's extrapolation for an error of second order, on the finer mesh.
-Level Extrapolated(const Setting& setting, const LegPlan& plan, const Level& coarse,
-                   const Level& fine) {
-  Level level{fine.mesh, fine.at_nodes, {}};
-  const std::span<const double> nodes = fine.mesh.nodes();
-  std::vector<double> rough(nodes.size());
-  for (int regime = 0; regime < setting.regimes(); ++regime) {
-    auto& [values, stopped, trends] = level.at_nodes[regime];
-    coarse.slice.profiles[regime].Sample(nodes, rough, /*with_exercise=*/false);
-    for (size_t node = 0; node < nodes.size(); ++node) {
-      if (!stopped[node]) values[node] += (values[node] - rough[node]) / 3;
-    }
-  }
-  level.slice = MakeSlice(setting, setting.legs.back(), plan, level.mesh, level.at_nodes);
-  return level;
-}
-
-double Scaled(double error, double value) {
-  return error / std::max(1.0, std::abs(value) / kLargeValue);
-}
-
-// Near an end of the mesh, the value is uncertain by what it does on the way to the far node.
-void AddEndErrors(const Setting& setting, std::span<const double> nodes,
-                  std::span<const double> values, std::span<double> errors) {
-  const size_t top = nodes.size() - 1;
-  const double margin = EndMargin(setting);
-  const double growth = setting.payoff.Grows() ? 1 : 0;
-  const double low = setting.has_linear_ends ? 0 : std::abs(values[1] - values[0]);
-  const double high =
-      setting.has_linear_ends && growth > 0
-          ? 0
-          : std::abs(values[top - 1] -
-                     values[top] * std::exp(growth * (nodes[top - 1] - nodes[top])));
-  // A mesh may end early, where a rough solve exercised.
-  const size_t deepest = setting.payoff.Sign() > 0 ? top - 1 : 1;
-  const double missed = setting.stays_exercised && std::abs(nodes[deepest]) < kNear
-                            ? std::abs(values[deepest] - setting.payoff.At(nodes[deepest]).value)
-                            : 0;
-  for (size_t node = 0; node <= top; ++node) {
-    errors[node] += missed;
-    if (nodes[node] <= nodes[1] + margin) errors[node] += 2 * low;
-    if (nodes[node] >= nodes[top - 1] - margin)
-      errors[node] += 2 * high * std::exp(growth * (nodes[node] - nodes[top - 1]));
-  }
-}
-
-// Whether the order is as low everywhere as beside a threshold. A mesh can follow one kink that
-// nothing smooths, and others slip across it. At a negative rate, jumps cross a cap's kink both
-// ways.
-bool HasLowOrder(const Setting& setting) {
-  if (setting.payoff.IsCapped() && !setting.takes_cap && !setting.jumps.empty()) return true;
-  const Leg& today = setting.legs.back();
-  for (int regime = 0; regime < setting.regimes(); ++regime) {
-    if (today.motions[regime].variance == 0 &&
-        (setting.regimes() > 1 || setting.payoff.IsCapped()) &&
-        (setting.jumps.empty() || setting.jumps[regime].Smoothing(setting.legs.front().end) == 0)) {
-      return true;
-    }
-  }
-  return false;
-}
-
-void MeasureErrors(const Setting& setting, Estimate& estimate) {
-  const std::span<const double> nodes = estimate.level.mesh.nodes();
-  std::vector<double> values(nodes.size());
-  std::vector<double> changes(nodes.size());
-  const bool is_low = HasLowOrder(setting);
-  double of_phases = 0;
-  for (const RegimeJumps& jumps : setting.jumps)
-    of_phases = std::max(of_phases, setting.HasPhases() ? jumps.phases->error : 0);
-  for (size_t regime = 0; regime < estimate.rough.size(); ++regime) {
-    estimate.level.slice.profiles[regime].Sample(nodes, values);
-    estimate.rough[regime].Sample(nodes, changes);
-    const std::vector<uint8_t>& stopped = estimate.level.at_nodes[regime].stopped;
-    std::vector<double>& errors = estimate.errors.emplace_back(nodes.size());
-    for (size_t node = 0; node < nodes.size(); ++node) {
-      const bool is_beside =
-          is_low ||
-          stopped[std::max<ptrdiff_t>(static_cast<ptrdiff_t>(node) - kThresholdNodes, 0)] ||
-          stopped[std::min(node + kThresholdNodes, nodes.size() - 1)];
-      errors[node] =
-          (is_beside ? kThresholdSafety : 1) * std::abs(values[node] - changes[node]) + of_phases;
-      if (std::abs(nodes[node]) < kNear)
-        estimate.worst = std::max(estimate.worst, Scaled(errors[node], values[node]));
-    }
-    AddEndErrors(setting, nodes, values, errors);
-  }
-}
-
 // The part of the estimate that is due to the steps, from more of them on the coarsest mesh.
 absl::StatusOr<double> ErrorOfSteps(const Setting& setting, Plan plan, Context& context) {
   std::vector<Level> levels;
@@ -216,16 +122,6 @@ absl::StatusOr<Estimate> RunWithin(double limit, const Setting& setting, Plan pl
 }
 
 }  // namespace
-
-Estimate EstimateFrom(const Setting& setting, Plan plan, std::vector<Level> levels) {
-  Level best = Extrapolated(setting, plan.back(), levels[1], levels[2]);
-  Level rough = Extrapolated(setting, plan.back(), levels[0], levels[1]);
-  for (Level& level : levels) level.slice = {};
-  Estimate estimate{std::move(plan), std::move(best), std::move(levels),
-                    std::move(rough.slice.profiles)};
-  MeasureErrors(setting, estimate);
-  return estimate;
-}
 
 absl::StatusOr<Estimate> RunLevels(const Setting& setting, Plan plan, Planner* planner,
                                    Context& context) {
