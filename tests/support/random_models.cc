@@ -176,6 +176,16 @@ std::vector<LawKind> AllLaws() {
   return laws;
 }
 
+RandomOptions QuickOptions(bool maturity) {
+  return {.max_regimes = 2,
+          .laws = AllLaws(),
+          .max_phases = 3,
+          .volatility = {0.08, 1},
+          .zero_volatility_chance = 0,
+          .intensity = {0.05, 20},
+          .maturity = maturity};
+}
+
 Jumps RandomJumps(Random& random, LawKind kind, const RandomOptions& options) {
   const double size = MostlyUsual(random, options.jump_size, {0.03, 0.3});
   const double intensity =

@@ -50,6 +50,9 @@ struct RandomOptions {
   bool maturity = false;         // A day to 30 years.
 };
 
+// Every law, but not the extremes that take seconds.
+RandomOptions QuickOptions(bool maturity);
+
 // A valid request, with spots around the strike.
 PriceRequest RandomRequest(uint64_t seed, const RandomOptions& options = {});
 

@@ -22,16 +22,6 @@ namespace {
 
 int Cases() { return CountFromEnvironment("PERPETUA_GRID_CASES", 16); }
 
-// Every law, but not the extremes that take seconds.
-RandomOptions Quick() {
-  return {.max_regimes = 2,
-          .laws = AllLaws(),
-          .max_phases = 3,
-          .volatility = {0.08, 1},
-          .zero_volatility_chance = 0,
-          .intensity = {0.05, 20}};
-}
-
 // As Price, but on the grid whatever the problem.
 PriceResult PriceOnGrid(const PriceRequest& request) {
   const Process process(request.model);
@@ -53,7 +43,7 @@ PriceResult PriceOnGrid(const PriceRequest& request) {
 const Levy kMerton{.rate = 0.05, .volatility = 0.15, .jumps = {{0.1, NormalJumps{-0.9, 0.45}}}};
 
 TEST(Grid, AgreesWithThePhaseTypeSolver) {
-  RandomOptions options = Quick();
+  RandomOptions options = QuickOptions(/*maturity=*/false);
   options.laws = RandomOptions().laws;
   options.max_regimes = 3;
   options.zero_volatility_chance = 0.2;
@@ -69,7 +59,7 @@ TEST(Grid, AgreesWithThePhaseTypeSolver) {
 }
 
 TEST(Grid, AgreesWithTheFourierMethod) {
-  RandomOptions options = Quick();
+  RandomOptions options = QuickOptions(/*maturity=*/false);
   options.laws = GeneralLaws();
   options.max_regimes = 1;
   for (int seed = 0; seed < Cases(); ++seed) {
@@ -94,7 +84,7 @@ TEST(Grid, FindsBothEndsOfARegionBetweenNodes) {
 }
 
 TEST(Grid, PassesTheCheckerWithGeneralLawsInRegimes) {
-  RandomOptions options = Quick();
+  RandomOptions options = QuickOptions(/*maturity=*/false);
   options.laws = GeneralLaws();
   options.min_regimes = 2;
   options.powers_and_caps = true;

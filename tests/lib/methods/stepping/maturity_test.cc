@@ -24,17 +24,6 @@ namespace {
 
 int Cases() { return CountFromEnvironment("PERPETUA_STEPPING_CASES", 16); }
 
-// Every law, but not the extremes that take seconds.
-RandomOptions Quick() {
-  return {.max_regimes = 2,
-          .laws = AllLaws(),
-          .max_phases = 3,
-          .volatility = {0.08, 1},
-          .zero_volatility_chance = 0,
-          .intensity = {0.05, 20},
-          .maturity = true};
-}
-
 // As Price, but by steps whatever the problem.
 PriceResult PriceByStepping(const PriceRequest& request) {
   const double strike = *request.contract.strike;
@@ -108,7 +97,7 @@ TEST(Maturity, AgreesWithTheIntegralEquationAtEveryExtreme) {
 }
 
 TEST(Maturity, IsEuropeanWhereEarlyExerciseNeverPays) {
-  RandomOptions options = Quick();
+  RandomOptions options = QuickOptions(/*maturity=*/true);
   options.max_regimes = 1;
   for (int seed = 0; seed < 2 * Cases(); ++seed) {
     PriceRequest request = RandomRequest(seed, options);
@@ -129,7 +118,7 @@ TEST(Maturity, IsEuropeanWhereEarlyExerciseNeverPays) {
 }
 
 TEST(Maturity, IsNeverBelowTheEuropeanPrice) {
-  RandomOptions options = Quick();
+  RandomOptions options = QuickOptions(/*maturity=*/true);
   options.max_regimes = 1;
   options.negative_rates = true;
   for (int seed = 100; seed < 100 + Cases(); ++seed) {
@@ -145,7 +134,7 @@ TEST(Maturity, IsNeverBelowTheEuropeanPrice) {
 }
 
 TEST(Maturity, GivesPlainOptionsASoundShapeWithoutNoise) {
-  RandomOptions options = Quick();
+  RandomOptions options = QuickOptions(/*maturity=*/true);
   options.negative_rates = true;
   for (int seed = 0; seed < 2 * Cases(); ++seed) {
     options.max_regimes = 1 + seed % 2;
@@ -186,7 +175,7 @@ TEST(Maturity, HasGammasThatAddUpToTheDeltas) {
 }
 
 TEST(Maturity, RisesWithMaturityTowardThePerpetual) {
-  RandomOptions options = Quick();
+  RandomOptions options = QuickOptions(/*maturity=*/true);
   options.rate = {0.04, 0.2};
   options.zero_rate_chance = 0;
   options.powers_and_caps = true;
