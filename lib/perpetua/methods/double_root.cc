@@ -32,7 +32,7 @@ SolutionPtr OneTerm(const Exponential& term, RegionList regions, double relative
 
 SolutionPtr SolveAtDoubleRoot(const ConstantProblem& problem) {
   const Process& process = problem.process;
-  if (problem.maturity || process.size() > 1 || !process.HasConstantRates()) return nullptr;
+  if (process.size() > 1 || !process.HasConstantRates()) return nullptr;
   const Regime& regime = process[0];
   const Payoff& payoff = problem.payoff;
   const double rate = *regime.discount.Constant();

@@ -25,7 +25,7 @@ absl::StatusOr<SolutionPtr> SolvePhaseType(const ConstantProblem& problem, Conte
 absl::StatusOr<SolutionPtr> SolveByFourier(const ConstantProblem& problem, Context& context);
 
 // Perpetual, one regime, a constant negative rate, and a value on the very edge of infinity. Null
-// for every other problem.
+// for every other perpetual.
 SolutionPtr SolveAtDoubleRoot(const ConstantProblem& problem);
 
 // Aase's formula. Refuses a problem that it does not cover, naming the request's `method`.

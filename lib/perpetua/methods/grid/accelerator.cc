@@ -12,11 +12,6 @@ constexpr size_t kMaxDirections = 60;
 
 }  // namespace
 
-void Accelerator::Reset() {
-  directions_ = 0;
-  last_residual_.clear();
-}
-
 void Accelerator::AddDirection(std::span<const double> residual, std::span<const double> image) {
   const int size = static_cast<int>(residual.size());
   if (directions_ == kMaxDirections) directions_ = 0;

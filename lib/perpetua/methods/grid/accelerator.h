@@ -10,9 +10,6 @@ namespace perpetua::grid {
 // of recent images whose residuals combine to the least. On a linear map this is GMRES.
 class Accelerator {
  public:
-  // Forgets the map.
-  void Reset();
-
   // Takes f(x) in `image` and a scaled f(x) - x in `residual`, and leaves the next point in
   // `image`. Returns the work done.
   double Advance(std::span<const double> residual, std::span<double> image);

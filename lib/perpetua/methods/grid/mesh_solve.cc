@@ -39,7 +39,6 @@ struct RegimeSystem {
   ObstacleSolver solver;
   FarJumps far;
   double leaving;  // By a switch or by ruin.
-  std::vector<double> rates{};
   std::vector<Choice> choices{};
   std::vector<double> diagonal{};
 };
@@ -61,7 +60,7 @@ class MeshSolver {
 
   absl::StatusOr<MeshSolution> Run() && {
     PERPETUA_RETURN_IF_ERROR(Assemble());
-    SetPayoffAndRates();
+    SetRows();
     while (values().size() < stopped().size()) {
       values().insert(values().end(), obstacle_.begin(), obstacle_.end());
     }
@@ -115,39 +114,32 @@ class MeshSolver {
     return absl::OkStatus();
   }
 
-  void SetPayoffAndRates() {
-    const auto at = [&](int node) { return nodes()[node]; };
-    for (int i = 0; i < size_; ++i) obstacle_[i] = form_.Payoff(at(i)).value;
+  void SetRows() {
+    const std::vector<double>& y = nodes();
+    for (int i = 0; i < size_; ++i) obstacle_[i] = form_.Payoff(y[i]).value;
     for (int regime = 0; regime < form_.regimes(); ++regime) {
       RegimeSystem& system = systems_[regime];
-      system.rates.assign(size_, form_.Rate(regime, at(0)));
+      std::vector<double> rates(size_, form_.Rate(regime, y[0]));
       system.choices.resize(size_);
       // Saying what is known keeps ties, as at a rate of 0, from breaking the region up.
       const bool takes_cap = !form_.HasHalfLineRegions() && form_.NeverWaitsAtCap(regime);
       const double stops_below = takes_cap ? form_.Kink() : -kInfinity;
       for (int i = 0; i + 1 < size_; ++i) {
         if (i > 0 && !form_.HasConstantRates()) {
-          const double reach = 0.25 * (at(i + 1) - at(i - 1));
-          const double half = std::min({reach, at(i) - at(i - 1), at(i + 1) - at(i)});
-          system.rates[i] = form_.CellRate(regime, at(i), {at(i) - half, at(i) + half});
+          const double reach = 0.25 * (y[i + 1] - y[i - 1]);
+          const double half = std::min({reach, y[i] - y[i - 1], y[i + 1] - y[i]});
+          rates[i] = form_.CellRate(regime, y[i], {y[i] - half, y[i] + half});
         }
-        const bool may_stop = form_.MayExercise(regime, obstacle_[i], system.rates[i]);
+        const bool may_stop = form_.MayExercise(regime, obstacle_[i], rates[i]);
         system.choices[i] = may_stop ? Choice::kFree : Choice::kWait;
-        if (at(i) <= stops_below || at(i) > domain_.vanishes_above[regime])
+        if (y[i] <= stops_below || y[i] > domain_.vanishes_above[regime])
           system.choices[i] = Choice::kStop;
       }
       if (domain_.lower.stops[regime]) system.choices.front() = Choice::kStop;
       system.choices.back() = domain_.upper.stops[regime] ? Choice::kStop : Choice::kWait;
-      system.rates.back() = form_.Rate(regime, at(size_ - 1));
-    }
-  }
-
-  void SetDiagonals() {
-    for (RegimeSystem& system : systems_) {
-      system.diagonal.resize(size_);
-      const double common = kLeastShift + system.leaving;
-      std::ranges::transform(system.rates, system.diagonal.begin(),
-                             [common](double rate) { return common + rate; });
+      rates.back() = form_.Rate(regime, y.back());
+      system.diagonal = std::move(rates);
+      for (double& entry : system.diagonal) entry += kLeastShift + system.leaving;
       system.solver.SetDiagonal(system.diagonal);
     }
   }
@@ -179,7 +171,6 @@ class MeshSolver {
 
   // Solves min((rate - generator) v, v - payoff) = 0 from the values in place.
   absl::Status Solve() {
-    SetDiagonals();
     if (lagged_intensity_ == 0) return Sweep();
     // What a sweep leaves of the error is at most this multiple of the change that it made.
     const double least_diagonal = std::max(form_.LowestRate(), 1e-3);
@@ -194,7 +185,7 @@ class MeshSolver {
     }
     const double allowed = kIterationShare * form_.problem().tolerance;
     const double goal = std::max(allowed / leverage, kRoundingChange);
-    PERPETUA_ASSIGN_OR_RETURN(const LastSweep last, Iterate(goal, corrects));
+    PERPETUA_ASSIGN_OR_RETURN(const LastSweep last, Iterate(goal));
     const double change = last.change;
     solution_.iteration_error = change * (last.is_cycling ? kCycleLeverage : leverage);
     // Only a negative rate can leave the iteration without a fixed point, or with a negative one.
@@ -208,7 +199,7 @@ class MeshSolver {
   double CorrectorEntries() const { return 8.0 * size_ * form_.regimes() * form_.regimes(); }
 
   void PrepareCorrector() {
-    if (!corrector_) corrector_.emplace(form_, domain_, nodes());
+    corrector_.emplace(form_, domain_, nodes());
     for (int regime = 0; regime < form_.regimes(); ++regime) {
       corrector_->SetRegime(regime, systems_[regime].diagonal, systems_[regime].choices);
     }
@@ -220,8 +211,7 @@ class MeshSolver {
   };
 
   // Sweeps until the change is within `goal`, or stops falling.
-  absl::StatusOr<LastSweep> Iterate(double goal, bool corrects) {
-    accelerator_.Reset();
+  absl::StatusOr<LastSweep> Iterate(double goal) {
     double record = kInfinity;
     int hops = 0;
     for (int sweep = 1, idle = 0;; ++sweep, ++idle) {
@@ -229,7 +219,7 @@ class MeshSolver {
       const auto stops_before = idle > 2 ? std::ranges::count(stopped(), 1) : -1;
       PERPETUA_RETURN_IF_ERROR(Sweep());
       if (!solution_.is_finite) return LastSweep{kInfinity};
-      if (corrects) {
+      if (corrector_) {
         PERPETUA_RETURN_IF_ERROR(Spend(corrector_->Correct(residual_, stopped(), values())));
       }
       const double change = MeasureChange();
@@ -239,7 +229,7 @@ class MeshSolver {
       }
       if (stops_before >= 0 && std::abs(std::ranges::count(stopped(), 1) - stops_before) == 1)
         ++hops;
-      if (corrects && hops >= kHopsOfACycle && change < form_.problem().tolerance)
+      if (corrector_ && hops >= kHopsOfACycle && change < form_.problem().tolerance)
         return LastSweep{change, true};
       if (!(change > goal) || sweep == kMaxSweeps || idle == kMaxIdleSweeps)
         return LastSweep{change};

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "perpetua/numerics/bisect.h"
+#include "perpetua/problem/solution.h"
 
 namespace perpetua::grid {
 namespace {
@@ -243,9 +244,7 @@ void Profile::FitLinearTail(double tolerance) {
   knots_.erase(knots_.begin(), anchor);
 }
 
-bool Profile::Exercises(double y) const {
-  return std::ranges::any_of(regions_, [y](Interval region) { return region.Contains(y); });
-}
+bool Profile::Exercises(double y) const { return Holds(regions_, y); }
 
 Jet Profile::Tail::At(double offset) const {
   if (amplitude == 0) return {.value = constant};
