@@ -103,6 +103,14 @@ std::vector<std::vector<int>> UnlinkedParts(const Process& process) {
   return parts;
 }
 
+std::vector<int> RegimesOtherThan(std::span<const int> excluded, int size) {
+  std::vector<int> others;
+  for (int regime = 0; regime < size; ++regime) {
+    if (std::ranges::count(excluded, regime) == 0) others.push_back(regime);
+  }
+  return others;
+}
+
 absl::StatusOr<SolutionPtr> SolveInParts(const ConstantProblem& problem,
                                          std::vector<std::vector<int>> parts, Solver solver,
                                          Context& context) {

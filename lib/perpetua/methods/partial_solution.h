@@ -16,6 +16,9 @@ namespace perpetua {
 // The most parts into which the regimes fall, with no switch from one part to another.
 std::vector<std::vector<int>> UnlinkedParts(const Process& process);
 
+// Those of `size` regimes that are not `excluded`, rising.
+std::vector<int> RegimesOtherThan(std::span<const int> excluded, int size);
+
 // Solves each of the `parts` of a problem by itself. A part is a rising list of regimes that lead
 // to no others. The problem is worth infinity from any regime that is in no part, or in one that
 // `solver` finds unbounded. The solution keeps the problem's numbering of the regimes.

@@ -84,25 +84,21 @@ absl::StatusOr<SolutionPtr> SolveWithDates(const Problem& problem, double tolera
   }
   PERPETUA_ASSIGN_OR_RETURN(const std::vector<int> unbounded,
                             UnboundedWithDates(problem, tail.get(), context));
-  if (unbounded.empty() && HasEuropeanFormula(problem))
-    return SolveEuropean(problem, tolerance, context);
   const auto size = static_cast<int>(RegimesOf(problem.dynamics.model).size());
-  // One mesh serves unrelated regimes badly, and some of them may have a better method.
-  std::vector<std::vector<int>> parts(1);
-  if (unbounded.empty() && size > 1 && problem.IsConstant())
-    parts = UnlinkedParts(Process(problem.dynamics.model));
-  if (unbounded.empty() && parts.size() == 1)
-    return SolveByStepping(problem, tolerance, tail.get(), pattern, context);
-  for (int regime = 0; regime < size && !unbounded.empty(); ++regime) {
-    if (std::ranges::count(unbounded, regime) == 0) parts[0].push_back(regime);
-  }
   const auto solve = [&](std::span<const int> regimes) -> absl::StatusOr<SolutionPtr> {
     Problem part = RestrictedTo(problem, regimes);
     part.tolerance = tolerance;
     PERPETUA_ASSIGN_OR_RETURN(Solved solved, Solve(part, context));
     return std::move(solved.solution);
   };
-  return SolveInParts(size, std::move(parts), solve);
+  if (!unbounded.empty()) return SolveInParts(size, {RegimesOtherThan(unbounded, size)}, solve);
+  if (HasEuropeanFormula(problem)) return SolveEuropean(problem, tolerance, context);
+  // One mesh serves unrelated regimes badly, and some of them may have a better method.
+  if (size > 1 && problem.IsConstant()) {
+    std::vector<std::vector<int>> parts = UnlinkedParts(Process(problem.dynamics.model));
+    if (parts.size() > 1) return SolveInParts(size, std::move(parts), solve);
+  }
+  return SolveByStepping(problem, tolerance, tail.get(), pattern, context);
 }
 
 }  // namespace

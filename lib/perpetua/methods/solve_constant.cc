@@ -93,11 +93,8 @@ absl::StatusOr<SolutionPtr> SolveExactly(const ConstantProblem& problem, Context
   if (problem.maturity) return SolveByIntegralEquation(problem, context);
   PERPETUA_ASSIGN_OR_RETURN(const std::vector<int> unbounded, UnboundedRegimes(problem, context));
   if (unbounded.empty()) return SolveFinite(problem, context);
-  std::vector<int> finite;
-  for (int i = 0; i < problem.process.size(); ++i) {
-    if (!std::ranges::binary_search(unbounded, i)) finite.push_back(i);
-  }
-  return SolveInParts(problem, {std::move(finite)}, SolveFinite, context);
+  return SolveInParts(problem, {RegimesOtherThan(unbounded, problem.process.size())}, SolveFinite,
+                      context);
 }
 
 }  // namespace

@@ -57,33 +57,31 @@ absl::Status SettleDeltas(const Contract& contract, Traits traits, const Problem
   for (size_t i = 0; i < entries.size(); ++i) {
     if (!is_sure(*solved, i)) pending.push_back(i);
   }
-  std::optional<Attempt> attempt;
-  if (!pending.empty()) attempt = {problem, solved};
+  if (pending.empty()) return absl::OkStatus();
+  const auto waits = [&](size_t i) { return result.exercise_now[offset + i] == 0; };
+  bool is_contradicted = false;
+  std::optional<Attempt> attempt = Attempt{problem, solved};
   while (!pending.empty()) {
     PERPETUA_ASSIGN_OR_RETURN(attempt, Finer(*attempt, context));
-    bool is_rough = false;
-    std::vector<size_t> unsure;
-    for (const size_t i : pending) {
-      const bool waits = result.exercise_now[offset + i] == 0;
-      is_rough |= !attempt && waits;
-      if (!attempt) continue;
+    if (!attempt) break;
+    for (const size_t i : std::exchange(pending, {})) {
       PriceResult own;
       PERPETUA_RETURN_IF_ERROR(AppendPrices(contract, traits, *attempt->solved->solution,
                                             solved->tolerance, entries.Only(i), context, own));
-      // The Greeks must go with exercise_now, which the finer solve contradicts.
-      is_rough |= waits != (own.exercise_now[0] == 0) &&
-                  !IsAtThreshold(*solved->solution, entries, i, contract.power);
-      if (waits != (own.exercise_now[0] == 0)) continue;
+      // The Greeks must go with exercise_now.
+      if (waits(i) != (own.exercise_now[0] == 0)) {
+        is_contradicted |= !IsAtThreshold(*solved->solution, entries, i, contract.power);
+        continue;
+      }
       result.deltas[offset + i] = own.deltas[0];
       result.gammas[offset + i] = own.gammas[0];
-      if (!is_sure(*attempt->solved, i)) unsure.push_back(i);
+      if (!is_sure(*attempt->solved, i)) pending.push_back(i);
     }
-    if (is_rough) {
-      AddWarning({WarningCode::kApproximation,
-                  "the Greeks are rough at some spot, which is beside a threshold or a kink"},
-                 result);
-    }
-    pending = std::move(unsure);
+  }
+  if (is_contradicted || std::ranges::any_of(pending, waits)) {
+    AddWarning({WarningCode::kApproximation,
+                "the Greeks are rough at some spot, which is beside a threshold or a kink"},
+               result);
   }
   return absl::OkStatus();
 }

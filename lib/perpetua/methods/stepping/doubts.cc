@@ -44,13 +44,13 @@ void AddEdges(const Setting& setting, const Profile& best, const Profile& rough,
   const std::span<const double> nodes = best.nodes();
   for (const Kink& threshold : best.kinks()) {
     const double edge = threshold.position;
+    if (edge == setting.payoff.Kink()) continue;
     const auto above = std::upper_bound(nodes.begin() + 1, nodes.end() - 1, edge);
     double distance = rough.kinks().empty() ? 0 : kInfinity;
     for (const Kink& other : rough.kinks())
       distance = std::min(distance, std::abs(other.position - edge));
     distance = 2 * std::max(distance, above[0] - above[-1]);
     for (const auto& [lower, upper] : best.regions()) {
-      if (edge == setting.payoff.Kink()) break;
       if (edge == lower) doubts.push_back({edge, std::min(edge + distance, upper)});
       if (edge == upper) doubts.push_back({std::max(edge - distance, lower), edge});
     }

@@ -34,9 +34,8 @@ double AllowedError(double tolerance) {
   constexpr double kPerTolerance = 100;
   constexpr double kLeast = 1e-5;
   constexpr double kAtLoosestDefault = 5e-4;
-  return std::max(std::min(kPerTolerance * tolerance,
-                           std::max(kAtLoosestDefault, kPerTolerance / 2 * tolerance)),
-                  kLeast);
+  const double most = kPerTolerance * tolerance;
+  return std::max(std::clamp(kAtLoosestDefault, most / 2, most), kLeast);
 }
 
 // Fills the columns at entries where one waits.
