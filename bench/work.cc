@@ -10,6 +10,8 @@
 #include "bench/harness.h"
 #include "perpetua/fluctuation/analytics.h"
 #include "perpetua/pricing/implied_volatility.h"
+#include "perpetua/quotes/calibrate.h"
+#include "perpetua/quotes/chain.h"
 
 namespace perpetua::bench {
 namespace {
@@ -120,6 +122,14 @@ std::vector<Case> PricingCases() {
   return cases;
 }
 
+std::vector<Quote> PutQuotes() {
+  std::vector<Quote> quotes;
+  for (const double strike : Spread(70, 100, 30))
+    quotes.push_back({.contract = {.strike = strike, .maturity = 0.5},
+                      .price = 5 * std::exp(0.09 * (strike - 100))});
+  return quotes;
+}
+
 std::vector<Case> OtherCases() {
   const std::vector<double> points = Spread(0.01, 1, 2000);
   const auto scale_functions = [points](const Levy& levy) {
@@ -139,6 +149,16 @@ std::vector<Case> OtherCases() {
           {"two-sided exit",
            [=](Context& context) {
              Checked(EvaluateTwoSidedExit({regimes, 0, 1, points, 0}, context));
+           }},
+          {"chain of quotes",
+           [](Context& context) {
+             Checked(ImplyChain({BlackScholes(), {.dividends = {{0.2, 1}}}, 100, 0, PutQuotes()},
+                                context));
+           }},
+          {"fit",
+           [](Context& context) {
+             Checked(Calibrate({With(0.15, {2, NormalJumps{-0.1, 0.1}}), {}, 100, 0, PutQuotes()},
+                               context));
            }},
           {"implied volatility", [](Context& context) {
              const PriceRequest request{BlackScholes(), {.strike = 100, .maturity = 1}, {100}};

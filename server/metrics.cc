@@ -8,8 +8,8 @@
 
 #include "prometheus/metric_family.h"
 #include "prometheus/text_serializer.h"
-#include "server/api/batch.h"
 #include "server/api/errors.h"
+#include "server/api/items.h"
 #include "server/log.h"
 
 namespace perpetua::server {

@@ -244,5 +244,32 @@ PERPETUA_BENCHMARK(tenfold_batch_memory) {
   return large / growth(10'000);
 }
 
+// The same for American puts with dividends at 30 expiries, each with a bid and an ask.
+PERPETUA_BENCHMARK(tenfold_chain_memory) {
+  const auto growth = [](int quotes) {
+    auto chain =
+        test::FromJson<v1::ImplyChainRequest>(R"({"model": {"levy": {"rate": 0.05}}, "spot": 100,
+        "market": {"dividends": [{"time": 0.1, "amount": 0.5}, {"time": 0.35, "amount": 0.5}]}})");
+    for (int i = 0; i < quotes; ++i) {
+      v1::Quote& quote = *chain.add_quotes();
+      quote.mutable_contract()->mutable_put()->set_strike(90 + 10.0 * i / quotes);
+      quote.mutable_contract()->set_maturity(0.02 * (1 + i % 30));
+      quote.set_bid(0.5 + 2.0 * i / quotes);
+      quote.set_ask(quote.bid() + 0.1);
+    }
+    const Target server;
+    server.Price(Book(10));
+    const double before = server.process().PeakMegabytes();
+    const test::Reply reply = test::Connection(server.process().address())
+                                  .Call("PricingService/ImplyChain", chain.SerializeAsString());
+    if (!reply.status.ok()) throw std::runtime_error(reply.status.ToString());
+    const double megabytes = server.process().PeakMegabytes() - before;
+    std::fprintf(stderr, "  %d quotes take %.1f MB\n", quotes, megabytes);
+    return megabytes;
+  };
+  const double large = growth(70'000);
+  return large / growth(7'000);
+}
+
 }  // namespace
 }  // namespace perpetua::bench

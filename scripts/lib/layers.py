@@ -9,7 +9,7 @@ from includes import included_names
 
 # The folders of lib/perpetua/, from the lowest. Each may use those before it.
 _LAYERS = ["base", "cache", "numerics", "model", "fluctuation", "problem", "methods", "pricing",
-           "measure"]
+           "quotes", "measure"]
 _LIBRARY = [f"lib/perpetua/{layer}" for layer in _LAYERS]
 _PLUMBING = {"lib/perpetua/base", "lib/perpetua/cache"}
 

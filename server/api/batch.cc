@@ -8,7 +8,7 @@
 #include "perpetua/model/limits.h"
 #include "perpetua/v1/pricing.pb.h"
 #include "server/api/errors.h"
-#include "server/api/strict_parse.h"
+#include "server/api/items.h"
 #include "server/api/wire.h"
 
 namespace perpetua::api {
@@ -28,46 +28,20 @@ size_t CountPoints(std::string_view request) {
   return std::max(spot_bytes, strike_bytes) / sizeof(double);
 }
 
-// Whether Protobuf accepts the text, which it does only for UTF-8.
-bool IsValidText(std::string_view text) {
-  if (std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; })) return true;
-  std::string message;
-  AppendBytesField(v1::PriceRequest::kIdFieldNumber, text, message);
-  return v1::PriceRequest().ParseFromString(message);
-}
-
 }  // namespace
 
 absl::StatusOr<std::vector<std::string_view>> SplitBatch(std::string_view batch) {
   const Field field("requests");
-  std::vector<std::string_view> items;
-  size_t count = 0;
+  PERPETUA_ASSIGN_OR_RETURN(
+      Items split,
+      SplitItems(batch, v1::BatchPriceRequest::kRequestsFieldNumber, field, kMaxBatchItems));
+  if (WireReader reader(split.rest); reader.Next())
+    return UnknownFieldError(Field(), reader.number());
   size_t points = 0;
-  WireReader reader(batch);
-  while (reader.Next()) {
-    if (reader.number() != v1::BatchPriceRequest::kRequestsFieldNumber) {
-      return UnknownFieldError(Field(), reader.number());
-    }
-    if (reader.type() != WireType::kBytes) return MalformedError(field);
-    if (++count > kMaxBatchItems) continue;
-    items.push_back(reader.payload());
-    points += CountPoints(reader.payload());
-  }
-  if (reader.malformed()) return MalformedError(Field());
-  PERPETUA_RETURN_IF_ERROR(field.RequireAtMost(count, kMaxBatchItems));
-  if (points <= kMaxPoints) return items;
+  for (const std::string_view item : split.items) points += CountPoints(item);
+  if (points <= kMaxPoints) return std::move(split.items);
   return field.Error("has " + std::to_string(points) + " spots and strikes in all; the limit is " +
                      std::to_string(kMaxPoints));
-}
-
-std::string_view IdOf(std::string_view request) {
-  std::string_view id;
-  for (WireReader reader(request); reader.Next();) {
-    if (reader.number() == v1::PriceRequest::kIdFieldNumber && reader.type() == WireType::kBytes) {
-      id = reader.payload();
-    }
-  }
-  return id.size() <= kMaxIdBytes && IsValidText(id) ? id : std::string_view();
 }
 
 std::string EncodeResult(std::string_view request, uint64_t sequence,

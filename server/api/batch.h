@@ -10,17 +10,13 @@
 
 #include "absl/status/statusor.h"
 
-// The items of batches and streams. They stay encoded, so that each is parsed by the thread that
-// prices it, and one that is malformed fails alone.
+// The items of batches and streams, and their results.
 namespace perpetua::api {
 
 inline constexpr size_t kMaxBatchItems = 100'000;
 
 // The PriceRequests inside a BatchPriceRequest, after checking the limits of the whole.
 absl::StatusOr<std::vector<std::string_view>> SplitBatch(std::string_view batch);
-
-// The id of a PriceRequest, or nothing if it has none that is valid.
-std::string_view IdOf(std::string_view request);
 
 // The PriceResult for a PriceRequest and the answer that Price gave it, which is used up.
 std::string EncodeResult(std::string_view request, uint64_t sequence,

@@ -323,8 +323,16 @@ Market ReadMarket(const v1::Market& market, const Field& field, Reader& reader) 
   return result;
 }
 
-void WriteModel(const Model& model, Writer& writer, v1::Model& out) {
+void WriteModel(const Model& model, Writer& writer, v1::Model& out, Supplied supplied) {
   std::visit([&](const auto& kind) { Write(kind, writer, out); }, model);
+  const auto leave_to_curves = [&](v1::Levy& levy) {
+    if (supplied.rate) levy.clear_rate();
+    if (supplied.volatility) levy.clear_volatility();
+  };
+  if (out.has_levy()) leave_to_curves(*out.mutable_levy());
+  if (out.has_regime_switching()) {
+    for (v1::Levy& levy : *out.mutable_regime_switching()->mutable_regimes()) leave_to_curves(levy);
+  }
 }
 
 }  // namespace perpetua::api

@@ -19,12 +19,16 @@ struct Supplied {
   bool sought_volatility = false;  // With one regime, it is the unknown.
 };
 
+inline Supplied SuppliedBy(const v1::Market& market, bool seeks_volatility = false) {
+  return {market.has_rates(), market.has_yields(), market.has_volatilities(), seeks_volatility};
+}
+
 JumpLaw ReadJumpLaw(const v1::Jumps& jumps, const Field& field, Reader& reader);
 Levy ReadLevy(const v1::Levy& levy, const Field& field, Reader& reader, Supplied supplied = {});
 Model ReadModel(const v1::Model& model, const Field& field, Reader& reader, Supplied supplied = {});
 Market ReadMarket(const v1::Market& market, const Field& field, Reader& reader);
 
-void WriteModel(const Model& model, Writer& writer, v1::Model& out);
+void WriteModel(const Model& model, Writer& writer, v1::Model& out, Supplied supplied = {});
 
 }  // namespace perpetua::api
 

@@ -3,8 +3,10 @@
 #include "perpetua/base/status_macros.h"
 #include "perpetua/pricing/implied_volatility.h"
 #include "perpetua/pricing/price.h"
+#include "server/api/contracts.h"
 #include "server/api/fields.h"
 #include "server/api/models.h"
+#include "server/api/warnings.h"
 
 namespace perpetua::api {
 namespace {
@@ -24,42 +26,11 @@ static_assert(Same(Method::kUnspecified, v1::METHOD_UNSPECIFIED) &&
                   Same(Method::kLattice, v1::METHOD_LATTICE),
               "Methods are converted by number");
 
-v1::WarningCode ToMessage(WarningCode code) {
-  switch (code) {
-    case WarningCode::kToleranceNotMet:
-      return v1::WARNING_CODE_TOLERANCE_NOT_MET;
-    case WarningCode::kLatticeTruncated:
-      return v1::WARNING_CODE_LATTICE_TRUNCATED;
-    case WarningCode::kApproximation:
-      return v1::WARNING_CODE_APPROXIMATION;
-  }
-  return v1::WARNING_CODE_UNSPECIFIED;
-}
-
-Contract ReadContract(const v1::Contract& contract, const Field& field, Reader& reader) {
-  if (contract.kind_case() == v1::Contract::KIND_NOT_SET) {
-    reader.Refuse(field, "has neither put nor call; it must have one");
-  }
-  const v1::Payoff& payoff = contract.has_call() ? contract.call() : contract.put();
-  return {.type = contract.has_call() ? OptionType::kCall : OptionType::kPut,
-          .strike = PERPETUA_OPTIONAL(payoff, strike),
-          .power = payoff.has_power() ? payoff.power() : 1,
-          .cap = PERPETUA_OPTIONAL(payoff, cap),
-          .maturity = PERPETUA_OPTIONAL(contract, maturity),
-          .steps = PERPETUA_OPTIONAL(contract, steps),
-          .exercise = contract.exercise() == v1::EXERCISE_EUROPEAN   ? ExerciseStyle::kEuropean
-                      : contract.exercise() == v1::EXERCISE_BERMUDAN ? ExerciseStyle::kBermudan
-                                                                     : ExerciseStyle::kAmerican,
-          .exercise_times = ToVector(contract.exercise_times()),
-          .first_exercise = contract.first_exercise()};
-}
-
 PriceRequest ReadRequest(const v1::PriceRequest& request, const Field& field, Reader& reader,
                          bool seeks_volatility) {
   const v1::Market& market = request.market();
-  const Supplied supplied{market.has_rates(), market.has_yields(), market.has_volatilities(),
-                          seeks_volatility};
-  return {.model = ReadModel(request.model(), field["model"], reader, supplied),
+  return {.model = ReadModel(request.model(), field["model"], reader,
+                             SuppliedBy(market, seeks_volatility)),
           .contract = ReadContract(request.contract(), field["contract"], reader),
           .spots = ToVector(request.spots()),
           .strikes = ToVector(request.strikes()),
@@ -69,15 +40,6 @@ PriceRequest ReadRequest(const v1::PriceRequest& request, const Field& field, Re
           .sensitivities = request.sensitivities(),
           .market = request.has_market() ? ReadMarket(market, field["market"], reader) : Market{},
           .region_times = ToVector(request.region_times())};
-}
-
-template <typename Response>
-void WriteWarnings(const std::vector<Warning>& warnings, Response& response) {
-  for (const Warning& warning : warnings) {
-    v1::Warning& out = *response.add_warnings();
-    out.set_code(ToMessage(warning.code));
-    out.set_message(warning.message);
-  }
 }
 
 template <typename Region, typename Message>

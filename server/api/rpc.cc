@@ -9,6 +9,7 @@
 #include "server/api/analytics.h"
 #include "server/api/batch.h"
 #include "server/api/pricing.h"
+#include "server/api/quotes.h"
 #include "server/api/strict_parse.h"
 
 namespace perpetua::api {
@@ -67,6 +68,12 @@ std::span<const Rpc> AllRpcs() {
           &HandleStreamItem},
       Unary<v1::ImplyVolatilityRequest, v1::ImplyVolatilityResponse, ImplyVolatility>(
           "/perpetua.v1.PricingService/ImplyVolatility", Rpc::Kind::kUncached),
+      Rpc{"/perpetua.v1.PricingService/ImplyChain", Rpc::Kind::kUncached,
+          &v1::ImplyChainRequest::default_instance(), &v1::ImplyChainResponse::default_instance(),
+          &ImplyChain},
+      Rpc{"/perpetua.v1.PricingService/Calibrate", Rpc::Kind::kUncached,
+          &v1::CalibrateRequest::default_instance(), &v1::CalibrateResponse::default_instance(),
+          &Calibrate},
       Unary<v1::FactorizeRequest, v1::FactorizeResponse, Factorize>(
           "/perpetua.v1.AnalyticsService/Factorize"),
       Unary<v1::EvaluateScaleFunctionsRequest, v1::EvaluateScaleFunctionsResponse,

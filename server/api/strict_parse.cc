@@ -35,6 +35,8 @@ size_t LimitOf(const FieldDescriptor& field) {
       {"probabilities", kMaxTableEntries},
       {"intensities", kMaxTableEntries},
       {"assets", kMaxAssets},
+      {"parameters", kMaxFitParameters},
+      {"paths", kMaxTableEntries},
       {"dividends", kMaxDates},
       {"exercise_times", kMaxDates},
       {"region_times", kMaxDates},
@@ -105,7 +107,7 @@ absl::Status CheckMessage(std::string_view bytes, const Descriptor& type, const 
   bool has_messages = false;
   PERPETUA_RETURN_IF_ERROR(CheckFields(bytes, type, path, has_messages));
   if (!has_messages) return absl::OkStatus();
-  size_t index = 0;  // No request type has two lists of messages.
+  size_t index = 0;  // No message that is parsed whole has two lists of messages.
   for (WireReader reader(bytes); reader.Next();) {
     if (reader.type() != WireType::kBytes) continue;
     const FieldDescriptor& field = *type.FindFieldByNumber(reader.number());
@@ -120,11 +122,12 @@ absl::Status CheckMessage(std::string_view bytes, const Descriptor& type, const 
 
 }  // namespace
 
-absl::Status ParseStrictly(std::string_view bytes, google::protobuf::Message& message) {
+absl::Status ParseStrictly(std::string_view bytes, google::protobuf::Message& message,
+                           const Field& field) {
   int messages = 0;
-  PERPETUA_RETURN_IF_ERROR(CheckMessage(bytes, *message.GetDescriptor(), Field(), messages));
+  PERPETUA_RETURN_IF_ERROR(CheckMessage(bytes, *message.GetDescriptor(), field, messages));
   if (message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) return absl::OkStatus();
-  return MalformedError(Field());
+  return MalformedError(field);
 }
 
 }  // namespace perpetua::api

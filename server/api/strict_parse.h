@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "absl/status/status.h"
+#include "perpetua/model/field.h"
 
 namespace google::protobuf {
 class Message;
@@ -18,7 +19,8 @@ inline constexpr size_t kMaxIdBytes = 256;
 
 // Parses `bytes` into `message`. An unknown field or enum value at any depth, a list or an id over
 // its limit, and malformed bytes are INVALID_ARGUMENT.
-absl::Status ParseStrictly(std::string_view bytes, google::protobuf::Message& message);
+absl::Status ParseStrictly(std::string_view bytes, google::protobuf::Message& message,
+                           const Field& field = Field());
 
 }  // namespace perpetua::api
 

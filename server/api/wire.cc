@@ -18,7 +18,9 @@ void AppendTag(int number, WireType type, std::string& message) {
 
 bool WireReader::Next() {
   if (rest_.empty() || malformed_) return false;
+  const std::string_view before = rest_;
   malformed_ = !ReadField();
+  encoded_ = before.substr(0, before.size() - rest_.size());
   return !malformed_;
 }
 

@@ -24,6 +24,7 @@ class WireReader {
   WireType type() const { return type_; }
   uint64_t varint() const { return varint_; }            // For kVarint.
   std::string_view payload() const { return payload_; }  // For the other types.
+  std::string_view encoded() const { return encoded_; }  // The whole field.
 
  private:
   bool ReadVarint(uint64_t& value);
@@ -36,6 +37,7 @@ class WireReader {
   WireType type_ = WireType::kVarint;
   uint64_t varint_ = 0;
   std::string_view payload_;
+  std::string_view encoded_;
 };
 
 // Each appends one field to an encoded message.

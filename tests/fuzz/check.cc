@@ -111,7 +111,8 @@ std::string ResponseFault(std::string_view input, const std::string& bytes) {
   const std::unique_ptr<google::protobuf::Message> request = RequestOf(input);
   if (request == nullptr) {
     // Only an item may be malformed.
-    const bool items = rpc.kind == api::Rpc::Kind::kBatch || rpc.kind == api::Rpc::Kind::kStream;
+    const bool items = rpc.kind == api::Rpc::Kind::kBatch || rpc.kind == api::Rpc::Kind::kStream ||
+                       rpc.request == &v1::ImplyChainRequest::default_instance();
     return items ? "" : "a malformed request was answered";
   }
   switch (rpc.kind) {

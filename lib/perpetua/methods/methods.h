@@ -53,6 +53,13 @@ absl::StatusOr<SolutionPtr> SolveByStepping(const Problem& problem, double toler
                                             const Solution* tail, const Solution* pattern,
                                             Context& context);
 
+// For the many solves that a chain of quotes needs: a plain option with a maturity, under
+// Black-Scholes with one positive volatility and any other dates. The solution gives values and
+// MeasuredError() alone, in the money as far as the log moneyness `deepest`. `tolerance` sets the
+// effort, and is not checked. Null if the mesh would be too large.
+absl::StatusOr<SolutionPtr> SolveByTrinomial(const Problem& problem, double tolerance,
+                                             double deepest, Context& context);
+
 }  // namespace perpetua
 
 #endif  // PERPETUA_METHODS_METHODS_H_

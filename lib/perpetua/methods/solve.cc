@@ -130,6 +130,11 @@ double DefaultTolerance(const Problem& problem) {
   return process.IsBlackScholes() ? 1e-6 : 1e-5;
 }
 
+bool IsSolvedOnMesh(const Problem& problem) {
+  constexpr double kTightestDefaultOnMesh = 1e-6;  // Every other method's is tighter.
+  return DefaultTolerance(problem) >= kTightestDefaultOnMesh;
+}
+
 absl::StatusOr<Solved> Solve(const Problem& problem, Context& context, const Solution* pattern) {
   PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerSolve));
   if (!std::isfinite(problem.origin) && problem.claim.maturity != 0.0) {

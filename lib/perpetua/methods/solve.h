@@ -42,6 +42,9 @@ Problem Simplest(Problem problem);
 // The tolerance for a problem that gives none.
 double DefaultTolerance(const Problem& problem);
 
+// Whether the time engine or the grid solves it. Only their cost depends much on the tolerance.
+bool IsSolvedOnMesh(const Problem& problem);
+
 }  // namespace perpetua
 
 #endif  // PERPETUA_METHODS_SOLVE_H_

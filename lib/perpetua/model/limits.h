@@ -13,6 +13,9 @@ inline constexpr size_t kMaxTableEntries = 1024;  // Discrete returns, or points
 inline constexpr size_t kMaxAssets = 2 * kMaxTableEntries;
 // Dividends, points of a curve, exercise times, or region times.
 inline constexpr size_t kMaxDates = 1024;
+inline constexpr size_t kMaxChainQuotes = 200'000;
+inline constexpr size_t kMaxFitQuotes = 20'000;
+inline constexpr size_t kMaxFitParameters = 64;
 inline constexpr size_t kMaxLatticeNodes = 2'000'000;
 
 }  // namespace perpetua

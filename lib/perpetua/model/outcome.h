@@ -21,7 +21,16 @@ enum class Method {
   kLattice,
 };
 
-enum class WarningCode { kToleranceNotMet, kLatticeTruncated, kApproximation };
+enum class WarningCode {
+  kToleranceNotMet,
+  kLatticeTruncated,
+  kApproximation,
+  kDoubtfulQuote,  // It has no bid, is repeated, or seems stale.
+  kQuoteLeftOut,
+  kParameterOnBound,
+  kParameterNotDetermined,
+  kNotConverged,
+};
 
 struct Warning {
   WarningCode code = WarningCode::kToleranceNotMet;

@@ -67,6 +67,12 @@ class Solution : public CacheValue {
     return std::nullopt;
   }
 
+  // The error at one point as it was measured, which may be far below what is claimed for all.
+  virtual double MeasuredError(int regime, double point, double value) const {
+    return LocalError(regime, {&point, 1}, {&value, 1})
+        .value_or(summary_.absolute_error + summary_.relative_error * value);
+  }
+
   // Where delta or gamma may miss what is promised of it.
   virtual std::span<const Interval> Doubts(int /*regime*/) const { return {}; }
 

@@ -1,5 +1,6 @@
 #include "perpetua/methods/european/spectrum.h"
 
+#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -59,11 +60,13 @@ struct PanelWeights {
 using Samples = std::array<Panel::Coefficient, kNodes>;
 
 Panel::Coefficient Weigh(const std::array<double, kNodes>& weights, const Samples& samples) {
-  Panel::Coefficient sum{};
-  for (int node = 0; node < kNodes; ++node) {
-    for (size_t i = 0; i < sum.size(); ++i) sum[i] += weights[node] * samples[node][i];
-  }
-  return sum;
+  using Column = Eigen::Array<double, std::tuple_size_v<Panel::Coefficient>, 1>;
+  Column sum = Column::Zero();
+  for (int node = 0; node < kNodes; ++node)
+    sum += weights[node] * Column::Map(samples[node].data());
+  Panel::Coefficient coefficient;
+  Column::Map(coefficient.data()) = sum;
+  return coefficient;
 }
 
 Panel MakePanel(double center, double half_width, const Samples& samples) {

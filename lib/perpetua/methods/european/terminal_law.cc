@@ -32,6 +32,29 @@ Eigen::MatrixXcd MatrixExpm1(Eigen::MatrixXcd a) {
   return sum;
 }
 
+// Multiplies two means by the exponential of [first, up; down, second], from its eigenvalues. Each
+// is found as a shift of its own diagonal entry, which keeps the digits of a slow regime too.
+void ApplyExponential(Complex first, double up, double down, Complex second,
+                      std::span<Complex> means) {
+  const Complex half_gap = 0.5 * (first - second);
+  const double unit =
+      std::max({std::abs(half_gap.real()), std::abs(half_gap.imag()), up, down, 1.0});
+  Complex root =
+      unit * std::sqrt((half_gap / unit) * (half_gap / unit) + (up / unit) * (down / unit));
+  if ((root * std::conj(half_gap)).real() < 0) root = -root;
+  const Complex shift = up > 0 && down > 0 ? up * (down / (half_gap + root)) : 0;
+  // The eigenvalues are first + shift and second - shift, which is less by twice the root.
+  const bool is_first_larger = root.real() >= 0;
+  const Complex fall = is_first_larger ? -2.0 * root : 2.0 * root;
+  const Complex slope = fall != 0.0 ? Expm1(fall) / fall : 1;
+  const Complex wide = 2.0 * half_gap + shift;
+  const Complex factor = std::exp(is_first_larger ? first + shift : second - shift);
+  const Complex of_first = (is_first_larger ? -shift : wide) * means[0] + up * means[1];
+  const Complex of_second = (is_first_larger ? -wide : shift) * means[1] + down * means[0];
+  means[0] = factor * (means[0] + slope * of_first);
+  means[1] = factor * (means[1] + slope * of_second);
+}
+
 // Whether a curve moves all regimes' drifts alike, and their discount rates too.
 bool MovesRegimesAlike(const Model& model) {
   const std::span<const Levy> regimes = RegimesOf(model);
@@ -118,6 +141,13 @@ void TerminalLaw::Propagate(GrowthOf growth, std::span<Complex> from_regimes) co
   Eigen::Map<Eigen::VectorXcd> means(from_regimes.data(), size);
   means.setOnes();
   for (auto leg = legs_.rbegin(); leg != legs_.rend(); ++leg) {
+    if (size == 2) {
+      const double up = leg->length * leg->process.Switching(0, 1);
+      const double down = leg->length * leg->process.Switching(1, 0);
+      ApplyExponential(leg->length * growth(*leg, 0) - up, up, down,
+                       leg->length * growth(*leg, 1) - down, from_regimes);
+      continue;
+    }
     Eigen::MatrixXcd generator(size, size);
     double fastest = -kInfinity;
     for (int from = 0; from < size; ++from) {
@@ -186,7 +216,7 @@ double TerminalLaw::Work() const {
   for (const Regime& regime : legs_[0].process.regimes()) {
     work += 100 + (regime.jumps ? 40.0 * static_cast<double>(regime.jumps->Atoms().size()) : 0);
   }
-  if (regimes() > 1) work += 1000 + 40 * std::pow(regimes(), 3);
+  if (regimes() > 1) work += regimes() == 2 ? 100 : 1000 + 40 * std::pow(regimes(), 3);
   return work * static_cast<double>(legs_.size());
 }
 

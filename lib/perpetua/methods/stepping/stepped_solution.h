@@ -22,6 +22,7 @@ class SteppedSolution final : public Solution {
   void EvaluateWaiting(int regime, std::span<const double> points, JetColumns out) const override;
   std::optional<double> LocalError(int regime, std::span<const double> points,
                                    std::span<const double> values) const override;
+  double MeasuredError(int regime, double point, double value) const override;
   std::span<const Interval> Doubts(int regime) const override { return doubts_[regime]; }
   absl::StatusOr<DerivativesPtr> Differentiate(const Problem& problem, double allowed,
                                                Context& context) const override;

@@ -81,21 +81,24 @@ void SteppedSolution::EvaluateWaiting(int regime, std::span<const double> points
   }
 }
 
+double SteppedSolution::MeasuredError(int regime, double point, double /*value*/) const {
+  const std::span<const double> nodes = profiles_[regime].nodes();
+  const double y = power_ * point;
+  const ptrdiff_t above = std::ranges::lower_bound(nodes, y) - nodes.begin();
+  const ptrdiff_t end = std::min(above + kNearbyNodes, std::ssize(nodes));
+  double error = 0;
+  for (ptrdiff_t node = std::max<ptrdiff_t>(above - kNearbyNodes, 0); node < end; ++node) {
+    // A call's error grows with its value.
+    const double factor = grows_ && nodes[node] > 0 ? std::exp(std::max(y, 0.0) - nodes[node]) : 1;
+    error = std::max(error, errors_[regime][node] * factor);
+  }
+  return error;
+}
+
 std::optional<double> SteppedSolution::LocalError(int regime, std::span<const double> points,
                                                   std::span<const double> /*values*/) const {
-  const std::span<const double> nodes = profiles_[regime].nodes();
   double error = least_error_;
-  for (const double point : points) {
-    const double y = power_ * point;
-    const ptrdiff_t above = std::ranges::lower_bound(nodes, y) - nodes.begin();
-    const ptrdiff_t end = std::min(above + kNearbyNodes, std::ssize(nodes));
-    for (ptrdiff_t node = std::max<ptrdiff_t>(above - kNearbyNodes, 0); node < end; ++node) {
-      // A call's error grows with its value.
-      const double factor =
-          grows_ && nodes[node] > 0 ? std::exp(std::max(y, 0.0) - nodes[node]) : 1;
-      error = std::max(error, errors_[regime][node] * factor);
-    }
-  }
+  for (const double point : points) error = std::max(error, MeasuredError(regime, point, 0));
   return error;
 }
 
