@@ -4,6 +4,7 @@ project(perpetua VERSION 1.0.0 LANGUAGES CXX
 
 option(PERPETUA_BUILD_PROGRAMS "Build the server and the client, which need gRPC"
        ${PROJECT_IS_TOP_LEVEL})
+option(PERPETUA_BUILD_PYTHON "Build the Python package, which needs Protobuf and pybind11" OFF)
 option(PERPETUA_BUILD_TESTS "Build the tests" OFF)
 option(PERPETUA_BUILD_BENCHMARKS "Build the benchmarks, which need QuantLib" OFF)
 option(PERPETUA_WARNINGS_AS_ERRORS "Fail on a compiler warning" ${PROJECT_IS_TOP_LEVEL})
@@ -21,8 +22,14 @@ include(cmake/Sanitizers.cmake)
 add_subdirectory(lib)
 # Only the library is laid out for a unity build.
 set(CMAKE_UNITY_BUILD OFF)
-if(PERPETUA_BUILD_PROGRAMS)
+if(PERPETUA_BUILD_PROGRAMS OR PERPETUA_BUILD_PYTHON)
   add_subdirectory(proto)
+  add_subdirectory(server/api)
+endif()
+if(PERPETUA_BUILD_PYTHON)
+  add_subdirectory(python native)
+endif()
+if(PERPETUA_BUILD_PROGRAMS)
   add_subdirectory(server)
   add_subdirectory(client)
 endif()

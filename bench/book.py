@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 CLIENT = Path(__file__).resolve().parents[1] / "build/bin/perpetua"
-BENCHMARKS = ["book_million_vs_100k", "book_million_memory_vs_100k"]
+BENCHMARKS = ["book_million_vs_100k", "book_million_memory_vs_100k", "positions_million_megabytes"]
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Cost:
     megabytes: float
 
 
-def price_book(rows: int) -> Cost:
+def price_book(rows: int, *flags: str) -> Cost:
     """The time and the peak memory for a book in which no two neighbours share a model."""
     generator = random.Random(1)
     jumps = {"intensity": 3,
@@ -31,19 +31,19 @@ def price_book(rows: int) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "models.json").write_text(json.dumps(models))
         with open(Path(folder, "book.csv"), "w") as book:
-            book.write("id,type,strike,spot,rate,volatility,model\n")
+            book.write("id,type,strike,spot,rate,volatility,model,quantity\n")
             book.writelines(f"T{i},{'put' if i % 3 else 'call'},{50 + i % 101},"
-                            f"{50 + 100 * generator.random():.2f},,,m{i % 100}\n"
+                            f"{50 + 100 * generator.random():.2f},,,m{i % 100},{i % 9 - 4}\n"
                             for i in range(rows))
-        cost = run_client(folder)
+        cost = run_client(folder, *flags)
     print(f"{rows} rows: {cost.seconds:.2f} s, {cost.megabytes:.0f} MB", file=sys.stderr)
     return cost
 
 
-def run_client(folder: str) -> Cost:
+def run_client(folder: str, *flags: str) -> Cost:
     start = time.perf_counter()
-    client = subprocess.Popen([str(CLIENT), "book", "book.csv", "--models", "models.json"],
-                              cwd=folder, stdout=subprocess.DEVNULL)
+    client = subprocess.Popen([str(CLIENT), "book", "book.csv", "--models", "models.json", *flags],
+                              cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(client.pid, 0)
     if status != 0:
         sys.exit("perpetua book failed")
@@ -51,6 +51,8 @@ def run_client(folder: str) -> Cost:
 
 
 def ratio(name: str) -> float:
+    if name == "positions_million_megabytes":
+        return price_book(1_000_000, "--positions").megabytes
     large, small = price_book(1_000_000), price_book(100_000)
     return large.megabytes / small.megabytes if "memory" in name else large.seconds / small.seconds
 

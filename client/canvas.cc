@@ -89,6 +89,14 @@ void Canvas::ExerciseBox(double left, double top, double width, double height,
                         left, top, width, height, colour, opacity);
 }
 
+void Canvas::Dot(double across, double up, double low, double high, const std::string& colour) {
+  if (y(low) - y(high) > 4)
+    Line(x(across), y(low), x(across), y(high),
+         absl::StrCat("stroke=\"", colour, R"(" opacity="0.4")"));
+  absl::StrAppendFormat(&svg_, "<circle cx=\"%.1f\" cy=\"%.1f\" r=\"2\" fill=\"%s\"/>\n", x(across),
+                        y(up), colour);
+}
+
 void Canvas::Polyline(const std::vector<std::pair<double, double>>& points,
                       const std::string& style) {
   svg_ += R"(<polyline fill="none" points=")";

@@ -49,7 +49,8 @@ class Canvas {
   void ExerciseBox(double left, double top, double width, double height, const std::string& colour,
                    double opacity);
 
-  // Through points given as values.
+  // These take values. A dot has a bar from `low` to `high`.
+  void Dot(double across, double up, double low, double high, const std::string& colour);
   void Polyline(const std::vector<std::pair<double, double>>& points, const std::string& style);
 
   void Legend(size_t row, const std::string& label, const std::string& style);

@@ -19,6 +19,8 @@ class Flags {
     values_[name] = std::move(values);
   }
 
+  void Erase(const std::string& name) { values_.erase(name); }
+
   bool Has(const std::string& name) const { return values_.contains(name); }
 
   std::vector<std::string> All(const std::string& name) const {
@@ -38,6 +40,8 @@ absl::Status RunPrice(const Flags& flags, Backend& backend);
 absl::Status RunCall(const Flags& flags, Backend& backend);
 absl::Status RunHealth(const Flags& flags, Backend& backend);
 absl::Status RunBook(const Flags& flags, Backend& backend);
+absl::Status RunChain(const Flags& flags, Backend& backend);
+absl::Status RunFit(const Flags& flags, Backend& backend);
 absl::Status RunPlot(const Flags& flags, Backend& backend);
 
 // The names of all RPCs, such as "PricingService/Price".

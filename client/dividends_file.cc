@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "client/book/csv.h"
 #include "client/book/date.h"
@@ -20,13 +21,23 @@ namespace {
 
 // Far more than a request may hold. Most of a long history has passed, and is left out.
 constexpr size_t kMostRows = 100'000;
-constexpr double kSecondsPerYear = 365.0 * 24 * 60 * 60;
 // A larger time is likelier to be a year, a spreadsheet's serial date, or YYYYMMDD.
 constexpr double kLongestTime = 1000;
 
 enum DividendColumn { kExDate, kTime, kAmount, kFraction, kUnderlying, kDividendColumns };
 constexpr std::array<const char*, kDividendColumns> kNames = {"ex_date", "time", "amount",
                                                               "fraction", "underlying"};
+
+struct Key {
+  absl::string_view key;
+  DividendColumn column;
+};
+constexpr Key kKeys[] = {{"exdate", kExDate},         {"exdivdate", kExDate},
+                         {"exdividenddate", kExDate}, {"time", kTime},
+                         {"amount", kAmount},         {"divamount", kAmount},
+                         {"dividendamount", kAmount}, {"cashamount", kAmount},
+                         {"fraction", kFraction},     {"underlying", kUnderlying},
+                         {"symbol", kUnderlying},     {"ticker", kUnderlying}};
 
 struct DividendTable {
   // Empty if the file lacks the column.
@@ -45,11 +56,11 @@ struct DividendTable {
 absl::StatusOr<std::optional<DividendTable>> AsHeader(const CsvRecord& record, char separator) {
   DividendTable table{separator, record};
   for (size_t i = 0; i < record.cells.size(); ++i) {
-    const auto name = std::ranges::find(kNames, ReadHeading(record.cells[i]).key,
-                                        [](const char* own) { return Simplify(own); });
-    if (name == kNames.end()) continue;
-    if (std::exchange(table.indexes[name - kNames.begin()], i))
-      return Invalid("the header has the column ", *name, " twice");
+    const std::string key = ReadHeading(record.cells[i]).key;
+    const auto* known = std::ranges::find(kKeys, key, &Key::key);
+    if (known == std::end(kKeys)) continue;
+    if (std::exchange(table.indexes[known->column], i))
+      return Invalid("the header has the column ", kNames[known->column], " twice");
   }
   const auto& indexes = table.indexes;
   if (!(indexes[kExDate] || indexes[kTime]) || !(indexes[kAmount] || indexes[kFraction]))
@@ -77,7 +88,7 @@ absl::StatusOr<DividendTable> ReadTable(CsvReader& reader) {
 
 class RowReader {
  public:
-  RowReader(const DividendTable& table, const Flags& flags, std::optional<absl::CivilSecond> as_of)
+  RowReader(const DividendTable& table, const Flags& flags, std::optional<Moment> as_of)
       : table_(table),
         as_of_(as_of),
         order_(DateOrderNamed(flags.Get("date-order"))),
@@ -100,9 +111,6 @@ class RowReader {
       return Invalid(
           "the row has more cells than the header; a value that holds the separator needs quotes");
     }
-    if (table_.Cell(row, kUnderlying) != table_.Cell(table_.rows[0], kUnderlying)) {
-      return Invalid("the file has several underlyings; keep the rows of one");
-    }
     v1::Dividend dividend;
     PERPETUA_ASSIGN_OR_RETURN(const std::optional<double> amount, Number(row, kAmount));
     PERPETUA_ASSIGN_OR_RETURN(const std::optional<double> fraction, Number(row, kFraction));
@@ -115,7 +123,7 @@ class RowReader {
       const absl::StatusOr<absl::CivilDay> day = ReadDate(date, order_);
       if (!day.ok()) return Invalid("ex_date is ", Quote(date), "; ", day.status().message());
       if (!as_of_) return Invalid("an ex_date needs --as-of, the date of the valuation");
-      time = static_cast<double>(absl::CivilSecond(*day) - *as_of_) / kSecondsPerYear;
+      time = YearsBetween(*as_of_, {*day});
       if (*time <= 0) return absl::OkStatus();
     }
     dividend.set_time(*time);
@@ -148,31 +156,30 @@ class RowReader {
   }
 
   const DividendTable& table_;
-  std::optional<absl::CivilSecond> as_of_;
+  std::optional<Moment> as_of_;
   DateOrder order_;
   DecimalMark mark_;
 };
 
 }  // namespace
 
-absl::Status ReadDividendsFile(const Flags& flags, v1::Market& market) {
-  std::optional<absl::CivilSecond> as_of;
-  if (flags.Has("as-of")) {
-    const auto moment = ReadMoment(flags.Get("as-of"), DateOrderNamed(flags.Get("date-order")));
-    PERPETUA_RETURN_IF_ERROR(
-        InContext(absl::StrCat("--as-of is ", Quote(flags.Get("as-of")), "; "), moment.status()));
-    as_of = *moment;
-  }
+absl::StatusOr<std::map<std::string, v1::Market>> ReadDividendsFile(const Flags& flags) {
+  PERPETUA_ASSIGN_OR_RETURN(const std::optional<Moment> as_of, ReadAsOf(flags));
   PERPETUA_ASSIGN_OR_RETURN(TextInput input, TextInput::Open(flags.Get("dividends")));
   CsvReader reader(std::move(input));
   const absl::StatusOr<DividendTable> table = ReadTable(reader);
   PERPETUA_RETURN_IF_ERROR(InContext(reader.name() + ": ", table.status()));
   const RowReader rows(*table, flags, as_of);
+  std::map<std::string, v1::Market> markets;
   for (const CsvRecord& row : table->rows) {
+    v1::Market& market = markets[absl::AsciiStrToUpper(table->Cell(row, kUnderlying))];
+    absl::Status status = rows.AddTo(row, market);
+    if (markets.size() > 1 && markets.contains(""))
+      status.Update(Invalid("some rows have an underlying and some have none"));
     PERPETUA_RETURN_IF_ERROR(
-        InContext(absl::StrCat(reader.name(), ": line ", row.line, ": "), rows.AddTo(row, market)));
+        InContext(absl::StrCat(reader.name(), ": line ", row.line, ": "), status));
   }
-  return absl::OkStatus();
+  return markets;
 }
 
 }  // namespace perpetua::client

@@ -1,16 +1,19 @@
 #ifndef PERPETUA_CLIENT_DIVIDENDS_FILE_H_
 #define PERPETUA_CLIENT_DIVIDENDS_FILE_H_
 
-#include "absl/status/status.h"
+#include <map>
+#include <string>
+
+#include "absl/status/statusor.h"
 #include "client/commands.h"
 #include "perpetua/v1/model.pb.h"
 
 namespace perpetua::client {
 
-// Adds the dividends in the CSV file that --dividends names. Its columns are `ex_date` or `time`,
-// and `amount` or `fraction` or both. An ex-date counts from --as-of to the start of its day, and
-// one that has passed is left out. --decimal and --date-order settle what is ambiguous.
-absl::Status ReadDividendsFile(const Flags& flags, v1::Market& market);
+// The dividends in the CSV file that --dividends names, by underlying in upper case. That is empty
+// if the file names none. Its columns are `ex_date` or `time`, and `amount` or `fraction` or both.
+// An ex-date counts from --as-of to the start of its day, and one that has passed is left out.
+absl::StatusOr<std::map<std::string, v1::Market>> ReadDividendsFile(const Flags& flags);
 
 }  // namespace perpetua::client
 

@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/backend.h"
+#include "client/workers.h"
 #include "perpetua/base/status_macros.h"
 #include "server/api/batch.h"
 #include "server/api/rpc.h"
@@ -77,6 +78,9 @@ class LocalBackend : public Backend {
     Context context;
     context.cache = &cache_;
     context.stop = alarm.token();
+    // A book's batches are side by side already.
+    Workers workers(cache_, rpc.kind == api::Rpc::Kind::kBatch ? 1 : Concurrency());
+    context.supervisor = &workers;
     return api::Answer(rpc, request, context);
   }
 

@@ -21,6 +21,8 @@ constexpr char kExamples[] = R"(Examples:
   perpetua price --put --strike 100 --spot 80,100 --rate 0.05 --volatility 0.2
   perpetua call PricingService/Price request.json --server 127.0.0.1:50051
   perpetua book book.csv > priced.csv
+  perpetua chain quotes.csv --as-of 2027-01-04 --spot 100 --rate 0.05 > implied.csv
+  perpetua fit quotes.csv --as-of 2027-01-04 --spot 100 --rate 0.05 > model.json
   perpetua plot request.json --output put.svg
   perpetua health --server 127.0.0.1:50051
 
@@ -53,13 +55,32 @@ Examples:
   perpetua price --put --strike 100 --spot 100 --up-factor 1.05 --up-probability 0.5 \
       --discount-factor 0.99 --min-spot 1 --max-spot 10000)";
 
-constexpr char kBookExamples[] = R"(Columns: id, type (put or call), strike, spot, rate, volatility.
-Optional: dividend_yield, maturity (empty for a perpetual) or expiry, steps, power, cap, regime, model.
+constexpr char kBookExamples[] =
+    R"(Columns: type (put or call), strike, spot, rate, volatility. An option's symbol gives the first two.
+Optional: id, maturity (empty for a perpetual) or expiry, exercise, dividend_yield, underlying,
+steps, power, cap, regime, model, and with --positions, quantity and multiplier.
 A bad row gets its reason in the column `error`, and makes the exit status 1.
 
 Examples:
   perpetua book book.csv > priced.csv
-  perpetua book book.csv --as-of 2027-01-04 --models models.json --sensitivities)";
+  perpetua book book.csv --as-of 2027-01-04 --models models.json --sensitivities
+  perpetua book positions.csv --as-of 2027-01-04T09:30 --spot 101.25 --rate 4% --volatility 25% \
+      --dividends dividends.csv --positions)";
+
+constexpr char kChainExamples[] =
+    R"(Columns: those of `book` that describe a contract, and bid and ask, or price.
+Calls and puts may be side by side. For jumps and discounts, see `perpetua price --help`.
+
+Example:
+  perpetua chain quotes.csv --as-of 2027-01-04 --spot 100 --rate 5% --plot smile.svg > implied.csv)";
+
+constexpr char kFitExamples[] =
+    R"(The quotes are those of `chain`, with an optional column weight. Without a model, it fits Kou's.
+
+Examples:
+  perpetua fit quotes.csv --as-of 2027-01-04 --spot 100 --rate 5% --plot fit.svg > model.json
+  perpetua fit quotes.csv --as-of 2027-01-04 --spot 100 --market market.json --model start.json \
+      --parameter levy.volatility:0.05:0.5 --parameter levy.jumps.intensity)";
 
 // Declares the flags of one subcommand, under the heading that was set last.
 class Declarer {
@@ -70,8 +91,8 @@ class Declarer {
   }
 
   void Heading(const char* heading) { command_.option_defaults()->group(heading); }
-  void Switch(const char* name, const char* help) {
-    command_.add_flag(name)->description(help)->disable_flag_override();
+  CLI::Option* Switch(const char* name, const char* help) {
+    return command_.add_flag(name)->description(help)->disable_flag_override();
   }
   CLI::Option* Value(const char* name, const char* type, const char* help) {
     return command_.add_option(name)->description(help)->type_name(type)->expected(1);
@@ -108,6 +129,45 @@ void DeclareConventions(Declarer& d) {
   d.Value("--date-order", "", "Settles 03/04/2027")->check(CLI::IsMember({"dmy", "mdy"}));
 }
 
+void DeclareModelShape(Declarer& d) {
+  d.Value("--volatility", "X,...", "Of the diffusion");
+  d.Value("--log-drift", "X,...", "The drift of log spot, in place of the risk-neutral one");
+  d.Repeated("--jumps", "LAW:FIELD=X,...", "See below; for regimes, repeat it or give none");
+  d.Repeated("--discount", "KIND:FIELD=X,...", "See below, or a number; replaces the rate");
+  d.Value("--generator", "X,...", "Switching rates between regimes, row by row");
+  d.Value("--regime", "N", "Today's regime, from 0");
+  d.Value("--model", "FILE", "A Model in JSON, in place of these flags");
+}
+
+// What `book`, `chain` and `fit` share.
+void DeclareTable(Declarer& d) {
+  d.Value("FILE", "", "In CSV, or - for standard input")->required();
+  d.Heading("The file");
+  d.Value("--as-of", "DATE", "From which dates count, as actual/365; 16:00 unless it has a time");
+  d.Repeated("--column", "FIELD=HEADING", "Read this column from under that heading");
+  d.Repeated("--ignore", "HEADING", "Pass over a column, whatever it holds");
+  d.Switch("--perpetual", "Confirm that nothing expires");
+  DeclareConventions(d);
+  d.Heading("The market");
+  d.Value("--dividends", "FILE", "CSV with ex_date or time, amount or fraction, and underlying");
+  d.Value("--market", "FILE", "A Market in JSON");
+  d.Heading("For a column that the file lacks");
+  d.Value("--spot", "X", "Of the underlying");
+  d.Value("--rate", "X", "The interest rate");
+  d.Value("--dividend-yield", "X", "0 by default");
+  d.Value("--exercise", "", "American by default")->check(CLI::IsMember({"american", "european"}));
+}
+
+void DeclareQuotes(Declarer& d, const char* model_heading) {
+  DeclareTable(d);
+  d.Heading(model_heading);
+  DeclareModelShape(d);
+  d.Heading("Output");
+  d.Switch("--imply-yields", "Find the yields at which calls and puts agree, and use them");
+  d.Value("--save-market", "FILE", "Write the Market that was used, with those yields, in JSON");
+  d.Value("--plot", "FILE", "Draw the volatilities of a few expiries as SVG");
+}
+
 void DeclarePrice(CLI::App& app) {
   Declarer d(app, "price", "Price one contract at some spots, or a chain", kPriceExamples);
   d.Heading("Contract");
@@ -124,14 +184,8 @@ void DeclarePrice(CLI::App& app) {
   d.Value("--first-exercise", "YEARS", "The time from which an American may be exercised");
   d.Heading("Model (one value for all regimes, or one for each)");
   d.Value("--rate", "X,...", "The interest rate");
-  d.Value("--volatility", "X,...", "Of the diffusion");
   d.Value("--dividend-yield", "X,...", "0 by default");
-  d.Value("--log-drift", "X,...", "The drift of log spot, in place of the risk-neutral one");
-  d.Repeated("--jumps", "LAW:FIELD=X,...", "See below; for regimes, repeat it or give none");
-  d.Repeated("--discount", "KIND:FIELD=X,...", "See below, or a number; replaces the rate");
-  d.Value("--generator", "X,...", "Switching rates between regimes, row by row");
-  d.Value("--regime", "N", "Today's regime, from 0");
-  d.Value("--model", "FILE", "A Model in JSON, in place of these flags");
+  DeclareModelShape(d);
   d.Heading("Market");
   d.Repeated("--rates", "YEARS:X,...", "A curve of zero rates, in place of --rate");
   d.Repeated("--yields", "YEARS:X,...", "A curve in place of --dividend-yield");
@@ -169,11 +223,37 @@ void DeclareCall(CLI::App& app) {
 
 void DeclareBook(CLI::App& app) {
   Declarer d(app, "book", "Price a file of contracts, and print CSV", kBookExamples);
-  d.Value("FILE", "", "The book, or - for standard input")->required();
-  d.Value("--as-of", "DATE", "The date from which expiries count, as actual/365");
+  DeclareTable(d);
+  d.Value("--volatility", "X", "Of Black-Scholes");
+  d.Value("--multiplier", "X", "100 for a row with an option's symbol, and otherwise 1");
+  d.Heading("Models and output");
   d.Value("--models", "FILE", "A JSON object of models, by the names in the column `model`");
   DeclareEffort(d);
-  DeclareConventions(d);
+  d.Switch("--positions", "Add each position's value and Greeks: times quantity and multiplier");
+  CLI::Option* ladder = d.Switch("--ladder", "Print the whole book's value over shifts, instead");
+  d.Repeated("--spot-shifts", "X,...", "As shares; by default 0 and 5, 10 and 20% each way")
+      ->needs(ladder);
+  d.Repeated("--volatility-shifts", "X,...", "Added; by default 0 and 5% each way")->needs(ladder);
+  DeclareConnection(d);
+}
+
+void DeclareChain(CLI::App& app) {
+  Declarer d(app, "chain", "Imply the volatilities of a file of quotes, and print CSV",
+             kChainExamples);
+  DeclareQuotes(d, "The model; Black-Scholes by default");
+  d.Value("--tolerance", "X", "The error wanted in a volatility; 1e-4 by default");
+  DeclareConnection(d);
+}
+
+void DeclareFit(CLI::App& app) {
+  Declarer d(app, "fit", "Fit a model to a file of quotes, and print it as JSON", kFitExamples);
+  DeclareQuotes(d, "The model to start from");
+  d.Heading("The fit");
+  d.Repeated("--parameter", "PATH,...[:LOW:HIGH]",
+             "Free only these; one flag's paths share a value");
+  d.Value("--min-maturity", "YEARS", "Leave out shorter quotes");
+  d.Value("--max-maturity", "YEARS", "Leave out longer quotes");
+  d.Switch("--in-the-money", "Keep the dearer of a call and a put at one strike too");
   DeclareConnection(d);
 }
 
@@ -242,11 +322,9 @@ absl::StatusOr<std::unique_ptr<Backend>> MakeBackend(const Flags& flags, bool is
 }
 
 absl::Status Run(const std::string& name, const Flags& flags) {
-  const std::map<std::string, decltype(&RunPrice)> commands = {{"price", RunPrice},
-                                                               {"call", RunCall},
-                                                               {"book", RunBook},
-                                                               {"plot", RunPlot},
-                                                               {"health", RunHealth}};
+  const std::map<std::string, decltype(&RunPrice)> commands = {
+      {"price", RunPrice}, {"call", RunCall}, {"book", RunBook},    {"chain", RunChain},
+      {"fit", RunFit},     {"plot", RunPlot}, {"health", RunHealth}};
   PERPETUA_ASSIGN_OR_RETURN(const auto backend, MakeBackend(flags, name == "health"));
   PERPETUA_RETURN_IF_ERROR(commands.at(name)(flags, *backend));
   return std::cout.flush() ? absl::OkStatus() : absl::DataLossError("cannot write the output");
@@ -277,7 +355,8 @@ int Main(int argc, char** argv) {
                "perpetua");
   app.set_version_flag("--version", "perpetua " PERPETUA_VERSION);
   app.require_subcommand(1);
-  for (const auto declare : {DeclarePrice, DeclareCall, DeclareBook, DeclarePlot, DeclareHealth}) {
+  for (const auto declare : {DeclarePrice, DeclareCall, DeclareBook, DeclareChain, DeclareFit,
+                             DeclarePlot, DeclareHealth}) {
     declare(app);
   }
   app.footer(kExamples);

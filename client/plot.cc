@@ -1,19 +1,16 @@
 #include <algorithm>
-#include <cerrno>
 #include <cmath>
-#include <cstring>
-#include <fstream>
 #include <iostream>
 #include <limits>
 #include <set>
 #include <span>
 
-#include "absl/strings/match.h"
 #include "client/boundary_chart.h"
 #include "client/chart.h"
 #include "client/commands.h"
 #include "client/describe.h"
 #include "client/messages.h"
+#include "client/output_file.h"
 #include "client/routed_call.h"
 #include "client/text.h"
 #include "perpetua/base/status_macros.h"
@@ -223,23 +220,14 @@ absl::StatusOr<std::string> DrawBoundary(v1::PriceRequest request, Backend& back
 
 absl::Status RunPlot(const Flags& flags, Backend& backend) {
   const std::string path = flags.Get("output");
-  for (const char* ending : {".png", ".jpg", ".jpeg", ".gif", ".pdf"}) {
-    if (absl::EndsWithIgnoreCase(path, ending))
-      return Invalid("--output is ", path, "; a plot is an SVG file, so it must not end in ",
-                     ending);
-  }
+  PERPETUA_RETURN_IF_ERROR(RequireSvgName("output", path));
   v1::PriceRequest request;
   PERPETUA_RETURN_IF_ERROR(ReadJsonFile(flags.Get("FILE"), request));
   PERPETUA_ASSIGN_OR_RETURN(const std::string svg, flags.Has("boundary")
                                                        ? DrawBoundary(request, backend)
                                                        : DrawValues(request, backend));
-  if (path.empty() || path == "-") {
-    std::cout << svg;
-    return absl::OkStatus();
-  }
-  std::ofstream file(path);
-  file << svg << std::flush;
-  if (!file) return Invalid("cannot write ", path, ": ", std::strerror(errno));
+  if (!path.empty() && path != "-") return WriteFile(path, svg);
+  std::cout << svg;
   return absl::OkStatus();
 }
 

@@ -183,21 +183,6 @@ absl::Status ReadRegimes(const Flags& flags, v1::RegimeSwitching& model) {
   return absl::OkStatus();
 }
 
-absl::Status ReadModel(const Flags& flags, v1::Model& model) {
-  const std::string levy = FirstGiven(flags, {kLevyNumberFlags, kLevyShapeFlags});
-  const std::string lattice = FirstGiven(flags, {kLatticeFlags});
-  if (flags.Has("model")) {
-    if (levy.empty() && lattice.empty()) return ReadJsonFile(flags.Get("model"), model);
-    return Invalid("--model holds the whole model, so leave out --", levy.empty() ? lattice : levy);
-  }
-  if (!lattice.empty()) {
-    if (levy.empty()) return SetFromFlags(flags, kLatticeFlags, *model.mutable_lattice());
-    return Invalid("--", lattice, " describes a lattice, which takes no --", levy);
-  }
-  if (flags.Has("generator")) return ReadRegimes(flags, *model.mutable_regime_switching());
-  return ReadLevy(flags, 0, 1, *model.mutable_levy());
-}
-
 absl::Status ReadContract(const Flags& flags, v1::Contract& contract) {
   if (flags.Has("put") == flags.Has("call")) return Invalid("give one of --put and --call");
   v1::Payoff& payoff = flags.Has("put") ? *contract.mutable_put() : *contract.mutable_call();
@@ -227,7 +212,43 @@ absl::Status ReadPairs(const Flags& flags, const std::string& name, Read read) {
   return absl::OkStatus();
 }
 
-absl::Status ReadMarket(const Flags& flags, v1::Market& market) {
+absl::Status AddDividendsOfOne(const Flags& flags, v1::Market& market) {
+  PERPETUA_ASSIGN_OR_RETURN(const auto markets, ReadDividendsFile(flags));
+  if (markets.size() > 1)
+    return Invalid(flags.Get("dividends"), " has several underlyings; keep the rows of one");
+  if (!markets.empty()) market.MergeFrom(markets.begin()->second);
+  return absl::OkStatus();
+}
+
+absl::Status ReadMethod(const std::string& text, v1::PriceRequest& request) {
+  std::string name = absl::AsciiStrToUpper(FieldName(text));
+  if (!absl::StartsWith(name, "METHOD_")) name = "METHOD_" + name;
+  v1::Method method = v1::METHOD_UNSPECIFIED;
+  if (!v1::Method_Parse(name, &method)) {
+    return Invalid("--method is ", Quote(text), "; give power_law, or leave it out for the best");
+  }
+  request.set_method(method);
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status ReadModelFlags(const Flags& flags, v1::Model& model) {
+  const std::string levy = FirstGiven(flags, {kLevyNumberFlags, kLevyShapeFlags});
+  const std::string lattice = FirstGiven(flags, {kLatticeFlags});
+  if (flags.Has("model")) {
+    if (levy.empty() && lattice.empty()) return ReadJsonFile(flags.Get("model"), model);
+    return Invalid("--model holds the whole model, so leave out --", levy.empty() ? lattice : levy);
+  }
+  if (!lattice.empty()) {
+    if (levy.empty()) return SetFromFlags(flags, kLatticeFlags, *model.mutable_lattice());
+    return Invalid("--", lattice, " describes a lattice, which takes no --", levy);
+  }
+  if (flags.Has("generator")) return ReadRegimes(flags, *model.mutable_regime_switching());
+  return ReadLevy(flags, 0, 1, *model.mutable_levy());
+}
+
+absl::Status ReadMarketFlags(const Flags& flags, v1::Market& market) {
   if (flags.Has("market")) PERPETUA_RETURN_IF_ERROR(ReadJsonFile(flags.Get("market"), market));
   for (const std::string name : {"rates", "yields", "volatilities"}) {
     if (flags.Has(name) &&
@@ -245,7 +266,6 @@ absl::Status ReadMarket(const Flags& flags, v1::Market& market) {
         "give dividends by only one of --dividend, --dividends and --market, so that none counts "
         "twice");
   }
-  if (flags.Has("dividends")) return ReadDividendsFile(flags, market);
   return ReadPairs(flags, "dividend", [&](absl::string_view time, absl::string_view size) {
     v1::Dividend& dividend = *market.add_dividends();
     PERPETUA_RETURN_IF_ERROR(SetNumber("time", time, dividend));
@@ -253,18 +273,16 @@ absl::Status ReadMarket(const Flags& flags, v1::Market& market) {
   });
 }
 
-absl::Status ReadMethod(const std::string& text, v1::PriceRequest& request) {
-  std::string name = absl::AsciiStrToUpper(FieldName(text));
-  if (!absl::StartsWith(name, "METHOD_")) name = "METHOD_" + name;
-  v1::Method method = v1::METHOD_UNSPECIFIED;
-  if (!v1::Method_Parse(name, &method)) {
-    return Invalid("--method is ", Quote(text), "; give power_law, or leave it out for the best");
-  }
-  request.set_method(method);
-  return absl::OkStatus();
+absl::Status ReadNumberFlags(const Flags& flags, std::initializer_list<const char*> names,
+                             Message& message) {
+  return SetFromFlags(flags, names, message);
 }
 
-}  // namespace
+absl::StatusOr<std::vector<double>> ReadListFlag(const Flags& flags, const std::string& name) {
+  v1::TermCurve list;
+  PERPETUA_RETURN_IF_ERROR(SetFromFlag(flags, name, "values", list));
+  return std::vector(list.values().begin(), list.values().end());
+}
 
 absl::Status ReadEffortFlags(const Flags& flags, v1::PriceRequest& request) {
   request.set_sensitivities(flags.Has("sensitivities"));
@@ -274,11 +292,13 @@ absl::Status ReadEffortFlags(const Flags& flags, v1::PriceRequest& request) {
 absl::StatusOr<v1::PriceRequest> RequestFromFlags(const Flags& flags) {
   v1::PriceRequest request;
   PERPETUA_RETURN_IF_ERROR(ReadContract(flags, *request.mutable_contract()));
-  PERPETUA_RETURN_IF_ERROR(ReadModel(flags, *request.mutable_model()));
+  PERPETUA_RETURN_IF_ERROR(ReadModelFlags(flags, *request.mutable_model()));
   PERPETUA_RETURN_IF_ERROR(SetFromFlag(flags, "spot", "spots", request));
   PERPETUA_RETURN_IF_ERROR(SetFromFlags(flags, {"strikes", "regime", "region-times"}, request));
   if (!FirstGiven(flags, {kMarketFlags}).empty())
-    PERPETUA_RETURN_IF_ERROR(ReadMarket(flags, *request.mutable_market()));
+    PERPETUA_RETURN_IF_ERROR(ReadMarketFlags(flags, *request.mutable_market()));
+  if (flags.Has("dividends"))
+    PERPETUA_RETURN_IF_ERROR(AddDividendsOfOne(flags, *request.mutable_market()));
   PERPETUA_RETURN_IF_ERROR(ReadEffortFlags(flags, request));
   if (flags.Has("method")) PERPETUA_RETURN_IF_ERROR(ReadMethod(flags.Get("method"), request));
   return request;

@@ -21,6 +21,8 @@ add_custom_command(
   VERBATIM)
 
 add_library(perpetua_proto STATIC ${generated})
+set_target_properties(perpetua_proto PROPERTIES POSITION_INDEPENDENT_CODE ON)
+target_compile_options(perpetua_proto PRIVATE -fno-semantic-interposition)
 target_include_directories(perpetua_proto SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(perpetua_proto PUBLIC protobuf::libprotobuf)
 # These messages are off the hot path, and compile faster so.

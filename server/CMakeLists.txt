@@ -1,14 +1,4 @@
 find_package(absl REQUIRED)
-
-# Requests in, responses out: no transport and no threads.
-add_library(perpetua_api STATIC
-  api/analytics.cc api/batch.cc api/contracts.cc api/errors.cc api/items.cc api/models.cc
-  api/pricing.cc api/quotes.cc api/rpc.cc api/strict_parse.cc api/wire.cc)
-target_include_directories(perpetua_api PUBLIC ${PROJECT_SOURCE_DIR})
-target_link_libraries(perpetua_api PUBLIC perpetua perpetua_proto
-                                   PRIVATE absl::cord absl::inlined_vector)
-set_source_files_properties(api/analytics.cc api/errors.cc PROPERTIES COMPILE_OPTIONS -O1)
-
 find_package(civetweb REQUIRED)
 find_package(OpenSSL REQUIRED)
 find_package(PkgConfig REQUIRED)

@@ -1,8 +1,11 @@
+#include <array>
 #include <iostream>
+#include <span>
 
-#include "absl/strings/str_join.h"
+#include "client/book/ladder.h"
 #include "client/book/pricer.h"
 #include "client/book/reader.h"
+#include "client/book/tally.h"
 #include "client/commands.h"
 #include "client/messages.h"
 #include "client/request_flags.h"
@@ -12,32 +15,22 @@
 namespace perpetua::client {
 namespace {
 
-// The output has every error, so standard error need not be flooded.
-constexpr int kMaxErrorsShown = 20;
+// In the order of a row's results. The last three need --sensitivities.
+constexpr std::array kGreeks = {"delta", "gamma", "vega", "rho", "theta"};
+constexpr size_t kSensitivities = 3;
 
-absl::StatusOr<BookConventions> ReadConventions(const Flags& flags) {
-  BookConventions conventions;
-  conventions.decimal_mark = DecimalMarkNamed(flags.Get("decimal"));
-  conventions.date_order = DateOrderNamed(flags.Get("date-order"));
-  if (flags.Has("as-of")) {
-    const auto day = ReadDate(flags.Get("as-of"), conventions.date_order);
-    PERPETUA_RETURN_IF_ERROR(
-        InContext(absl::StrCat("--as-of is ", Quote(flags.Get("as-of")), "; "), day.status()));
-    conventions.as_of = *day;
-  }
-  return conventions;
-}
-
-// Prints the priced book, and keeps count of what went wrong.
 class BookWriter {
  public:
-  BookWriter(const Layout& layout, bool sensitivities)
-      : empty_results_(sensitivities ? 7 : 4, ',') {
-    for (const Layout::Place& place : layout.places) {
-      absl::StrAppend(&text_, kColumns[place.column].name, ",");
-    }
-    absl::StrAppend(&text_, "price,delta,gamma,", sensitivities ? "vega,rho,theta," : "",
-                    "exercise_now,error,warning\n");
+  BookWriter(std::string clean_header, bool sensitivities, bool positions)
+      : text_(std::move(clean_header)),
+        greeks_(std::span(kGreeks).first(kGreeks.size() - (sensitivities ? 0 : kSensitivities))),
+        totals_(positions ? 1 + greeks_.size() : 0) {
+    text_ += "price,";
+    for (const char* greek : greeks_) absl::StrAppend(&text_, greek, ",");
+    text_ += "exercise_now,";
+    for (size_t i = 0; i < totals_.size(); ++i)
+      absl::StrAppend(&text_, "position_", NameOfTotal(i), ",");
+    text_ += "error,warning\n";
   }
 
   absl::Status Write(const std::vector<BookRow>& rows) {
@@ -48,36 +41,45 @@ class BookWriter {
   }
 
   absl::Status Finish() const {
-    if (warnings_ > 0) {
-      std::cerr << "perpetua: " << warnings_ << " of " << rows_ << " rows have a warning\n";
+    PERPETUA_RETURN_IF_ERROR(tally_.Finish("not priced"));
+    for (size_t i = 0; i < totals_.size(); ++i) {
+      std::cerr << (i == 0 ? "perpetua: the options in all have " : ", ") << NameOfTotal(i) << ' '
+                << Rounded(totals_[i], 10) << (i + 1 == totals_.size() ? "\n" : "");
     }
-    if (errors_ == 0) return absl::OkStatus();
-    return Invalid(errors_, " of ", rows_, " rows were not priced; the first is at ", first_error_);
+    return absl::OkStatus();
   }
 
  private:
+  const char* NameOfTotal(size_t index) const { return index == 0 ? "value" : greeks_[index - 1]; }
+
+  void AppendNumber(double number) {
+    AppendExact(number, text_);
+    text_ += ',';
+  }
+
   void Append(const BookRow& row) {
-    ++rows_;
+    tally_.Count(row);
     text_ += row.clean_cells;
-    if (!row.error.empty()) {
-      const std::string error = absl::StrCat("line ", row.line, ": ", row.error);
-      text_ += empty_results_;
-      AppendTextCell(error, text_);
-      if (++errors_ == 1) first_error_ = error;
-      if (errors_ <= kMaxErrorsShown) std::cerr << "perpetua: " << error << '\n';
+    if (row.error.empty()) {
+      for (const double result : row.results) AppendNumber(result);
+      text_ += row.exercise_now ? "true," : "false,";
+      for (size_t i = 0; i < totals_.size(); ++i) {
+        AppendNumber(row.Units() * row.results[i]);
+        totals_[i] += row.Units() * row.results[i];
+      }
+    } else {
+      text_.append(2 + greeks_.size() + totals_.size(), ',');
+      AppendTextCell(ErrorWithLine(row), text_);
     }
     text_ += ',';
     AppendTextCell(row.warning, text_);
-    warnings_ += !row.warning.empty();
     text_ += '\n';
   }
 
-  std::string empty_results_;
   std::string text_;
-  std::string first_error_;
-  int64_t rows_ = 0;
-  int64_t errors_ = 0;
-  int64_t warnings_ = 0;
+  std::span<const char* const> greeks_;
+  std::vector<double> totals_;  // Of the positions' columns.
+  Tally tally_;
 };
 
 }  // namespace
@@ -89,21 +91,19 @@ absl::Status RunBook(const Flags& flags, Backend& backend) {
   if (flags.Has("models")) {
     PERPETUA_ASSIGN_OR_RETURN(models, ReadModelsFile(flags.Get("models")));
   }
-  PERPETUA_ASSIGN_OR_RETURN(const BookConventions conventions, ReadConventions(flags));
-  PERPETUA_ASSIGN_OR_RETURN(BookReader reader, BookReader::Open(flags.Get("FILE"), conventions));
-  if (const auto& ignored = reader.layout().ignored_headings; !ignored.empty()) {
-    const auto quote = [](std::string* out, const std::string& text) { *out += Quote(text); };
-    std::cerr << "perpetua: ignored columns: " << absl::StrJoin(ignored, ", ", quote) << '\n';
-  }
+  PERPETUA_ASSIGN_OR_RETURN(BookReader reader,
+                            BookReader::Open(flags, ReadingOptions::Purpose::kBook));
+  if (flags.Has("ladder")) common.set_sensitivities(false);
+  const BookPricer pricer(backend, std::move(models), reader.markets(), common);
+  if (flags.Has("ladder")) return PrintLadder(flags, reader, pricer);
 
-  const BookPricer pricer(backend, std::move(models), common);
-  BookWriter writer(reader.layout(), common.sensitivities());
+  BookWriter writer(reader.CleanHeader(), common.sensitivities(), flags.Has("positions"));
   Progress progress;
   std::vector<BookRow> rows;
   do {
     PERPETUA_RETURN_IF_ERROR(reader.ReadChunk(rows));
     progress.BeginChunk(std::ssize(rows), reader.fraction_read());
-    const absl::Status status = pricer.Price(rows, progress);
+    const absl::Status status = pricer.Price(rows, {}, progress);
     progress.Erase();
     PERPETUA_RETURN_IF_ERROR(status);
     PERPETUA_RETURN_IF_ERROR(writer.Write(rows));

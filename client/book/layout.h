@@ -1,77 +1,57 @@
 #ifndef PERPETUA_CLIENT_BOOK_LAYOUT_H_
 #define PERPETUA_CLIENT_BOOK_LAYOUT_H_
 
-#include <array>
+#include <algorithm>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "client/book/cells.h"
 #include "client/book/csv.h"
+#include "client/book/options.h"
 
 namespace perpetua::client {
 
-// The columns that a book may have, in the order in which they are printed.
-enum Column {
-  kId,
-  kType,
-  kStrike,
-  kSpot,
-  kRate,
-  kVolatility,
-  kDividendYield,
-  kMaturity,
-  kExpiry,
-  kSteps,
-  kPower,
-  kCap,
-  kRegime,
-  kModel,
-  kColumnCount
+// A column that is not read, though a cell of it may show that a row is not what it seems.
+struct OtherColumn {
+  enum class Hint { kNone, kStyle, kDividend, kBorrow, kBarrier, kSide };
+
+  size_t index;
+  std::string heading;
+  Hint hint = Hint::kNone;
 };
 
-enum class CellKind { kText, kDate, kMoney, kFraction, kNumber, kWhole };
+// The columns of one contract in each row.
+struct Side {
+  const Place* Find(Column column) const {
+    const auto found = std::ranges::find(places, column, &Place::column);
+    return found == places.end() ? nullptr : &*found;
+  }
+  bool Has(Column column) const { return Find(column) != nullptr; }
+  bool HasTerm() const { return Has(kMaturity) || Has(kExpiry) || Has(kSteps); }
 
-struct ColumnFacts {
-  const char* name;
-  CellKind kind;
+  std::vector<Place> places{};  // In the order of Column.
+  std::vector<OtherColumn> others{};
+  std::optional<bool> is_call{};  // If the table has calls and puts side by side.
+  bool has_symbols = false;       // In its first rows, in any column.
 };
-
-inline constexpr std::array<ColumnFacts, kColumnCount> kColumns = {{
-    {"id", CellKind::kText},
-    {"type", CellKind::kText},
-    {"strike", CellKind::kMoney},
-    {"spot", CellKind::kMoney},
-    {"rate", CellKind::kFraction},
-    {"volatility", CellKind::kFraction},
-    {"dividend_yield", CellKind::kFraction},
-    {"maturity", CellKind::kNumber},
-    {"expiry", CellKind::kDate},
-    {"steps", CellKind::kWhole},
-    {"power", CellKind::kNumber},
-    {"cap", CellKind::kMoney},
-    {"regime", CellKind::kWhole},
-    {"model", CellKind::kText},
-}};
 
 // Where a file keeps each column.
 struct Layout {
-  struct Place {
-    Column column;
-    size_t index;
-    bool in_percent;  // The heading says so, as in "Rate (%)".
-  };
-
   char separator = ',';
-  std::vector<Place> places;  // In the order of Column.
-  std::vector<std::string> ignored_headings;
-  std::vector<size_t> style_indexes;  // Of ignored columns that may say when a row is exercised.
+  std::vector<Side> sides{};
+  // Whether the first release would read the file with these flags. Its output is then the same.
+  bool is_version_1 = false;
+  std::vector<Column> printed{};
+  std::vector<std::string> ignored_headings{};
   // The numbers of cells that a row may have. They differ when lines end in bare separators.
   size_t min_cells = 0;
   size_t max_cells = 0;
 };
 
 // Finds the separator and the header, below any title, and leaves `reader` at the first row.
-absl::StatusOr<Layout> ReadLayout(CsvReader& reader);
+absl::StatusOr<Layout> ReadLayout(CsvReader& reader, const ReadingOptions& options);
 
 }  // namespace perpetua::client
 

@@ -6,7 +6,7 @@
 #include <thread>
 #include <tuple>
 
-#include "absl/strings/strip.h"
+#include "client/book/row_model.h"
 #include "client/messages.h"
 #include "client/routed_call.h"
 #include "client/text.h"
@@ -20,18 +20,21 @@ namespace {
 constexpr size_t kMaxBatchRows = 256;
 constexpr size_t kMaxBatchBytes = 1 << 20;
 
-// Rows with equal keys have the same model, and their cells agree with it or not alike.
-auto ModelKey(const BookRow& row) {
-  return std::tie(row.model, row.numbers[kRate], row.numbers[kVolatility],
-                  row.numbers[kDividendYield], row.numbers[kRegime]);
+// Rows with equal keys have the same model and market, and their cells agree with those or not
+// alike.
+auto ModelKey(const BookRow& row, const Markets& markets) {
+  return std::tuple_cat(std::tie(row.model, row.numbers[kRate], row.numbers[kVolatility],
+                                 row.numbers[kDividendYield], row.numbers[kRegime]),
+                        std::tuple(&markets.For(row)));
 }
 
-std::vector<std::vector<BookRow*>> MakeBatches(std::span<BookRow> rows, size_t max_size) {
+std::vector<std::vector<BookRow*>> MakeBatches(std::span<BookRow> rows, const Markets& markets,
+                                               size_t max_size) {
   std::vector<std::vector<BookRow*>> batches;
-  std::map<decltype(ModelKey(rows[0])), size_t> open_batch;
+  std::map<decltype(ModelKey(rows[0], markets)), size_t> open_batch;
   for (BookRow& row : rows) {
     if (!row.error.empty()) continue;
-    const auto [entry, is_new] = open_batch.try_emplace(ModelKey(row));
+    const auto [entry, is_new] = open_batch.try_emplace(ModelKey(row, markets));
     if (is_new || batches[entry->second].size() == max_size) {
       entry->second = batches.size();
       batches.emplace_back();
@@ -41,47 +44,34 @@ std::vector<std::vector<BookRow*>> MakeBatches(std::span<BookRow> rows, size_t m
   return batches;
 }
 
-// Takes a row's cell where the model has no value, and refuses one that contradicts the model.
-absl::Status Reconcile(const BookRow& row, Column column, v1::Levy* levy) {
-  const std::optional<double>& cell = row.numbers[column];
-  if (!cell) return absl::OkStatus();
-  const auto conflict = [&](absl::string_view what) {
-    return Invalid(kColumns[column].name, " is ", Exact(*cell), ", but the model ",
-                   Quote(row.model), " has ", what, "; leave the cell empty");
-  };
-  if (levy == nullptr) return conflict("none");
-  const auto* field = v1::Levy::descriptor()->FindFieldByName(kColumns[column].name);
-  const auto& reflection = *v1::Levy::GetReflection();
-  if (!reflection.HasField(*levy, field)) reflection.SetDouble(levy, field, *cell);
-  const double value = reflection.GetDouble(*levy, field);
-  return value == *cell ? absl::OkStatus() : conflict(Exact(value));
-}
-
 // Sets all that a row gives except its model.
-void FillRequest(const BookRow& row, v1::PriceRequest& request) {
-  const auto& numbers = row.numbers;
-  v1::Contract& contract = *request.mutable_contract();
-  contract.Clear();
-  v1::Payoff& payoff = row.is_call ? *contract.mutable_call() : *contract.mutable_put();
-  payoff.set_strike(*numbers[kStrike]);
-  if (numbers[kPower]) payoff.set_power(*numbers[kPower]);
-  if (numbers[kCap]) payoff.set_cap(*numbers[kCap]);
-  if (numbers[kMaturity]) contract.set_maturity(*numbers[kMaturity]);
-  if (numbers[kSteps]) contract.set_steps(static_cast<int64_t>(*numbers[kSteps]));
+void FillRequest(const BookRow& row, const Scenario& scenario, v1::PriceRequest& request) {
+  row.FillContract(*request.mutable_contract());
   request.clear_spots();
-  request.add_spots(*numbers[kSpot]);
+  for (const double shift : scenario.spot_shifts)
+    request.add_spots(*row.numbers[kSpot] * (1 + shift));
   request.clear_regime();
-  if (numbers[kRegime]) request.set_regime(static_cast<int32_t>(*numbers[kRegime]));
+  if (row.numbers[kRegime]) request.set_regime(static_cast<int32_t>(*row.numbers[kRegime]));
 }
 
-// An error names a field of the request, but the user sees a column.
-std::string InColumnTerms(absl::string_view message, const BookRow& row) {
-  if (absl::ConsumePrefix(&message, "spots[0]")) return absl::StrCat("spot", message);
-  for (const char* prefix : {"contract.put.", "contract.call.", "contract."}) {
-    if (absl::ConsumePrefix(&message, prefix)) break;
+// As vega shifts them, but never below 0.
+absl::Status ShiftVolatilities(double shift, v1::PriceRequest& request) {
+  const auto shifted = [&](double volatility) {
+    return std::max(volatility + shift, std::min(volatility, 0.0));
+  };
+  v1::Model& model = *request.mutable_model();
+  if (model.has_lattice())
+    return Invalid("a lattice has no volatility to shift; give --volatility-shifts 0");
+  if (request.market().has_volatilities()) {
+    for (double& value : *request.mutable_market()->mutable_volatilities()->mutable_values())
+      value = shifted(value);
+  } else if (model.has_levy()) {
+    model.mutable_levy()->set_volatility(shifted(model.levy().volatility()));
+  } else {
+    for (v1::Levy& levy : *model.mutable_regime_switching()->mutable_regimes())
+      levy.set_volatility(shifted(levy.volatility()));
   }
-  if (row.model.empty()) absl::ConsumePrefix(&message, "model.levy.");
-  return absl::StrCat(message);
+  return absl::OkStatus();
 }
 
 void Record(const v1::PriceResult& result, BookRow& row) {
@@ -90,16 +80,13 @@ void Record(const v1::PriceResult& result, BookRow& row) {
     row.error = result.has_error() ? InColumnTerms(result.error().message(), row) : "no answer";
     return;
   }
+  row.results.clear();
   for (const auto* column : {&response.prices(), &response.deltas(), &response.gammas(),
                              &response.vegas(), &response.rhos(), &response.thetas()}) {
-    if (column->empty()) continue;
-    AppendExact(column->Get(0), row.clean_cells);
-    row.clean_cells += ',';
+    row.results.insert(row.results.end(), column->begin(), column->end());
   }
-  row.clean_cells += response.exercise_now(0) ? "true," : "false,";
-  for (const v1::Warning& warning : response.warnings()) {
-    absl::StrAppend(&row.warning, row.warning.empty() ? "" : "; ", warning.message());
-  }
+  row.exercise_now = response.exercise_now(0);
+  for (const v1::Warning& warning : response.warnings()) row.Warn(warning.message());
 }
 
 }  // namespace
@@ -121,39 +108,45 @@ absl::StatusOr<v1::Model> BookPricer::ModelOf(const BookRow& row) const {
     if (regime < 0 || regime >= regimes) return model;  // Price refuses it by name.
     today = model.mutable_regime_switching()->mutable_regimes(static_cast<int>(regime));
   }
-  for (const Column column : {kRate, kVolatility, kDividendYield}) {
-    PERPETUA_RETURN_IF_ERROR(Reconcile(row, column, today));
-  }
+  PERPETUA_RETURN_IF_ERROR(Reconcile(row, today));
   return model;
 }
 
-absl::Status BookPricer::PriceBatch(std::span<BookRow* const> batch) const {
+absl::Status BookPricer::PriceBatch(std::span<BookRow* const> batch,
+                                    const Scenario& scenario) const {
   const auto fail_all = [&](const absl::Status& status) {
     for (BookRow* row : batch) row->error = absl::StrCat(status.message());
     return absl::OkStatus();
   };
-  const absl::StatusOr<v1::Model> model = ModelOf(*batch[0]);
+  absl::StatusOr<v1::Model> model = ModelOf(*batch[0]);
   if (!model.ok()) return fail_all(model.status());
-  // Encoded messages merge when they are joined, so the model is encoded once.
-  std::string model_field;
-  api::AppendBytesField(v1::PriceRequest::kModelFieldNumber, model->SerializeAsString(),
-                        model_field);
-  if (batch.size() > 1 && batch.size() * model_field.size() > kMaxBatchBytes) {
-    PERPETUA_RETURN_IF_ERROR(PriceBatch(batch.first(batch.size() / 2)));
-    return PriceBatch(batch.subspan(batch.size() / 2));
+  v1::PriceRequest shared;
+  *shared.mutable_model() = *std::move(model);
+  if (const v1::Market& market = markets_.For(*batch[0]); market.ByteSizeLong() > 0)
+    *shared.mutable_market() = market;
+  if (scenario.volatility_shift != 0) {
+    if (const absl::Status status = ShiftVolatilities(scenario.volatility_shift, shared);
+        !status.ok())
+      return fail_all(status);
+  }
+  // Encoded messages merge when they are joined, so these two are encoded once.
+  const std::string shared_fields = shared.SerializeAsString();
+  if (batch.size() > 1 && batch.size() * shared_fields.size() > kMaxBatchBytes) {
+    PERPETUA_RETURN_IF_ERROR(PriceBatch(batch.first(batch.size() / 2), scenario));
+    return PriceBatch(batch.subspan(batch.size() / 2), scenario);
   }
 
   std::string bytes;
   std::string item;
   v1::PriceRequest request = common_;
   for (const BookRow* row : batch) {
-    FillRequest(*row, request);
-    item = model_field;
+    FillRequest(*row, scenario, request);
+    item = shared_fields;
     request.AppendToString(&item);
     api::AppendBytesField(v1::BatchPriceRequest::kRequestsFieldNumber, item, bytes);
   }
-  const absl::StatusOr<std::string> answer =
-      backend_.Call(api::FindRpc("PricingService/BatchPrice")->path, bytes, RouteOf(*model));
+  const absl::StatusOr<std::string> answer = backend_.Call(
+      api::FindRpc("PricingService/BatchPrice")->path, bytes, RouteOf(shared.model()));
   if (absl::IsUnavailable(answer.status())) return answer.status();
   if (!answer.ok()) return fail_all(answer.status());
 
@@ -166,10 +159,11 @@ absl::Status BookPricer::PriceBatch(std::span<BookRow* const> batch) const {
   return absl::OkStatus();
 }
 
-absl::Status BookPricer::Price(std::span<BookRow> rows, Progress& progress) const {
+absl::Status BookPricer::Price(std::span<BookRow> rows, const Scenario& scenario,
+                               Progress& progress) const {
   const size_t concurrency = backend_.Concurrency();
   const std::vector<Batch> batches =
-      MakeBatches(rows, std::clamp<size_t>(rows.size() / concurrency, 1, kMaxBatchRows));
+      MakeBatches(rows, markets_, std::clamp<size_t>(rows.size() / concurrency, 1, kMaxBatchRows));
   progress.Advance(std::ranges::count_if(rows, [](auto& row) { return !row.error.empty(); }));
 
   std::atomic<size_t> next = 0;
@@ -177,7 +171,7 @@ absl::Status BookPricer::Price(std::span<BookRow> rows, Progress& progress) cons
   absl::Status failure;
   const auto work = [&] {
     for (size_t i = next++; i < batches.size(); i = next++) {
-      if (const absl::Status status = PriceBatch(batches[i]); !status.ok()) {
+      if (const absl::Status status = PriceBatch(batches[i], scenario); !status.ok()) {
         next = batches.size();
         const std::lock_guard lock(mutex);
         failure.Update(status);

@@ -5,11 +5,20 @@
 #include <algorithm>
 #include <iostream>
 #include <string>
+#include <thread>
 
 #include "absl/strings/str_cat.h"
+#include "absl/synchronization/notification.h"
 #include "absl/time/clock.h"
 
 namespace perpetua::client {
+
+namespace {
+
+constexpr int kWidth = 30;
+constexpr absl::Duration kRedrawAfter = absl::Milliseconds(100);
+
+}  // namespace
 
 Progress::Progress() : enabled_(isatty(STDERR_FILENO) != 0) {}
 
@@ -19,10 +28,9 @@ void Progress::BeginChunk(int64_t rows, double fraction) {
 }
 
 void Progress::Advance(int64_t rows) {
-  constexpr int kWidth = 30;
   const std::lock_guard lock(mutex_);
   done_ += rows;
-  if (!enabled_ || absl::Now() - last_drawn_ < absl::Milliseconds(100)) return;
+  if (!enabled_ || absl::Now() - last_drawn_ < kRedrawAfter) return;
   std::string line = "\r";
   if (estimated_total_ > 0) {
     const double fraction = std::min(1.0, static_cast<double>(done_) / estimated_total_);
@@ -33,6 +41,26 @@ void Progress::Advance(int64_t rows) {
   std::cerr << absl::StrCat(line, done_, " rows\x1b[K");
   last_drawn_ = absl::Now();
   visible_ = true;
+}
+
+void Progress::During(const std::string& label, absl::FunctionRef<void()> work) {
+  if (!enabled_) return work();
+  constexpr int kBlock = 5;
+  constexpr int kRoom = kWidth - kBlock;
+  absl::Notification done;
+  std::jthread painter([&] {
+    const absl::Time start = absl::Now();
+    int frame = 0;
+    do {
+      std::string bar(kWidth, '.');
+      bar.replace(kRoom - std::abs(frame++ % (2 * kRoom) - kRoom), kBlock, kBlock, '#');
+      std::cerr << absl::StrCat("\r[", bar, "] ", label, ", ",
+                                absl::ToInt64Seconds(absl::Now() - start), " s\x1b[K");
+    } while (!done.WaitForNotificationWithTimeout(kRedrawAfter));
+    std::cerr << "\r\x1b[K";
+  });
+  work();
+  done.Notify();
 }
 
 void Progress::Erase() {

@@ -4,6 +4,9 @@
 #include <cstdint>
 #include <mutex>
 
+#include <string>
+
+#include "absl/functional/function_ref.h"
 #include "absl/time/time.h"
 
 namespace perpetua::client {
@@ -16,6 +19,9 @@ class Progress {
   // The next `rows` rows end at this fraction of the file, which is negative if it is unknown.
   void BeginChunk(int64_t rows, double fraction);
   void Advance(int64_t rows);
+
+  // Runs `work`, whose length is unknown, under a bar that moves to and fro.
+  void During(const std::string& label, absl::FunctionRef<void()> work);
 
   // Removes the bar, so that other text can be printed.
   void Erase();

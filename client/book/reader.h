@@ -1,62 +1,51 @@
 #ifndef PERPETUA_CLIENT_BOOK_READER_H_
 #define PERPETUA_CLIENT_BOOK_READER_H_
 
-#include <array>
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "client/book/csv.h"
-#include "client/book/date.h"
-#include "client/book/layout.h"
-#include "client/book/number.h"
+#include "client/book/markets.h"
+#include "client/book/row.h"
 
 namespace perpetua::client {
 
-// What a user can say to settle text that a file leaves ambiguous.
-struct BookConventions {
-  DecimalMark decimal_mark = DecimalMark::kUnknown;
-  DateOrder date_order = DateOrder::kUnknown;
-  std::optional<absl::CivilDay> as_of;
-};
-
-// One contract of a book.
-struct BookRow {
-  int64_t line = 0;
-  bool is_call = false;
-  // By column, and absent where the cell is empty. An expiry is given as the maturity.
-  std::array<std::optional<double>, kColumnCount> numbers;
-  std::string model;
-  // The file's known columns as clean CSV, and once it is priced its results. A comma follows each.
-  std::string clean_cells;
-  // What is wrong with the row, or empty.
-  std::string error;
-  std::string warning;
-};
-
-// Reads a book in chunks of bounded size.
+// Reads the file of `book`, `chain` or `fit` in chunks of bounded size. It tells standard error of
+// the columns and the rows that it passes over.
 class BookReader {
  public:
-  static absl::StatusOr<BookReader> Open(const std::string& path, BookConventions conventions);
+  static absl::StatusOr<BookReader> Open(const Flags& flags, ReadingOptions::Purpose purpose,
+                                         bool has_own_rates = false);
 
   // Replaces `rows` with the next chunk, which is empty at the end.
   absl::Status ReadChunk(std::vector<BookRow>& rows);
 
-  const Layout& layout() const { return layout_; }
+  // The names of the columns in a row's clean cells, each with its comma.
+  std::string CleanHeader() const;
+  const Markets& markets() const { return markets_; }
   double fraction_read() const { return csv_.fraction_read(); }
 
  private:
-  BookReader(CsvReader csv, Layout layout, BookConventions conventions)
-      : csv_(std::move(csv)), layout_(std::move(layout)), conventions_(conventions) {}
+  BookReader(CsvReader csv, Layout layout, ReadingOptions options, Markets markets)
+      : csv_(std::move(csv)),
+        layout_(std::move(layout)),
+        options_(std::move(options)),
+        markets_(std::move(markets)) {}
 
-  void ObserveDecimalMarks(const CsvRecord& record);
+  absl::Status ReadRecords();
+  void Observe(const CsvRecord& record);
+  absl::Status CheckUnderlying(const BookRow& row);
 
   CsvReader csv_;
   Layout layout_;
-  BookConventions conventions_;
+  ReadingOptions options_;
+  Markets markets_;
   DecimalEvidence decimal_evidence_;
+  int64_t small_volatilities_ = 0;  // Less the large ones.
+  std::optional<std::string> first_underlying_;
+  int64_t skipped_ = 0;
   std::vector<CsvRecord> records_;
 };
 

@@ -1,6 +1,6 @@
 """Prices a chain of puts through a server: price_chain.py HOST:PORT
 
-It needs the modules that protoc generates from proto/; docs/client.md has the command.
+It needs the modules that protoc generates from proto/; docs/python.md has the command.
 """
 
 import hashlib

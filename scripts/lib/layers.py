@@ -19,6 +19,7 @@ MAY_USE: dict[str, set[str]] = {
     "server/api": {*_LIBRARY, "proto"},
     "server": {"server/api", *_PLUMBING, "proto", "gRPC"},
     "client": {"server/api", *_PLUMBING, "proto", "gRPC"},
+    "python": {"client", "server/api", *_PLUMBING, "lib/perpetua/model", "proto"},
 }
 
 
@@ -43,7 +44,7 @@ def method_of(path: str) -> str | None:
 
 
 def layer_faults(root: Path) -> Iterator[str]:
-    for folder in ("lib", "server", "client"):
+    for folder in ("lib", "server", "client", "python"):
         for file in sorted((root / folder).rglob("*")):
             if file.suffix not in (".h", ".cc"):
                 continue

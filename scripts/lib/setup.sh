@@ -68,7 +68,7 @@ install_tools() {
   PATH=$prefix/bin:$PATH
 } >&2 </dev/null
 
-# configure programs [tests] [benchmarks]: readies build/. Parts that were turned on before stay on.
+# configure programs [python] [tests] [benchmarks]: readies build/. Parts that were turned on before stay on.
 configure() {
   local part options=()
   install_packages "$@"
@@ -76,6 +76,7 @@ configure() {
     grep -qsx "PERPETUA_BUILD_${part^^}:BOOL=ON" "$root/build/CMakeCache.txt" ||
       options+=("-DPERPETUA_BUILD_${part^^}=ON")
   done
+  [[ " $* " != *" python "* ]] || ((${#options[@]} == 0)) || options+=("-DPython_EXECUTABLE=$python")
   if ((${#options[@]})) || [[ ! -f $root/build/build.ninja ]]; then
     in_turn cmake -S "$root" --preset programs "${options[@]}"
   fi

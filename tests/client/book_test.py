@@ -45,16 +45,15 @@ class BookTest(ProgramTest):
         self.assertIn(bad["error"], result.stderr)
         return bad["error"]
 
-    def test_a_row_of_another_exercise_style_is_not_priced(self):
-        rows = "".join(f"{style},put,100,100,0.05,0.2,{style},European\n"
-                       for style in ("American", "European", "E", "Bermudan"))
-        result = self.attempt("book -", f"{HEADER},Exercise Style,Desk\n{rows}")
+    def test_a_row_has_its_own_exercise_style(self):
+        rows = "".join(f"{style},put,100,100,0.05,0.2,1,{style},European\n"
+                       for style in ("American", "Vanilla", "European", "E", "Bermudan"))
+        result = self.attempt("book -", f"{HEADER},maturity,Exercise Style,Desk\n{rows}")
         self.assertEqual(result.returncode, 1)
-        american, *others = parse(result.stdout)
-        self.assertAlmostEqual(float(american["price"]), 12.3200328678)
-        for row in others:
-            self.assertEqual(row["price"], "")
-            self.assertIn(f'the style is "{row["id"]}"', row["error"])
+        *priced, bermudan = parse(result.stdout)
+        self.assertEqual([round(float(row["price"]), 4) for row in priced],
+                         [6.0904, 6.0904, 5.5735, 5.5735])
+        self.assertIn('the style is "Bermudan"', bermudan["error"])
 
     def test_columns_and_every_digit(self):
         text = f"{HEADER},power,cap,maturity\nx,put,100,9,0.05,0.2,2,30,\ny,put,100,60,5%,20%,,,1\n"
@@ -157,7 +156,7 @@ class BookTest(ProgramTest):
         for date, message in {"03/04/2027": "2027-04-03 or 2027-03-04, so give --date-order",
                               "14/03/28": "two digits", "46460": "serial number",
                               "2027-02-30": "not a date", "2026-12-31": "before --as-of",
-                              "2027-03-04 16:00": "time of day"}.items():
+                              "2027-03-04 25:00": "its time must be"}.items():
             with self.subTest(date):
                 self.assertIn(message, self.error_of(row + date, as_of, header))
         self.assertIn("looks like a date", self.error_of(row + "46460", "", HEADER + ",maturity"))
@@ -185,7 +184,7 @@ class BookTest(ProgramTest):
             "id,type,strike,rate,volatility\n": "no column spot",
             HEADER + ",Strike\n": "strike twice",
             HEADER + ",maturty\n": "may mean maturity",
-            HEADER + ",Exp Date\n": "may mean expiry",
+            HEADER + ",End Date\n": "may mean expiry",
             HEADER + ",Days to Expiry\n": "may mean maturity",
             HEADER + ",Years to Maturity\n": "may mean maturity",
             HEADER + ",% Dividend Yield\n": "may mean dividend_yield",

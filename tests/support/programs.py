@@ -138,7 +138,7 @@ class ProgramTest(unittest.TestCase):
 
     def generate_python_modules(self):
         """Runs the manual's command for that, and returns the folder with the modules."""
-        manual = (ROOT / "docs/client.md").read_text()
+        manual = (ROOT / "docs/python.md").read_text()
         command = re.search(r"^mkdir -p generated\n(?:.*\\\n)*.*", manual, re.MULTILINE)[0]
         (self.folder / "proto").symlink_to(ROOT / "proto")
         subprocess.run(["bash", "-ec", command], cwd=self.folder, check=True)

@@ -22,6 +22,8 @@ constexpr double kFirstStride = 0.25;  // Of the deviation, where the time value
 constexpr double kLongestStep = 4;     // In deviations.
 // Its error is measured on the high side, and can be ten times what it aimed at.
 constexpr double kTightestTrinomial = kTightestSolve / 10;
+constexpr double kVegaShift =
+    0.02;  // Of the volatility. Prices on a mesh waver over a shorter one.
 constexpr double kLeastSpread = 0.02;  // In a year. Jumps spread the spot without any volatility.
 
 // Newton's method for one crossing, in t = side * position, along which the time value rises.
@@ -142,10 +144,10 @@ absl::Status MeasureVegas(const Anchor& anchor, std::span<Level* const> levels,
   Values before;
   Values after;
   const auto used = std::span(places).first(levels.size());
-  PERPETUA_RETURN_IF_ERROR(before.Evaluate(anchor, *anchor.solution, used, context));
-  PERPETUA_RETURN_IF_ERROR(after.Evaluate(anchor, *anchor.shifted, used, context));
+  PERPETUA_RETURN_IF_ERROR(before.Evaluate(anchor, *anchor.lowered, used, context));
+  PERPETUA_RETURN_IF_ERROR(after.Evaluate(anchor, *anchor.raised, used, context));
   for (size_t i = 0; i < levels.size(); ++i)
-    crossings[i].vega = (after[i].value - before[i].value) / Anchor::kVegaShift;
+    crossings[i].vega = (after[i].value - before[i].value) / anchor.shift;
   return absl::OkStatus();
 }
 
@@ -193,11 +195,18 @@ absl::StatusOr<std::optional<Anchor>> SolveAnchor(const SeriesSetting& setting,
   anchor.solution = solve(problem, nullptr);
   const bool needs_shift = order.needs_vega && !setting.scale.IsUniform();
   if (anchor.solution != nullptr && needs_shift) {
-    if (const auto shifted = Shifted(problem, Parameter::kVolatility, Anchor::kVegaShift))
-      anchor.shifted = solve(*shifted, anchor.solution.get());
+    const auto shifted = [&](double shift) {
+      const std::optional<Problem> moved = Shifted(problem, Parameter::kVolatility, shift);
+      if (!moved) return anchor.solution;
+      anchor.shift += std::abs(shift);
+      return solve(*moved, anchor.solution.get());
+    };
+    anchor.raised = shifted(kVegaShift * std::max(order.volatility, kLeastSpread));
+    anchor.lowered = shifted(-kVegaShift * std::max(order.volatility, kLeastSpread));
   }
   PERPETUA_RETURN_IF_ERROR(context.Spend(0));
-  if ((needs_shift ? anchor.shifted : anchor.solution) == nullptr) return std::nullopt;
+  if (!anchor.solution || (needs_shift && !(anchor.raised && anchor.lowered && anchor.shift > 0)))
+    return std::nullopt;
   anchor.is_at_limit = order.tolerance <= kTightestSolve ||
                        anchor.solution->summary().absolute_error > 2 * order.tolerance;
   return anchor;
@@ -222,7 +231,7 @@ absl::Status FindCrossings(const Anchor& anchor, std::span<Level* const> levels,
       }
       climbing = kept;
     }
-    if (anchor.shifted != nullptr) {
+    if (anchor.raised != nullptr) {
       PERPETUA_RETURN_IF_ERROR(MeasureVegas(anchor, levels.subspan(first, size),
                                             crossings.subspan(first, size), context));
     }

@@ -50,10 +50,11 @@ struct Level {
 // One solve.
 struct Anchor {
   SolutionPtr solution{};
-  // For a vega that is not the slope by the implied volatility: the solve with every volatility
-  // raised by kVegaShift.
-  SolutionPtr shifted{};
-  static constexpr double kVegaShift = 5e-4;  // Long enough that iterated steps' noise does not show.
+  // For a vega that is not the slope by the implied volatility: solves with every volatility
+  // shifted up and down, and the distance between the two.
+  SolutionPtr raised{};
+  SolutionPtr lowered{};
+  double shift = 0;
 
   int regime;
   Payoff payoff;
@@ -83,7 +84,7 @@ struct Crossing {
   double position;   // NaN if there is no such place.
   double slope = 0;  // Of the time value, by the position.
   double error = 0;  // Of the time value.
-  double vega = 0;   // If the anchor has a shifted solve.
+  double vega = 0;   // If the anchor has shifted solves.
 };
 
 // Each crossing comes in with a guess at its position. The search ends with a step of third order
