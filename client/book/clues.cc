@@ -6,6 +6,7 @@
 #include <string>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/str_replace.h"
 #include "absl/time/time.h"
 #include "client/text.h"
 #include "perpetua/base/status_macros.h"
@@ -28,6 +29,7 @@ bool IsToCome(const std::string& text, DateOrder order, absl::CivilDay today) {
     return day > today && day.year() <= today.year() + kMostYearsAhead;
   };
 
+  // Ends in two digits that are not the minutes of a time, as 17/03/27 does.
   static const RE2 kShortYear(R"((.*[^\d:])(\d\d))");
   std::string head;
   std::string year;
@@ -49,9 +51,10 @@ bool IsToCome(const std::string& text, DateOrder order, absl::CivilDay today) {
 // The cell is such a date, with or without a time, or it describes an option and has one in it.
 bool HasDateToCome(const std::string& cell, DateOrder order, absl::CivilDay today) {
   constexpr ptrdiff_t kFewestDigits = 2;
-  static const RE2 kDate(
-      R"((?i)\b(\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|20\d{6}|\d\d?[- ]?[a-z]{3,9}[- ]?'?\d{2,4}|)"
-      R"([a-z]{3,9} ?\d\d?,? '?\d{2,4}|[a-z]{3}[- ]?\d{2,4}|20\d\d-\d\d)(?:\b|T))");
+  static const RE2 kDate(absl::StrReplaceAll(
+      R"((?i)\b(\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|20\d{6}|\d\d?[- ]?MONTH[- ]?'?\d{2,4}|)"
+      R"(MONTH ?\d\d?,? '?\d{2,4}|MONTH[- ]?\d{2,4}|20\d\d-\d\d)(?:\b|T))",
+      {{"MONTH", "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"}}));
   static const RE2 kOption(
       R"((?i).*\b(put|call|[pc]|exp\w*|matur\w*)\b.*|(?:[a-z]{3,9},? )?(\S+(?: \S+){0,2}?)(?:[ T]\d\d?:\d\d.*)?)");
   if (std::ranges::count_if(cell, absl::ascii_isdigit) < kFewestDigits) return false;

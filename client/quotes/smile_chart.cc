@@ -13,6 +13,8 @@ namespace perpetua::client {
 namespace {
 
 constexpr size_t kMostSmiles = 5;
+// The power that spaces the roots of their maturities: short ones differ most from each other.
+constexpr double kCrowding = 1.5;
 constexpr double kLeastDelta = 0.02;  // Farther out, a tick is points of volatility.
 constexpr double kMargin = 0.04;      // Of each axis.
 constexpr double kPercent = 100;
@@ -41,7 +43,7 @@ std::vector<Smile> ChooseSmiles(const std::vector<SmilePoint>& points) {
   const double longest = std::sqrt(all.rbegin()->first);
   std::map<double, Smile> chosen;
   for (size_t i = kMostSmiles; i > 0 && !all.empty(); --i) {
-    const double root = longest * std::pow((static_cast<double>(i)) / kMostSmiles, 1.5);
+    const double root = longest * std::pow(static_cast<double>(i) / kMostSmiles, kCrowding);
     chosen.insert(all.extract(std::ranges::min_element(
         all, {}, [&](const auto& entry) { return std::abs(std::sqrt(entry.first) - root); })));
   }

@@ -9,8 +9,7 @@
 These functions compute in this process. `Client` has the same ones against a server.
 """
 
-import pkgutil
-
+from . import _generated  # noqa: F401
 from . import _native
 from ._client import Client
 from ._errors import Error, InvalidArgument, ResultWarning
@@ -18,8 +17,6 @@ from ._local import Local
 from ._record import Record
 from ._results import Chain, Fit, Prices, Volatilities
 
-# Modules that protoc generates from the .proto files are in perpetua.v1, wherever they are kept.
-__path__ = pkgutil.extend_path(__path__, __name__)
 __version__ = _native.VERSION
 
 _default = Local()

@@ -29,7 +29,9 @@ _THIS_MACHINE = re.compile(r"(^|[:/])(localhost|127(\.\d+){3}|0\.0\.0\.0|\[::1?\
 
 def _error_of(failure: Any) -> Error:
     details = dict(failure.trailing_metadata() or ()).get("grpc-status-details-bin")
-    return _native.error_of(details) if details else error_of(failure.code().name, failure.details())
+    if details:
+        return _native.error_of(details)
+    return error_of(failure.code().name, failure.details())
 
 
 def _retry_delay(error: Error) -> float | None:
@@ -107,7 +109,8 @@ class Client(Functions):
             delay = _retry_delay(error)
             backoff = min(_FIRST_BACKOFF * 2 ** (attempt - 1), _LONGEST_BACKOFF)
             wait = max(delay or 0, backoff * random.SystemRandom().uniform(0.5, 1))
-            if delay is None or attempt >= self.attempts or (end and time.monotonic() + wait >= end):
+            is_late = end and time.monotonic() + wait >= end
+            if delay is None or attempt >= self.attempts or is_late:
                 # These are no fault of one row, so they must not just mark it.
                 if delay is not None or error.code == "DEADLINE_EXCEEDED":
                     raise error
@@ -143,14 +146,14 @@ class Client(Functions):
         return outcomes
 
     def stream_price(self, requests: Iterable[Fields]) -> Iterator[Record]:
-        """Gives a PriceResult for each PriceRequest. One may overtake another. It is not retried."""
+        """Gives a PriceResult for each PriceRequest, in any order. It is not retried."""
         encoded = (_native.encode("PriceRequest", request) for request in requests)
         first = next(encoded, None)
         if first is None:
             return
         faults: list[Exception] = []
 
-        def send() -> Iterator[bytes]:
+        def send(first: bytes) -> Iterator[bytes]:
             # gRPC runs this on a thread of its own, and would only log an exception.
             try:
                 yield first
@@ -159,7 +162,7 @@ class Client(Functions):
                 faults.append(fault)
 
         call = self._channel.stream_stream(_native.RPCS["StreamPrice"][0])(
-            send(), metadata=_routed("PriceRequest", first), timeout=self.deadline)
+            send(first), metadata=_routed("PriceRequest", first), timeout=self.deadline)
         try:
             for result in call:
                 yield _native.decode("PriceResult", result)

@@ -239,9 +239,9 @@ class Functions(abc.ABC):
         """Gives risk-neutral `models`, from `esscher`, `intensity_only` or `complete_market`."""
         return self.call("AdjustForRisk", fields)
 
-    def imply_equity_premium(self, *, rate: float, quote: Fields, **fields: Any) -> Record:
+    def imply_equity_premium(self, *, rate: float, **fields: Any) -> Record:
         """Gives the `equity_premium` that a perpetual put implies, with `jumps` or a `market`."""
-        return self.call("ImplyEquityPremium", {"rate": rate, "quote": quote, **fields})
+        return self.call("ImplyEquityPremium", {"rate": rate, **fields})
 
 
 def _add_setting(rows: Rows, prefix: str, spot: ArrayLike, rate: ArrayLike | None,

@@ -55,5 +55,5 @@ class Record:
         fields = vars(self).items()
         columns = {name: value for name, value in fields
                    if isinstance(value, np.ndarray) and value.size}
-        return pandas.DataFrame(columns or {name: [value] for name, value in fields
-                                            if isinstance(value, (int, float))})
+        numbers = {name: [value] for name, value in fields if isinstance(value, (int, float))}
+        return pandas.DataFrame(columns if columns else numbers)

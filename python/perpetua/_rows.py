@@ -69,7 +69,8 @@ class Rows:
         names, indexes = _choices(type)
         self._take_shape("type", type, indexes.shape)
         for side in ("put", "call"):
-            matching = [i for i, name in enumerate(names) if name.strip().lower() in (side, side[0])]
+            matching = [i for i, name in enumerate(names)
+                        if name.strip().lower() in (side, side[0])]
             is_side = np.isin(indexes, matching)
             self.add("strike", f"{prefix}{side}.strike", strike, where=is_side)
             self.add("power", f"{prefix}{side}.power", power, where=is_side)

@@ -46,7 +46,8 @@ class ExportsTest(ProgramTest):
         late = self.rows(f"{PERPETUAL},Ref\n" + f"x,{row},\n" * 300 + f"y,{row},.XYZ270319P100\n")
         self.assertAlmostEqual(float(late[-1]["price"]), WORTH, 5)
         self.assert_refused("book -", "needs --as-of", f"{PERPETUAL}\nXYZ270319P00100000,{row}\n")
-        for symbol, words in {"XYZ270319C00100000": "other type", ".XYZ270319P10": "strike"}.items():
+        for symbol, words in {"XYZ270319C00100000": "other type",
+                              ".XYZ270319P10": "strike"}.items():
             self.assert_refused(f"book - {AS_OF}", words, f"{PERPETUAL}\n{symbol},{row}\n")
         self.assert_refused(f"book - {MARKET}", "another expiry",
                             "Symbol,Exp Date\n.XYZ270319P100,2027-04-16\n")
@@ -63,13 +64,15 @@ class ExportsTest(ProgramTest):
         text = f"{PERPETUAL},Verfall\nx,put,100,101.25,0.04,0.249,19.03.2027\n"
         self.assert_worth(text, f"{AS_OF} --column expiry=Verfall")
         self.assert_worth(text.replace("Verfall", "exdate"))
-        self.assert_refused("book -", "still to come", f"{PERPETUAL},When\n{PERPETUAL_ROW},2060-01-15")
+        self.assert_refused("book -", "still to come",
+                            f"{PERPETUAL},When\n{PERPETUAL_ROW},2060-01-15")
         self.assert_refused(f"book - {AS_OF} --perpetual", "expires", f"{DATED}\n{DATED_ROW}\n")
 
     def test_other_columns_leave_the_first_releases_output_as_it_was(self):
         clean = self.perpetua(f"book - {AS_OF}", f"{PERPETUAL}\n{PERPETUAL_ROW}\n")
         others = {"Trade Date": "2026-11-02", "Booked": "2027-01-04 09:30", "Symbol": "XYZ",
-                  "Style": "American", "Quantity": "lots", "IV": "0.3", "Bid": "1", "Account": "10203040",
+                  "Style": "American", "Quantity": "lots", "IV": "0.3", "Bid": "1",
+                  "Account": "10203040",
                   "Underlying": "XYZ", "Note": "ask the desk by 2027-06-01", "Div Amount": "0",
                   "Division": "7", "Put/Call": "P"}
         text = f"{PERPETUAL},{','.join(others)}\n{PERPETUAL_ROW},{','.join(others.values())}\n"
@@ -89,9 +92,11 @@ class ExportsTest(ProgramTest):
         for heading, cell, words in [("Div Amount", "2.00", "--dividends"),
                                      ("Ex-Div Date", "2027-02-05", "--dividends"),
                                      ("Ex Date", "2027-02-05", "--dividends"),
-                                     ("Borrow Rate", "3%", "borrowing"), ("Knock Out", "80", "barrier")]:
+                                     ("Borrow Rate", "3%", "borrowing"),
+                                     ("Knock Out", "80", "barrier")]:
             with self.subTest(heading):
-                self.assert_refused(f"book - {AS_OF}", words, f"{DATED},{heading}\n{DATED_ROW},{cell}")
+                self.assert_refused(f"book - {AS_OF}", words,
+                                    f"{DATED},{heading}\n{DATED_ROW},{cell}")
         self.write("d.csv", "ex_date,amount\n2027-02-05,2\n")
         row, = self.rows(f"{DATED},Div Amount\n{DATED_ROW},2\n", f"{AS_OF} --dividends d.csv")
         request = {"model": {"levy": {"rate": 0.04, "volatility": 0.249}}, "spots": [101.25],
@@ -189,6 +194,7 @@ class ExportsTest(ProgramTest):
         self.assert_refused("book - --ladder --spot-shifts 10", "-100% and 100%", text)
 
     def test_flags_that_are_unclear_are_refused(self):
-        for flags, words in [("--column strik=K", "did you mean strike"), ("--column strike", "FIELD="),
+        for flags, words in [("--column strik=K", "did you mean strike"),
+                             ("--column strike", "FIELD="),
                              ("--column strike=K", 'no heading "K"'), ("--rate 4", "ambiguous")]:
             self.assert_refused(f"book - {flags}", words, f"{PERPETUAL}\n{PERPETUAL_ROW}\n")

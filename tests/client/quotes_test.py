@@ -80,7 +80,8 @@ class QuotesTest(ProgramTest):
         self.assertEqual(count(self.folder / "fit.svg", "polyline"), 4)
 
     def test_a_fit_takes_a_start_and_its_parameters(self):
-        flags = f"fit {QUOTES} {MARKET} --volatility 0.3 --jumps merton:intensity=1,mean=-0.1,stddev=0.1"
+        flags = (f"fit {QUOTES} {MARKET} --volatility 0.3 "
+                 "--jumps merton:intensity=1,mean=-0.1,stddev=0.1")
         result = self.attempt(f"{flags} --parameter levy.volatility:0.2: --max-maturity 0.3")
         levy = json.loads(result.stdout)["levy"]
         self.assertEqual((levy["volatility"], levy["jumps"]["intensity"]), (0.2, 1))

@@ -97,7 +97,8 @@ class PackageTest(ProgramTest):
 
     def test_pandas_columns_in_and_a_frame_out(self):
         book = pd.DataFrame({"type": ["put", "call", "put"], "strike": [90, 110, 100],
-                             "years": [0.5, 1, np.inf], "style": ["european", "american", "american"]},
+                             "years": [0.5, 1, np.inf],
+                             "style": ["european", "american", "american"]},
                             index=["a", "b", "c"])
         terms = dict(spot=100, strike=book.strike, maturity=book.years, rate=0.05,
                      exercise=book["style"], dividends=pd.DataFrame({"time": [0.2], "amount": [1]}))
@@ -150,7 +151,8 @@ class PackageTest(ProgramTest):
         truth = {"levy": {"volatility": 0.2, "jumps": KOU["levy"]["jumps"]}}
         for functions in self.both():
             prices = functions.price("call", model=truth, **terms).price
-            chain = functions.imply_chain("call", price=prices, jumps=truth["levy"]["jumps"], **terms)
+            chain = functions.imply_chain("call", price=prices, jumps=truth["levy"]["jumps"],
+                                          **terms)
             np.testing.assert_allclose(chain.volatility, 0.2, atol=1e-4)
             self.assertEqual(set(chain.to_frame().status), {"ok"})
             fit = functions.calibrate("call", price=prices, parameters=["levy.volatility"],
@@ -162,7 +164,8 @@ class PackageTest(ProgramTest):
 
     def test_solutions_are_cached(self):
         local = perpetua.Local()
-        self.assertEqual([local.call("Price", put_request()).cache_hit for _ in "12"], [False, True])
+        self.assertEqual([local.call("Price", put_request()).cache_hit for _ in "12"],
+                         [False, True])
 
     def test_other_threads_run_and_ctrl_c_stops_a_long_call(self):
         # Each call would take many minutes.
@@ -171,7 +174,8 @@ class PackageTest(ProgramTest):
                  "imply_chain('put', spot=100, strike=100, price=15, model=KOU,"
                  " maturity=np.linspace(1, 2, 10**5))"]
         server = self.serve().address
-        for call in [*(f"perpetua.{call}" for call in calls), f"perpetua.Client('{server}').{calls[1]}"]:
+        for call in [*(f"perpetua.{call}" for call in calls),
+                     f"perpetua.Client('{server}').{calls[1]}"]:
             program = self.python("-c", f"""import perpetua, threading, numpy as np
 KOU = {KOU}
 threading.Timer(0.7, print, ["alive"], dict(flush=True)).start()
@@ -186,7 +190,8 @@ threading.Timer(0.7, print, ["alive"], dict(flush=True)).start()
         with self.assertRaises(perpetua.Error) as caught:
             perpetua.Client(f"127.0.0.1:{port}", attempts=1).price("put", **PUT, errors="mark")
         self.assertEqual(caught.exception.code, "UNAVAILABLE")
-        starter = threading.Timer(0.3, self.start, [BIN / "perpetua-server", f"--listen=127.0.0.1:{port}"])
+        starter = threading.Timer(0.3, self.start,
+                                  [BIN / "perpetua-server", f"--listen=127.0.0.1:{port}"])
         starter.start()
         client = perpetua.Client(f"127.0.0.1:{port}", attempts=30)
         self.assertAlmostEqual(client.price("put", **PUT).price, perpetual_put())
@@ -231,7 +236,8 @@ threading.Timer(0.7, print, ["alive"], dict(flush=True)).start()
         address = self.serve().address
         for path in ((generated, PACKAGE), (PACKAGE, generated)):
             self.assert_runs(ROOT / "examples/python/price_chain.py", address, path=path)
-        self.assert_runs("-c", """
+        for first in ("perpetua", "google.rpc.status_pb2", "perpetua.v1.model_pb2"):
+            self.assert_runs("-c", f"""import {first}
 from google.rpc import error_details_pb2, status_pb2
 from perpetua.v1 import model_pb2, pricing_pb2
 import perpetua

@@ -12,8 +12,10 @@ namespace {
 
 constexpr Interval kNonNegative = {0, kInfinity};
 
+// Beside jumps, quotes hardly tell a lower volatility from 0, and early exercise takes many times
+// as long to price.
 constexpr Dial kVolatility = {
-    .scale = 0.05, .usual = {0, 5}, .valid = kNonNegative, .typical = 0.15, .is_squared = true};
+    .scale = 0.05, .usual = {0.01, 5}, .valid = kNonNegative, .typical = 0.15, .is_squared = true};
 constexpr Dial kRate = {.scale = 0.05, .usual = {-1, 1}};
 constexpr Dial kFrequency = {.scale = 0.1, .usual = {0, 500}, .valid = kNonNegative, .typical = 1};
 constexpr Dial kProbability = {.scale = 0.2, .usual = {0, 1}, .valid = {0, 1}, .typical = 0.3};

@@ -38,8 +38,7 @@ absl::StatusOr<Interval> BoundsOf(const FitParameter& parameter, Interval usual,
                                   double start, const Field& field) {
   if (parameter.lower) PERPETUA_RETURN_IF_ERROR(field["lower"].RequireFinite(*parameter.lower));
   if (parameter.upper) PERPETUA_RETURN_IF_ERROR(field["upper"].RequireFinite(*parameter.upper));
-  // A rate of 0 only marks a side that never jumps.
-  if (start != 0) usual = {std::min(usual.lower, start), std::max(usual.upper, start)};
+  usual = {std::min(usual.lower, start), std::max(usual.upper, start)};
   const Interval bounds{
       std::max(parameter.lower.value_or(parameter.upper <= usual.lower ? -kInfinity : usual.lower),
                valid.lower),
@@ -91,11 +90,13 @@ absl::StatusOr<Parameters> Parameters::Of(const CalibrateRequest& request) {
       valid = {std::max(valid.lower, knob->dial.valid.lower),
                std::min(valid.upper, knob->dial.valid.upper)};
     }
+    const Dial& dial = first->dial;
+    // A rate of decay of 0 only marks a side that never jumps.
+    const bool is_idle = first->number == 0 && !dial.usual.Contains(0) && !dial.is_squared;
+    const double start = is_idle ? dial.typical : first->number;
     PERPETUA_ASSIGN_OR_RETURN(const Interval bounds,
-                              BoundsOf(parameter, first->dial.usual, valid, first->number, field));
-    const bool is_idle = first->number == 0 && !first->dial.usual.Contains(0);
-    parameters.free_.push_back(
-        {first->path, first->dial, is_idle ? first->dial.typical : first->number, bounds});
+                              BoundsOf(parameter, dial.usual, valid, start, field));
+    parameters.free_.push_back({first->path, dial, start, bounds});
   }
   return parameters;
 }

@@ -33,6 +33,9 @@ constexpr std::array<Heat, 2> kHeats = {{{8, 6}, {3, 15}}};
 constexpr double kScatter = 1.2;  // Of other starts, in each coordinate: a factor of about 3.
 
 constexpr int kMostRounds = 8;
+// No round starts once the rounds have taken this much, so that a large chain gets an answer within
+// the default budget.
+constexpr double kMostWorkOfRounds = 0.35 * Context::kDefaultBudget;
 // The first true prices only correct the stand-in, and may be this rough.
 constexpr double kRoughTolerance = 3e-4;
 
@@ -146,6 +149,7 @@ class Searcher {
   // Each round takes true prices, and descends from them. A step that the true prices do not bear
   // out is halved.
   absl::StatusOr<Fit> Polish(const Vector& start) {
+    const double most_spent = context_.spent + kMostWorkOfRounds;
     PERPETUA_ASSIGN_OR_RETURN(Fit best, Try(start, std::nullopt));
     std::optional<Vector> overshot;
     for (int round = 1; round < kMostRounds; ++round) {
@@ -159,6 +163,7 @@ class Searcher {
         if (best.has_converged || descent.norm == kInfinity) break;
         next = descent.point;
       }
+      if (context_.spent > most_spent) break;
       absl::StatusOr<Fit> fit = Try(next, std::nullopt);
       PERPETUA_RETURN_IF_ERROR(context_.Spend(0));
       overshot = next;
