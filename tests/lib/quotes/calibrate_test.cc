@@ -232,6 +232,19 @@ TEST(CalibrateTest, WarnsOfAParameterOnItsBoundAndOfOneThatIsNotDetermined) {
   EXPECT_NEAR(RegimesOf(result.model)[1].volatility, 0.3, 0.01);
 }
 
+TEST(CalibrateTest, KeepsTheUsualLowerBoundUnlessTheStartOrTheUserGoesBelowIt) {
+  CalibrateRequest request = ChainOf(Kou(0.002, 20));
+  const auto volatility_from = [&](double start, const FitParameter& parameter) {
+    request.model = Kou(start, 20);
+    request.parameters = {parameter};
+    return std::get<Levy>(Ok(Fit(request)).model).volatility;
+  };
+  EXPECT_EQ(volatility_from(0.2, {{"levy.volatility"}}), 0.01);
+  EXPECT_NEAR(volatility_from(0, {{"levy.volatility"}}), 0.002, 0.001);
+  EXPECT_NEAR(volatility_from(0.2, {{"levy.volatility"}, 0}), 0.002, 0.001);
+  EXPECT_NEAR(volatility_from(0.2, {{"levy.volatility"}, std::nullopt, 0.005}), 0.002, 0.001);
+}
+
 TEST(CalibrateTest, LeavesOutDirtyQuotesAndSaysSo) {
   CalibrateRequest request = ChainOf(Kou());
   request.model = Kou(0.4, 0.5);

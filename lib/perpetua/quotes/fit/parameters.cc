@@ -39,11 +39,11 @@ absl::StatusOr<Interval> BoundsOf(const FitParameter& parameter, Interval usual,
   if (parameter.lower) PERPETUA_RETURN_IF_ERROR(field["lower"].RequireFinite(*parameter.lower));
   if (parameter.upper) PERPETUA_RETURN_IF_ERROR(field["upper"].RequireFinite(*parameter.upper));
   usual = {std::min(usual.lower, start), std::max(usual.upper, start)};
+  const bool is_below = parameter.upper.value_or(kInfinity) <= usual.lower;
+  const bool is_above = parameter.lower.value_or(-kInfinity) >= usual.upper;
   const Interval bounds{
-      std::max(parameter.lower.value_or(parameter.upper <= usual.lower ? -kInfinity : usual.lower),
-               valid.lower),
-      std::min(parameter.upper.value_or(parameter.lower >= usual.upper ? kInfinity : usual.upper),
-               valid.upper)};
+      std::max(parameter.lower.value_or(is_below ? -kInfinity : usual.lower), valid.lower),
+      std::min(parameter.upper.value_or(is_above ? kInfinity : usual.upper), valid.upper)};
   if (bounds.lower <= bounds.upper) return bounds;
   return parameter.lower > bounds.upper
              ? field["lower"].Error(*parameter.lower, "be at most " + NumberText(bounds.upper))
