@@ -1,7 +1,6 @@
 #!/usr/bin/python3
 """The Python package against the library, on one thread: package.py [--list | NAME]"""
 
-import statistics
 import subprocess
 import sys
 import time
@@ -11,15 +10,17 @@ import numpy as np
 
 BUILD = Path(__file__).resolve().parents[1] / "build"
 PUTS = 100_000
+ROUNDS = 5  # The best of each counts, since a busy host only ever slows one.
 # In the order that bench/library_loop.cc reads.
 RANGES = {"spot": (50, 150), "maturity": (0.02, 5), "rate": (0.01, 0.1),
           "dividend_yield": (0, 0.12), "volatility": (0.1, 0.6)}
 
 
-def ratio(seed: int) -> float:
+def seconds() -> tuple[float, float]:
+    """The package's and the library's."""
     import perpetua
 
-    generator = np.random.default_rng(seed)
+    generator = np.random.default_rng(0)
     table = np.stack([generator.uniform(low, high, PUTS) for low, high in RANGES.values()], axis=1)
     loop = subprocess.run([str(BUILD / "bin/perpetua-bench"), "library_loop"],
                           input=table.tobytes(), capture_output=True, check=True)
@@ -30,7 +31,7 @@ def ratio(seed: int) -> float:
     if not np.isclose(prices.sum(), total, rtol=1e-12):
         sys.exit("the two give different prices")
     print(f"  ours {ours:.2f} s, theirs {theirs:.2f} s", file=sys.stderr)
-    return ours / theirs
+    return ours, theirs
 
 
 if __name__ == "__main__":
@@ -38,4 +39,5 @@ if __name__ == "__main__":
     if sys.argv[1:] == ["--list"]:
         print("python_vs_library")
     else:
-        print("python_vs_library", f"{statistics.median(map(ratio, range(3))):.3g}")
+        ours, theirs = np.min([seconds() for _ in range(ROUNDS)], axis=0)
+        print("python_vs_library", f"{ours / theirs:.3g}")
