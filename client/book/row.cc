@@ -136,7 +136,7 @@ absl::Status RowReader::TakeSymbol(const OptionSymbol& symbol, const std::string
   if (clean_[kSymbol].empty()) AppendTextCell(text, clean_[kSymbol]);
   if (row.numbers[kMaturity] || row.numbers[kSteps]) return absl::OkStatus();
   const absl::Status status = SetExpiry(Moment::Of(symbol.expiry), row);
-  if (status.ok()) return status;
+  if (status.ok()) return absl::OkStatus();
   return refuse(
       absl::StrCat(" expires on ", absl::FormatCivilTime(symbol.expiry), "; ", status.message()));
 }
@@ -150,11 +150,12 @@ const std::string* RowReader::FindSymbol(const CsvRecord& record, const Side& si
   if (options_.is_perpetual || (has_term && (layout_.is_version_1 || !side.has_symbols)))
     return nullptr;
   for (const Column column : {kSymbol, kId}) {
-    if ((symbol_ = ReadSymbol(CellOf(record, side, column)))) return &CellOf(record, side, column);
+    symbol_ = ReadSymbol(CellOf(record, side, column));
+    if (symbol_) return &CellOf(record, side, column);
   }
   for (const OtherColumn& other : side.others) {
-    if (other.index < record.cells.size() && (symbol_ = ReadSymbol(record.cells[other.index])))
-      return &record.cells[other.index];
+    if (other.index < record.cells.size()) symbol_ = ReadSymbol(record.cells[other.index]);
+    if (symbol_) return &record.cells[other.index];
   }
   return nullptr;
 }
@@ -215,8 +216,8 @@ bool RowReader::Read(const CsvRecord& record, const Side& side, BookRow& row) {
           absl::StrCat(kColumns[place.column].name, " is ", Quote(cell), "; ", status.message());
   }
   if (row.error.empty() && symbol_)
-    row.error = std::string(TakeSymbol(*symbol_, *symbol_text, row).message());
-  if (row.error.empty()) row.error = std::string(Complete(record, side, row).message());
+    row.error = std::string{TakeSymbol(*symbol_, *symbol_text, row).message()};
+  if (row.error.empty()) row.error = std::string{Complete(record, side, row).message()};
   for (const Column column : layout_.printed)
     absl::StrAppend(&row.clean_cells, clean_[column], ",");
   return true;

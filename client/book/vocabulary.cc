@@ -69,7 +69,7 @@ const std::vector<ColumnKey>& KeysOf(Column column) {
     for (const auto& [own, of_version_1, later] : kSynonyms) {
       for (const auto& [list, is_old] : {std::pair(of_version_1, true), std::pair(later, false)}) {
         for (const absl::string_view key : absl::StrSplit(list, ' ', absl::SkipEmpty()))
-          keys[own].push_back({std::string(key), is_old});
+          keys[own].push_back({std::string{key}, is_old});
       }
     }
     return keys;

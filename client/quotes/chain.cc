@@ -108,7 +108,7 @@ absl::Status RunChain(const Flags& flags, Backend& backend) {
     if (responses.size() == 1 || absl::IsUnavailable(responses[i].status()))
       return responses[i].status();
     for (const size_t place : group.places)
-      table.rows[place].error = std::string(responses[i].status().message());
+      table.rows[place].error = std::string{responses[i].status().message()};
   }
 
   const bool has_yields = flags.Has("imply-yields");

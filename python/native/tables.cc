@@ -20,7 +20,7 @@ struct ColumnWriter {
     const auto* type = root.GetDescriptor();
     for (const absl::string_view name : absl::StrSplit(path, '.')) {
       const FieldDescriptor* field =
-          type != nullptr ? type->FindFieldByName(std::string(name)) : nullptr;
+          type != nullptr ? type->FindFieldByName(std::string{name}) : nullptr;
       if (field == nullptr) throw py::value_error("there is no field " + path);
       fields.push_back(field);
       type = field->message_type();

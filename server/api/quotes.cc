@@ -108,7 +108,7 @@ absl::StatusOr<std::string> ImplyChain(std::string_view bytes, Context& context)
   PERPETUA_ASSIGN_OR_RETURN(ImplyChainResult chain, perpetua::ImplyChain(request, context));
   request = {};
   for (const auto& [place, error] : unread)
-    chain.results[place].message = std::string(error.message());
+    chain.results[place].message = std::string{error.message()};
 
   std::string encoded;
   for (const QuoteResult& result : chain.results) {
@@ -116,7 +116,7 @@ absl::StatusOr<std::string> ImplyChain(std::string_view bytes, Context& context)
     Writer writer;
     std::string own = Encode(result, writer);
     if (!writer.status().ok())
-      own = Encode({.id = result.id, .message = std::string(writer.status().message())}, writer);
+      own = Encode({.id = result.id, .message = std::string{writer.status().message()}}, writer);
     AppendBytesField(v1::ImplyChainResponse::kResultsFieldNumber, own, encoded);
   }
   Writer writer;

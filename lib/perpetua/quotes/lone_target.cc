@@ -102,7 +102,7 @@ absl::Status ImplyAlone(const SeriesSetting& setting, Target& target, Context& c
   const absl::Status status = Search(setting, target, context);
   if (!status.ok()) {
     target.status = QuoteStatus::kInvalid;
-    target.fault = std::string(status.message());
+    target.fault = std::string{status.message()};
   }
   return context.Spend(0);
 }

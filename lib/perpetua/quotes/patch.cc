@@ -191,14 +191,14 @@ class PatchSolver {
     const double allowed = setting_.AllowedError(-level.sway * slope);
     // A tail grows exponentially, so an error as large as the level is not linear.
     const double misfit = level.value * std::expm1(doubt * std::abs(slope) / level.value) / allowed;
-    const double slope_misfit = std::accumulate(slope_doubts.begin(), slope_doubts.end(), 0.0) * slope * slope /
-                                (kSlopeError * std::abs(slope) + kLeastSlopeError);
+    const double slope_misfit = std::accumulate(slope_doubts.begin(), slope_doubts.end(), 0.0) *
+                                slope * slope / (kSlopeError * std::abs(slope) + kLeastSlopeError);
     const auto& worse = slope_misfit > misfit ? slope_doubts : doubts;
     return {.s = s,
             .slope = slope,
             .is_sound = place == s && slope * level.side > 0 && level.volatility >= 0,
             .is_elsewhere = std::abs(place - s) * radius_ * std::abs(level.sway) > doubt,
-.misfit = std::max(misfit, slope_misfit),
+            .misfit = std::max(misfit, slope_misfit),
             .noise = track.error / allowed,
             .worst_row = static_cast<int>(std::ranges::max_element(worse) - worse.begin())};
   }

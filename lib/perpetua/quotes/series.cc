@@ -180,6 +180,7 @@ class SeriesSolver {
     std::map<double, std::vector<Level*>> by_cash;
     for (Level* level : OpenLevels()) by_cash[level->family].push_back(level);
     std::vector<std::vector<Level*>> families;
+    families.reserve(by_cash.size());
     for (auto& [cash, family] : by_cash) families.push_back(std::move(family));
     return families;
   }

@@ -73,7 +73,7 @@ absl::Status FillSeries(PriceRequest request, std::span<const Quote> quotes, con
       VolatilityScale::Of(request, request.regime.value_or(0), Field());
   if (!scale.ok()) {
     for (const size_t place : series)
-      results[place].message = std::string(scale.status().message());
+      results[place].message = std::string{scale.status().message()};
     return absl::OkStatus();
   }
   std::vector<Target> targets;
@@ -122,7 +122,7 @@ absl::StatusOr<std::vector<QuoteResult>> ImplyVolatilities(const PriceRequest& r
     results[place].id = quotes[place].id;
     const absl::Status status = ValidateQuote(quotes[place], request.model, field.At(place));
     if (status.ok()) valid.push_back(place);
-    results[place].message = std::string(status.message());
+    results[place].message = std::string{status.message()};
   }
   const std::vector<Series> all = SeriesOf(quotes, std::move(valid));
   const CacheBypass bypass(context);

@@ -114,7 +114,8 @@ TEST(ChainTest, FindsTheVolatilitiesOfAnIndependentSolver) {
 TEST(ChainTest, RepricesWideBlackScholesChains) {
   // The first has a deviation of 2.5, at which slopes are the hardest part.
   constexpr int kFirstSeed = 27;
-  for (int seed = kFirstSeed; seed < kFirstSeed + CountFromEnvironment("PERPETUA_CHAIN_CASES", 6); ++seed) {
+  for (int seed = kFirstSeed; seed < kFirstSeed + CountFromEnvironment("PERPETUA_CHAIN_CASES", 6);
+       ++seed) {
     SCOPED_TRACE(seed);
     Random random(seed);
     const double maturity = random.LogUniform(0.002, 3);

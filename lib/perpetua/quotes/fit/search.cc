@@ -107,6 +107,7 @@ class Searcher {
     request.model = *std::move(model);
     request.tolerance = tolerance;
     std::vector<size_t> places;
+    places.reserve(observations_.used.size());
     for (const Observation& observation : observations_.used) places.push_back(observation.place);
     Fit fit{point};
     PERPETUA_ASSIGN_OR_RETURN(fit.priced, PriceQuotes(request, quotes_, places, context_));
