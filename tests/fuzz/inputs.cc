@@ -24,6 +24,22 @@ void AddOtherUses(const v1::PriceRequest& request, std::vector<std::string>& see
   imply.mutable_request()->set_spots(0, 100);
   imply.set_price(15);
   seeds.push_back(MakeInput(*api::FindRpc("PricingService/ImplyVolatility"), imply));
+  const auto quote = [&](auto& quoted) {
+    *quoted.mutable_model() = request.model();
+    *quoted.mutable_market() = request.market();
+    quoted.set_spot(100);
+    quoted.set_regime(0);
+    *quoted.add_quotes()->mutable_contract() = request.contract();
+    quoted.mutable_quotes(0)->set_price(15);
+  };
+  v1::ImplyChainRequest chain;
+  quote(chain);
+  seeds.push_back(MakeInput(*api::FindRpc("PricingService/ImplyChain"), chain));
+  v1::CalibrateRequest fit;
+  quote(fit);
+  fit.add_parameters()->add_paths(
+      request.model().has_levy() ? "levy.volatility" : "regime_switching.regimes[0].volatility");
+  seeds.push_back(MakeInput(*api::FindRpc("PricingService/Calibrate"), fit));
 }
 
 }  // namespace

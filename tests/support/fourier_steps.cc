@@ -254,18 +254,17 @@ double CurveIntegral(const TermCurve& curve, double time, int power) {
   }
 }
 
-IndependentPrices PriceByFourierSteps(const PriceRequest& request) {
+IndependentPrices PriceByFourierSteps(const PriceRequest& request, int fewest_parts) {
   // What the oversampled kinks leave, as a share of the strike.
   constexpr double kGridError = 2e-8;
   // A Bermudan's distance from its limit is a series in these powers of the step.
   constexpr double kOrders[] = {1, 1.5, 2, 2.5};
-  constexpr int kFewestParts = 8;
   Stepper stepper(request);
-  std::vector<std::vector<double>> table{stepper.Prices(kFewestParts)};
+  std::vector<std::vector<double>> table{stepper.Prices(fewest_parts)};
   std::vector<double> previous = table[0];
   if (stepper.NeedsLimit()) {
     for (size_t level = 1; level <= std::size(kOrders); ++level)
-      table.push_back(stepper.Prices(kFewestParts << level));
+      table.push_back(stepper.Prices(fewest_parts << level));
     for (const double order : kOrders) {
       previous = table.back();
       for (size_t level = 0; level + 1 < table.size(); ++level) {

@@ -23,7 +23,7 @@ TEST(TrinomialTest, MatchesFourierStepsWithinItsMeasuredError) {
     AddRandomExercise(random, *request.contract.maturity, request);
     SCOPED_TRACE(ToJson(request));
     const double strike = *request.contract.strike;
-    const IndependentPrices independent = PriceByFourierSteps(request);
+    const IndependentPrices independent = PriceByFourierSteps(request, /*fewest_parts=*/16);
     ForEachInstructionSet([&] {
       Context context;
       const SolutionPtr solution =
