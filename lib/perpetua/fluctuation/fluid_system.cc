@@ -31,7 +31,7 @@ class SystemBuilder {
     FillPhases();
   }
 
-  absl::StatusOr<std::shared_ptr<const FluidSystem>> Factor() const {
+  absl::StatusOr<std::shared_ptr<const FluidSystem>> Factor(Context& context) const {
     if (!std::isfinite(system_.squaredNorm())) {
       return absl::OutOfRangeError(
           "a discount rate, or another rate of the model, is too large for a double to work with");
@@ -44,7 +44,12 @@ class SystemBuilder {
       row_sums -= (Has(waiting_, i) ? rates_[i] : 1.0) * system_.col(size_ + i);
     }
     std::optional<SplitSchur> split = SplitByCount(system_.leftCols(size_), row_sums, goes_down_);
-    if (!split) return absl::InternalError("the Wiener-Hopf factorization failed");
+    if (!split) {
+      return absl::InternalError(
+          "the Wiener-Hopf factorization failed, as it may where the model's lengths are over 20 "
+          "decades apart");
+    }
+    PERPETUA_RETURN_IF_ERROR(context.Spend(split->extra_work));
     auto result = std::make_shared<FluidSystem>();
     result->triangular = std::move(split->form.triangular);
     result->is_low = std::move(split->is_low);
@@ -177,7 +182,7 @@ absl::StatusOr<std::shared_ptr<const FluidSystem>> FactorFluidSystem(const Embed
     for (int i = 0; i < embedding.regimes(); ++i) undiscounted |= rates[i] == 0 ? Only(i) : 0;
     // A frozen regime's input is the interest that it earns, which is 0 as its value is.
     return SystemBuilder(embedding, waiting & ~embedding.Frozen(waiting & undiscounted), rates)
-        .Factor();
+        .Factor(context);
   };
   if (waiting != embedding.AllRegimes() || context.cache == nullptr) return factor();
   Key key("fluid system");

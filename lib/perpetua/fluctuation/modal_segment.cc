@@ -274,7 +274,7 @@ class ModalSegment final : public Segment {
   absl::InlinedVector<double, 8> known_;
 };
 
-// Each regime's input to the fluid system, over the rewards' basis.
+// Each regime's input to the fluid system, over the rewards' basis. Without `rates`, each is 1.
 Matrix Inputs(const Rewards& rewards, std::span<const int> actions, std::span<const double> rates,
               int extent) {
   Matrix inputs = Matrix::Zero(std::ssize(actions), std::ssize(rewards.basis));
@@ -282,8 +282,8 @@ Matrix Inputs(const Rewards& rewards, std::span<const int> actions, std::span<co
     if (actions[i] != kWaits) {
       inputs.row(i) = rewards.on_stopping.row(actions[i]);
     } else if (rewards.while_waiting.size() > 0 && extent == 0) {
-      inputs.row(i) =
-          (rewards.waiting_earns_interest ? rates[i] : 1) * rewards.while_waiting.row(i);
+      inputs.row(i) = (rewards.waiting_earns_interest && !rates.empty() ? rates[i] : 1) *
+                      rewards.while_waiting.row(i);
     }
   }
   return inputs;
@@ -299,7 +299,8 @@ std::shared_ptr<const DrivenModes> DriveModes(const Embedding& embedding, const 
                                               double reach) {
   auto driven = std::make_shared<DrivenModes>(DrivenModes{&embedding, &rewards});
   Matrix inputs = Inputs(rewards, actions, rates, extent);
-  driven->reward_scale = inputs.cwiseAbs().maxCoeff();
+  // Interest on a reward adds up to about that reward, however low the rate.
+  driven->reward_scale = Inputs(rewards, actions, {}, extent).cwiseAbs().maxCoeff();
   driven->slow_norm = system.slow_norm;
   if (driven->reward_scale > 0) inputs /= driven->reward_scale;
 

@@ -29,6 +29,9 @@ struct SchurForm {
   int BlockSize(int index) const {
     return index + 1 < triangular.rows() && triangular(index + 1, index) != 0 ? 2 : 1;
   }
+
+  // The absolute value of that block's eigenvalues.
+  double Magnitude(int index) const;
 };
 
 // The real Schur form of the balanced matrix. None if `a` is not finite or the iteration fails.

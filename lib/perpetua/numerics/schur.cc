@@ -39,6 +39,12 @@ Vector Balance(Matrix& a) {
 
 }  // namespace
 
+double SchurForm::Magnitude(int index) const {
+  if (BlockSize(index) == 1) return std::abs(triangular(index, index));
+  const auto block = triangular.block<2, 2>(index, index);
+  return std::sqrt(std::abs(block(0, 0) * block(1, 1) - block(0, 1) * block(1, 0)));
+}
+
 std::optional<SchurForm> BalancedSchur(Matrix a) {
   if (!a.allFinite()) return std::nullopt;
   const Eigen::Index size = a.rows();

@@ -9,11 +9,17 @@
 #include <utility>
 
 #include "absl/container/inlined_vector.h"
+#include "perpetua/numerics/wide_schur.h"
 
 namespace perpetua {
 namespace {
 
 constexpr int kMaxSize = 320;
+// Factors by which rounding is magnified. The first leaves twelve digits, and the second eight.
+constexpr double kMostBlur = 1e4;
+constexpr double kHopelessBlur = 1e8;
+constexpr double kWideOverDoubleRounding = 1e-15;
+constexpr double kWideWorkPerCube = 300;
 
 // Most matrices are so small that allocating would cost more than the arithmetic.
 template <typename T>
@@ -100,8 +106,17 @@ std::optional<Matrix> SlowManifold(const Matrix& a, int slow) {
   }
 }
 
+// What a Schur form may have lost to rounding.
+struct Rounding {
+  double slowest_speed;
+  double slow_norm = 0;  // See SplitSchur.
+  // The most by which a block that could not be decoupled is faster than one of its eigenvalues,
+  // leaving aside those below the slowest speed, which the row sums keep.
+  double blur = 0;
+};
+
 // The Schur form of `a`, whose rows have the rising `speeds`.
-std::optional<SchurForm> GradedSchur(Matrix a, std::span<const double> speeds, double& slow_norm) {
+std::optional<SchurForm> GradedSchur(Matrix a, std::span<const double> speeds, Rounding& rounding) {
   const int size = static_cast<int>(a.rows());
   const bool is_graded = speeds.back() > 300 * speeds.front();
   for (int slow = 1; is_graded && slow < size; ++slow) {
@@ -113,9 +128,11 @@ std::optional<SchurForm> GradedSchur(Matrix a, std::span<const double> speeds, d
     a.topLeftCorner(slow, slow) += Multiply(coupling, *manifold);
     a.bottomRightCorner(fast, fast) -= Multiply(*manifold, coupling);
     a.bottomLeftCorner(fast, slow).setZero();
-    double fast_norm = 0;
-    auto slow_part = GradedSchur(a.topLeftCorner(slow, slow), speeds.first(slow), slow_norm);
-    auto fast_part = GradedSchur(a.bottomRightCorner(fast, fast), speeds.subspan(slow), fast_norm);
+    Rounding fast_rounding{rounding.slowest_speed};
+    auto slow_part = GradedSchur(a.topLeftCorner(slow, slow), speeds.first(slow), rounding);
+    auto fast_part =
+        GradedSchur(a.bottomRightCorner(fast, fast), speeds.subspan(slow), fast_rounding);
+    rounding.blur = std::max(rounding.blur, fast_rounding.blur);
     if (!slow_part || !fast_part) return std::nullopt;
     SchurForm parts[] = {*std::move(slow_part), *std::move(fast_part)};
     SchurForm form = Join(a, parts);
@@ -125,21 +142,46 @@ std::optional<SchurForm> GradedSchur(Matrix a, std::span<const double> speeds, d
         -Multiply(form.inverse_basis.bottomRightCorner(fast, fast), *manifold);
     return form;
   }
-  if (size > 1) slow_norm = std::max(slow_norm, speeds.back());
-  return BalancedSchur(std::move(a));
+  if (size > 1) rounding.slow_norm = std::max(rounding.slow_norm, speeds.back());
+  std::optional<SchurForm> form = BalancedSchur(std::move(a));
+  if (speeds.back() <= kMostBlur * rounding.slowest_speed) return form;
+  for (int i = 0; form && i < size; i += form->BlockSize(i)) {
+    rounding.blur = std::max(rounding.blur,
+                             speeds.back() / std::max(form->Magnitude(i), rounding.slowest_speed));
+  }
+  return form;
 }
 
 // The Schur form of one class, found in the variables y_0 and y_i - y_0.
 std::optional<SchurForm> ClassSchur(Matrix a, const Vector& row_sums,
-                                    std::span<const double> speeds, double& slow_norm) {
+                                    std::span<const double> speeds, Rounding& rounding) {
   const Eigen::Index size = a.rows();
   a.col(0) = row_sums;
   for (int i = 1; i < size; ++i) a.row(i) -= a.row(0);
-  std::optional<SchurForm> form = GradedSchur(std::move(a), speeds, slow_norm);
+  std::optional<SchurForm> form = GradedSchur(std::move(a), speeds, rounding);
   for (int i = 1; form && i < size; ++i) {
     form->basis.row(i) += form->basis.row(0);
     form->inverse_basis.col(0) -= form->inverse_basis.col(i);
   }
+  return form;
+}
+
+// Doubles cannot part scales that follow one another without a gap, as the phases of a Pareto law
+// do, nor slow states from fast ones that have a slow mode of their own. Then it takes more digits.
+std::optional<SchurForm> AccurateSchur(const Eigen::Block<Matrix>& a, const Vector& row_sums,
+                                       std::span<const double> speeds, SplitSchur& split) {
+  Rounding rounding{speeds.front()};
+  std::optional<SchurForm> form = ClassSchur(a, row_sums, speeds, rounding);
+  const double wide_blur = kWideOverDoubleRounding * speeds.back() / speeds.front();
+  if (rounding.blur > kMostBlur) {
+    if (std::min(rounding.blur, wide_blur) > kHopelessBlur) return std::nullopt;
+    if (wide_blur < rounding.blur) {
+      form = WideSchur(a, row_sums, speeds.front());
+      rounding.slow_norm = (kWidestBand + wide_blur) * speeds.front();
+      split.extra_work += kWideWorkPerCube * std::pow(a.rows(), 3);
+    }
+  }
+  split.slow_norm = std::max(split.slow_norm, rounding.slow_norm);
   return form;
 }
 
@@ -191,8 +233,8 @@ std::optional<SplitSchur> SplitByCount(const Matrix& a, const Vector& row_sums,
       low_count += counts_low[order[i]] ? 1 : 0;
     }
     std::optional<SchurForm> part =
-        ClassSchur(sorted.block(start, start, members, members), own_sums,
-                   std::span(speeds).subspan(start, members), split.slow_norm);
+        AccurateSchur(sorted.block(start, start, members, members), own_sums,
+                      std::span(speeds).subspan(start, members), split);
     if (!part) return std::nullopt;
     if (!MarkLowest(*part, low_count, split.is_low.begin() + start)) split.is_split = false;
     parts.push_back(*std::move(part));

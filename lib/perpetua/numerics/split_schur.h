@@ -17,6 +17,7 @@ struct SplitSchur {
   double slow_norm = 0;
   // False if the count would part a complex pair, which makes `is_low` meaningless.
   bool is_split = true;
+  double extra_work = 0;  // For classes that needed more digits, in the units of Context.
 };
 
 // The Schur form of a matrix whose rows are those of a Markov generator, each times a speed of
@@ -25,9 +26,9 @@ struct SplitSchur {
 //
 // Three things keep small eigenvalues accurate. Classes are reduced one by one. `row_sums`, which
 // the caller knows without cancellation, replace a column, so an eigenvalue 0 is exact. And states
-// far faster than the rest are decoupled first.
+// far faster than the rest are decoupled first. Where that is not enough, it uses WideSchur().
 //
-// None if the iteration fails.
+// None if the iteration fails, or the speeds are too far apart for that too.
 std::optional<SplitSchur> SplitByCount(const Matrix& a, const Vector& row_sums,
                                        const std::vector<bool>& counts_low);
 
