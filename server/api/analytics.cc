@@ -6,6 +6,7 @@
 #include "perpetua/measure/risk_adjustment.h"
 #include "server/api/fields.h"
 #include "server/api/models.h"
+#include "server/api/warnings.h"
 
 namespace perpetua::api {
 namespace {
@@ -45,7 +46,18 @@ PremiumMarket ReadMarket(const v1::PremiumMarket& market, const Field& field, Re
   return result;
 }
 
+JumpLaw ReadLawAlone(const v1::Jumps& jumps, const Field& field, Reader& reader) {
+  if (jumps.has_intensity()) {
+    reader.Refuse(field["intensity"], "is " + NumberText(jumps.intensity()) +
+                                          "; it must be left out, as the calibration finds it");
+  }
+  return ReadJumpLaw(jumps, field, reader);
+}
+
 absl::StatusOr<RiskAdjustment> Adjust(const v1::AdjustForRiskRequest& request, Context& context) {
+  const Field law_field("risk_neutral_law");
+  if (request.has_risk_neutral_law() && !request.has_intensity_only())
+    return law_field.Error("is given without intensity_only, which it must go with");
   Reader reader;
   switch (request.kind_case()) {
     case v1::AdjustForRiskRequest::kEsscher: {
@@ -56,7 +68,10 @@ absl::StatusOr<RiskAdjustment> Adjust(const v1::AdjustForRiskRequest& request, C
     case v1::AdjustForRiskRequest::kIntensityOnly: {
       const Levy levy = ReadLevy(request.intensity_only(), Field("intensity_only"), reader);
       PERPETUA_RETURN_IF_ERROR(reader.status());
-      return AdjustIntensity(levy, context);
+      if (!request.has_risk_neutral_law()) return AdjustIntensity(levy, context);
+      const JumpLaw law = ReadLawAlone(request.risk_neutral_law(), law_field, reader);
+      PERPETUA_RETURN_IF_ERROR(reader.status());
+      return AdjustLawAndIntensity(levy, law, context);
     }
     case v1::AdjustForRiskRequest::kCompleteMarket: {
       const CompleteMarket market =
@@ -76,11 +91,7 @@ std::variant<JumpLaw, PremiumMarket> ReadRisks(const v1::ImplyEquityPremiumReque
   if (request.has_market()) return ReadMarket(request.market(), Field("market"), reader);
   const Field field("jumps");
   if (!request.has_jumps()) reader.Refuse(field, "is missing; one of jumps and market is required");
-  if (request.jumps().has_intensity()) {
-    reader.Refuse(field["intensity"], "is " + NumberText(request.jumps().intensity()) +
-                                          "; it must be left out, as the calibration finds it");
-  }
-  return ReadJumpLaw(request.jumps(), field, reader);
+  return ReadLawAlone(request.jumps(), field, reader);
 }
 
 PutQuote ReadQuote(const v1::PutQuote& quote, const Field& field, Reader& reader) {
@@ -119,6 +130,7 @@ absl::Status EvaluateScaleFunctions(const v1::EvaluateScaleFunctionsRequest& req
   writer.Numbers(result.w, response.mutable_w());
   writer.Numbers(result.z, response.mutable_z());
   writer.Numbers(result.w_derivatives, response.mutable_w_derivatives());
+  WriteWarnings(result.warnings, response);
   return writer.status();
 }
 
@@ -151,7 +163,9 @@ absl::Status EvaluateTwoSidedExit(const v1::EvaluateTwoSidedExitRequest& request
                                   .starts = ToVector(request.starts()),
                                   .regime = PERPETUA_OPTIONAL(request, regime),
                                   .exponent = request.exponent(),
-                                  .regime_weights = ToVector(request.regime_weights())};
+                                  .regime_weights = ToVector(request.regime_weights()),
+                                  .shortfall_power = request.shortfall_power(),
+                                  .min_shortfall = request.min_shortfall()};
   PERPETUA_RETURN_IF_ERROR(reader.status());
   PERPETUA_ASSIGN_OR_RETURN(const TwoSidedExit result,
                             perpetua::EvaluateTwoSidedExit(input, context));

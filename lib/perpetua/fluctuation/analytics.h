@@ -7,6 +7,7 @@
 #include "absl/status/statusor.h"
 #include "perpetua/cache/context.h"
 #include "perpetua/model/model.h"
+#include "perpetua/model/outcome.h"
 
 // Fluctuation theory of X, the log spot or an insurer's surplus. D is the discount factor, Z the
 // regime and h the regime weights, all 1 when none are given. Matrices are row-major. Errors and
@@ -48,7 +49,8 @@ struct ScaleFunctionsRequest {
 struct ScaleFunctions {
   std::vector<double> w;
   std::vector<double> z;
-  std::vector<double> w_derivatives;
+  std::vector<double> w_derivatives;  // The largest double, with a warning, where it is infinite.
+  std::vector<Warning> warnings{};
 };
 
 absl::StatusOr<ScaleFunctions> EvaluateScaleFunctions(const ScaleFunctionsRequest& request,
@@ -83,10 +85,13 @@ struct TwoSidedExitRequest {
   std::optional<int> regime{};
   double exponent = 0;
   std::vector<double> regime_weights{};
+  double shortfall_power = 0;
+  double min_shortfall = 0;
 };
 
-// For each start: E[D exp(exponent X) h(Z)] at the first exit, over the paths that leave on each
-// side, and the expected integral of the discount rate times that quantity until then.
+// For each start: the expectation of FirstPassage at the first exit, over the paths that leave on
+// each side, and the expected integral of the discount rate times D exp(exponent X) h(Z) until
+// then.
 struct TwoSidedExit {
   std::vector<double> up;
   std::vector<double> down;

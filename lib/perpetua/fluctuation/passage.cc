@@ -4,6 +4,7 @@
 #include <array>
 #include <boost/math/special_functions/factorials.hpp>
 #include <cmath>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -124,15 +125,23 @@ absl::Status AddExpectation(const Setting& setting, const Expectation& expectati
   return absl::OkStatus();
 }
 
-absl::Status ValidatePassage(const FirstPassageRequest& request) {
-  const int regimes = static_cast<int>(RegimesOf(request.model).size());
-  PERPETUA_RETURN_IF_ERROR(RequireOnePerRegime(request.levels, regimes, Field("levels")));
+template <typename Request>
+absl::Status ValidateShortfall(const Request& request) {
   const double power = request.shortfall_power;
   if (!(power >= 0 && power <= kMaxShortfallPower)) {
     return Field("shortfall_power").Error(power, "be from 0 to " + NumberText(kMaxShortfallPower));
   }
   return Field("min_shortfall").RequireNonNegative(request.min_shortfall);
 }
+
+// The crossing of each regime's level, which pays a power of the shortfall.
+struct Crossing {
+  int direction;
+  std::vector<double> levels;
+  double shortfall_power;
+  double min_shortfall;
+  std::optional<double> other_end{};  // A level on the other side, which stops and pays nothing.
+};
 
 // The function factor * shortfall^power * exp(-decay * shortfall).
 struct Penalty {
@@ -142,22 +151,21 @@ struct Penalty {
 };
 
 // The shortest and the longest of the lengths on which the shortfall's law varies.
-Interval ShortfallScales(const FirstPassageRequest& request, const Setting& setting,
-                         std::span<const double> levels) {
+Interval ShortfallScales(const Setting& setting, const Crossing& crossing) {
   Interval scales{kInfinity, 0};
   const auto include = [&](double length) {
     if (length <= 0) return;
     length = std::max(length, 1e-100);
     scales = {std::min(scales.lower, length), std::max(scales.upper, length)};
   };
-  const int direction = request.upward ? kUp : kDown;
+  const int direction = crossing.direction;
   const Embedding embedding(setting.process);
-  include(request.min_shortfall);
+  include(crossing.min_shortfall);
   for (int i = 0; i < embedding.regimes(); ++i) {
     const Interval strip = setting.process[i].Strip();
-    include(direction / ((request.upward ? strip.upper : strip.lower) - setting.exponent));
+    include(direction / ((direction == kUp ? strip.upper : strip.lower) - setting.exponent));
     if (embedding.regimes() > 1) include(embedding.StepsAt(i, 0).Toward(direction));
-    for (const double level : levels) include(level - levels[i]);
+    for (const double level : crossing.levels) include(level - crossing.levels[i]);
   }
   for (const JumpSide& side : embedding.sides()) {
     if (side.direction == direction) include(-1 / side.subgenerator.diagonal().minCoeff());
@@ -188,10 +196,10 @@ absl::StatusOr<std::vector<Penalty>> Penalties(double power, Interval scales) {
 
 // Passage that pays only in the regimes whose level is `center`, or in all if there is no power.
 // Expanding a power about another regime's level would lose digits.
-Expectation Passage(const FirstPassageRequest& request, const Setting& setting,
-                    std::span<const double> levels, double center, Penalty penalty) {
+Expectation Passage(const Setting& setting, const Crossing& crossing, double center,
+                    Penalty penalty) {
   const int size = setting.process.size();
-  const int direction = request.upward ? kUp : kDown;
+  const int direction = crossing.direction;
   const int power = penalty.power;
   Expectation passage{
       {.basis = {}, .center = center, .on_stopping = Matrix::Zero(size + 1, power + 1)},
@@ -202,48 +210,70 @@ Expectation Passage(const FirstPassageRequest& request, const Setting& setting,
   }
   const double factor =
       std::pow(direction, power) * boost::math::unchecked_factorial<double>(power);
+  const auto beyond = [](double level, int side) {
+    return side == kUp ? Interval{.lower = level} : Interval{.upper = level};
+  };
   for (int i = 0; i < size; ++i) {
-    if (power == 0 || levels[i] == center)
+    const double level = crossing.levels[i];
+    if (power == 0 || level == center)
       passage.rewards.on_stopping(i, 0) = factor * setting.weights[i];
-    const double level = levels[i];
-    double paid_from = level + direction * request.min_shortfall;
-    if (request.min_shortfall > 0) {
+    if (crossing.other_end)
+      passage.rule[i].push_back({beyond(*crossing.other_end, -direction), size});
+    double paid_from = level + direction * crossing.min_shortfall;
+    if (crossing.min_shortfall > 0) {
       if (paid_from == level) paid_from = std::nextafter(level, direction * kInfinity);
       passage.rule[i].push_back({{std::min(level, paid_from), std::max(level, paid_from)}, size});
     }
-    passage.rule[i].push_back(
-        {request.upward ? Interval{.lower = paid_from} : Interval{.upper = paid_from}, i});
-    if (!request.upward) std::ranges::reverse(passage.rule[i]);
+    passage.rule[i].push_back({beyond(paid_from, direction), i});
+    if (direction == kDown) std::ranges::reverse(passage.rule[i]);
   }
   return passage;
 }
 
-// Exit that pays on the side in `direction`, or while waiting if that is 0. `start` is the one at
-// which exp(exponent X) is least.
-Expectation Exit(const TwoSidedExitRequest& request, const Setting& setting, int direction,
-                 double start) {
-  const int size = setting.process.size();
-  const double center = direction == 0 ? start : direction == kUp ? request.upper : request.lower;
-  Expectation exit{
-      {.basis = {{setting.exponent}}, .center = center, .on_stopping = Matrix::Zero(size + 1, 1)},
-      StoppingRule(size),
-      setting.exponent};
-  for (int i = 0; i < size; ++i) {
-    exit.rewards.on_stopping(i, 0) = setting.weights[i];
-    exit.rule[i] = {{{.upper = request.lower}, direction == kDown ? i : size},
-                    {{.lower = request.upper}, direction == kUp ? i : size}};
+absl::Status AddCrossing(const Setting& setting, const Crossing& crossing,
+                         const WaitingStarts& starts, std::vector<double>& values,
+                         Context& context) {
+  std::vector<double> centers = {crossing.levels[setting.today]};
+  for (const double level : crossing.levels) {
+    if (crossing.shortfall_power > 0 && std::ranges::count(centers, level) == 0)
+      centers.push_back(level);
   }
-  if (direction == 0) {
-    exit.rewards.while_waiting = exit.rewards.on_stopping.topRows(size);
-    exit.rewards.waiting_earns_interest = true;
+  PERPETUA_ASSIGN_OR_RETURN(
+      const std::vector<Penalty> penalties,
+      Penalties(crossing.shortfall_power, ShortfallScales(setting, crossing)));
+  for (const Penalty& penalty : penalties) {
+    for (const double center : centers) {
+      PERPETUA_RETURN_IF_ERROR(AddExpectation(setting, Passage(setting, crossing, center, penalty),
+                                              penalty.factor, starts, -crossing.direction, values,
+                                              context));
+    }
   }
-  return exit;
+  return absl::OkStatus();
 }
 
-// What is paid at a start that has already passed.
-double PaidAtOnce(const Setting& setting, double start) {
+// The interest earned until the exit. `start` is the one at which exp(exponent X) is least.
+Expectation Killing(const TwoSidedExitRequest& request, const Setting& setting, double start) {
+  const int size = setting.process.size();
+  Expectation killing{
+      {.basis = {{setting.exponent}},
+       .center = start,
+       .on_stopping = Matrix::Zero(size + 1, 1),
+       .while_waiting = Eigen::Map<const Vector>(setting.weights.data(), size),
+       .waiting_earns_interest = true},
+      StoppingRule(size, {{{.upper = request.lower}, size}, {{.lower = request.upper}, size}}),
+      setting.exponent};
+  // No stop pays these, but they give the rewards their scale.
+  killing.rewards.on_stopping.topRows(size) = killing.rewards.while_waiting;
+  return killing;
+}
+
+// What is paid at a start that has already crossed.
+double PaidAtOnce(const Setting& setting, const Crossing& crossing, double start) {
   const double weight = setting.weights[setting.today];
-  return weight == 0 ? 0 : weight * std::exp(setting.exponent * start);
+  const double shortfall = crossing.direction * (start - crossing.levels[setting.today]);
+  if (weight == 0 || shortfall < crossing.min_shortfall) return 0;
+  return weight * std::exp(setting.exponent * start) *
+         std::pow(shortfall, crossing.shortfall_power);
 }
 
 }  // namespace
@@ -251,19 +281,19 @@ double PaidAtOnce(const Setting& setting, double start) {
 absl::StatusOr<FirstPassage> EvaluateFirstPassage(const FirstPassageRequest& request,
                                                   Context& context) {
   PERPETUA_ASSIGN_OR_RETURN(const Setting setting, MakeSetting(request));
-  PERPETUA_RETURN_IF_ERROR(ValidatePassage(request));
+  const int regimes = static_cast<int>(RegimesOf(request.model).size());
+  PERPETUA_RETURN_IF_ERROR(RequireOnePerRegime(request.levels, regimes, Field("levels")));
+  PERPETUA_RETURN_IF_ERROR(ValidateShortfall(request));
   const int direction = request.upward ? kUp : kDown;
   std::vector<double> levels;
   levels.reserve(setting.regimes.size());
   for (const int regime : setting.regimes) levels.push_back(request.levels[regime]);
-  const auto shortfall = [&](double start) { return direction * (start - levels[setting.today]); };
-  const auto waits = [&](double start) { return shortfall(start) <= 0; };
+  const Crossing crossing{direction, levels, request.shortfall_power, request.min_shortfall};
+  const auto waits = [&](double start) { return direction * (start - levels[setting.today]) <= 0; };
 
   std::vector<double> values(request.starts.size());
   for (size_t k = 0; k < values.size(); ++k) {
-    const double start = request.starts[k];
-    if (waits(start) || shortfall(start) < request.min_shortfall) continue;
-    values[k] = PaidAtOnce(setting, start) * std::pow(shortfall(start), request.shortfall_power);
+    if (!waits(request.starts[k])) values[k] = PaidAtOnce(setting, crossing, request.starts[k]);
   }
   if (const WaitingStarts starts(request.starts, waits); !starts.points.empty()) {
     PERPETUA_RETURN_IF_ERROR(RequireFiniteOvershoot(setting, direction));
@@ -272,23 +302,9 @@ absl::StatusOr<FirstPassage> EvaluateFirstPassage(const FirstPassageRequest& req
                        {})[setting.today]) {
       return NegativeRateError();
     }
-    std::vector<double> centers = {levels[setting.today]};
-    for (const double level : levels) {
-      if (request.shortfall_power > 0 && std::ranges::count(centers, level) == 0)
-        centers.push_back(level);
-    }
     PERPETUA_RETURN_IF_ERROR(
-        RequireFiniteTime(setting, Passage(request, setting, levels, centers[0], {}), context));
-    PERPETUA_ASSIGN_OR_RETURN(
-        const std::vector<Penalty> penalties,
-        Penalties(request.shortfall_power, ShortfallScales(request, setting, levels)));
-    for (const Penalty& penalty : penalties) {
-      for (const double center : centers) {
-        PERPETUA_RETURN_IF_ERROR(
-            AddExpectation(setting, Passage(request, setting, levels, center, penalty),
-                           penalty.factor, starts, -direction, values, context));
-      }
-    }
+        RequireFiniteTime(setting, Passage(setting, crossing, 0, {}), context));
+    PERPETUA_RETURN_IF_ERROR(AddCrossing(setting, crossing, starts, values, context));
   }
   PERPETUA_RETURN_IF_ERROR(RequireInRange(values, request.starts, Field("starts")));
   return FirstPassage{std::move(values)};
@@ -302,16 +318,21 @@ absl::StatusOr<TwoSidedExit> EvaluateTwoSidedExit(const TwoSidedExitRequest& req
   if (request.upper <= request.lower) {
     return Field("upper").Error(request.upper, "exceed lower, " + NumberText(request.lower));
   }
+  PERPETUA_RETURN_IF_ERROR(ValidateShortfall(request));
+  const auto crossing = [&](int direction, double end, double other_end) {
+    return Crossing{direction, std::vector<double>(setting.regimes.size(), end),
+                    request.shortfall_power, request.min_shortfall, other_end};
+  };
+  const Crossing up = crossing(kUp, request.upper, request.lower);
+  const Crossing down = crossing(kDown, request.lower, request.upper);
   const auto waits = [&](double start) { return request.lower < start && start < request.upper; };
   const std::vector<double> zeros(request.starts.size());
   TwoSidedExit exit{zeros, zeros, zeros};
   for (size_t k = 0; k < zeros.size(); ++k) {
     const double start = request.starts[k];
-    if (!waits(start))
-      (start >= request.upper ? exit.up : exit.down)[k] = PaidAtOnce(setting, start);
+    if (start >= request.upper) exit.up[k] = PaidAtOnce(setting, up, start);
+    if (start <= request.lower) exit.down[k] = PaidAtOnce(setting, down, start);
   }
-  const std::array sides = {std::pair{kUp, &exit.up}, std::pair{kDown, &exit.down},
-                            std::pair{0, &exit.killed}};
   if (const WaitingStarts starts(request.starts, waits); !starts.points.empty()) {
     PERPETUA_RETURN_IF_ERROR(RequireFiniteOvershoot(setting, kUp));
     PERPETUA_RETURN_IF_ERROR(RequireFiniteOvershoot(setting, kDown));
@@ -319,14 +340,14 @@ absl::StatusOr<TwoSidedExit> EvaluateTwoSidedExit(const TwoSidedExitRequest& req
         RequireModestGrowth(setting, std::array{request.lower, request.upper}, starts));
     const double start =
         std::ranges::min(starts.points, {}, [&](double x) { return setting.exponent * x; });
+    const Expectation killing = Killing(request, setting, start);
+    PERPETUA_RETURN_IF_ERROR(RequireFiniteTime(setting, killing, context));
+    PERPETUA_RETURN_IF_ERROR(AddCrossing(setting, up, starts, exit.up, context));
+    PERPETUA_RETURN_IF_ERROR(AddCrossing(setting, down, starts, exit.down, context));
     PERPETUA_RETURN_IF_ERROR(
-        RequireFiniteTime(setting, Exit(request, setting, kUp, start), context));
-    for (const auto& [direction, values] : sides) {
-      PERPETUA_RETURN_IF_ERROR(AddExpectation(setting, Exit(request, setting, direction, start), 1,
-                                              starts, kUp, *values, context));
-    }
+        AddExpectation(setting, killing, 1, starts, kUp, exit.killed, context));
   }
-  for (const auto& [direction, values] : sides) {
+  for (const auto* values : {&exit.up, &exit.down, &exit.killed}) {
     PERPETUA_RETURN_IF_ERROR(RequireInRange(*values, request.starts, Field("starts")));
   }
   return exit;

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <limits>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -189,6 +190,11 @@ void SetOrigin(const Regime& regime, double origin, size_t index, ScaleFunctions
   if (regime.jumps) leaving += regime.jumps->DownIntensity() + regime.jumps->BankruptcyIntensity();
   functions.w[index] = 1 / regime.drift;
   functions.w_derivatives[index] = leaving / (regime.drift * regime.drift);
+  if (!regime.jumps || std::isfinite(regime.jumps->DownIntensity())) return;
+  functions.w_derivatives[index] = std::numeric_limits<double>::max();
+  functions.warnings = {{WarningCode::kApproximation,
+                         "W' is infinite at the point 0, as there are infinitely many small jumps "
+                         "and no volatility; w_derivatives holds the largest double there"}};
 }
 
 absl::Status RequireScaleFunctions(const Regime& regime, const Field& field) {

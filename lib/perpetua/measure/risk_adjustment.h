@@ -23,6 +23,11 @@ absl::StatusOr<RiskAdjustment> AdjustByEsscher(const Model& model, Context& cont
 // Changes only the intensity, to (1 - theta) * intensity. The price of risk is theta.
 absl::StatusOr<RiskAdjustment> AdjustIntensity(const Levy& levy, Context& context);
 
+// The same, but the law first changes to `risk_neutral_law`, which must allow the same jumps.
+absl::StatusOr<RiskAdjustment> AdjustLawAndIntensity(const Levy& levy,
+                                                     const JumpLaw& risk_neutral_law,
+                                                     Context& context);
+
 struct CompleteMarket {
   struct Asset {
     double expected_return = 0;

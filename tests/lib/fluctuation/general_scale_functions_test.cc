@@ -110,6 +110,17 @@ TEST(GeneralScaleFunctionsTest, DiscountFunctionsSolveTheRenewalEquation) {
   }
 }
 
+TEST(GeneralScaleFunctionsTest, AnInfiniteSlopeAtZeroSpoilsNothingElse) {
+  const Levy gamma{.jumps = Jumps{0, VarianceGamma{0, 1, -1}}, .log_drift = 1.1};
+  Context context;
+  const ScaleFunctions found = Ok(EvaluateScaleFunctions({gamma, {0, 2, 0}}, context));
+  EXPECT_EQ(found.w[0], 1 / 1.1);
+  EXPECT_EQ(found.w[1], Evaluate(gamma, {2}).w[0]);
+  EXPECT_GT(found.w_derivatives[2], 1e308);
+  EXPECT_EQ(found.warnings.size(), 1);
+  EXPECT_TRUE(Ok(EvaluateScaleFunctions({gamma, {2}}, context)).warnings.empty());
+}
+
 TEST(GeneralScaleFunctionsTest, FarPointsOverflowOrSettle) {
   Levy levy{.rate = 0.05, .jumps = Jumps{2, DiscreteReturns{{-0.1}, {1}}}, .log_drift = 0.3};
   EXPECT_EQ(Evaluate(levy, {1e300}).w[0], kInfinity);

@@ -263,6 +263,53 @@ TEST(TwoSidedExitTest, AgreesWithSimulation) {
   }
 }
 
+// A jump's shortfall is exponential, and a minimum that is next to 0 leaves out those that creep.
+TEST(TwoSidedExitTest, PenaltiesMatchTheExponentialShortfall) {
+  const Levy kou{.rate = 0.05, .volatility = 0.2, .jumps = Jumps{3, DoubleExponential{0.3, 8, 5}}};
+  const auto exit = [&](double power, double least) {
+    return Ok(Exit({.model = kou,
+                    .lower = -0.2,
+                    .upper = 0.3,
+                    .starts = {0.1, -0.7, 0.32},
+                    .shortfall_power = power,
+                    .min_shortfall = least}));
+  };
+  const TwoSidedExit by_jump = exit(0, 1e-13);
+  EXPECT_LT(by_jump.down[0], exit(0, 0).down[0] - 0.01);
+  for (const double power : {0.5, 1.0, 3.0}) {
+    const TwoSidedExit moment = exit(power, 0);
+    EXPECT_NEAR(moment.up[0], by_jump.up[0] * std::tgamma(power + 1) / std::pow(8, power), 1e-10);
+    EXPECT_NEAR(moment.down[0], by_jump.down[0] * std::tgamma(power + 1) / std::pow(5, power),
+                1e-10);
+    EXPECT_NEAR(moment.down[1], std::pow(0.5, power), 1e-15);
+    EXPECT_EQ(moment.killed[0], by_jump.killed[0]);
+  }
+  const TwoSidedExit far = exit(1, 0.1);
+  EXPECT_NEAR(far.up[0], by_jump.up[0] * std::exp(-0.8) * (0.1 + 1.0 / 8), 1e-10);
+  EXPECT_NEAR(far.down[0], by_jump.down[0] * std::exp(-0.5) * (0.1 + 1.0 / 5), 1e-10);
+  EXPECT_EQ(far.up[2], 0);
+  EXPECT_TRUE(
+      IsInvalid(Exit({.model = kou, .lower = 0, .upper = 1, .starts = {0.5}, .min_shortfall = -1}),
+                "min_shortfall"));
+}
+
+TEST(TwoSidedExitTest, TheShortfallIsThatOfFirstPassageIfTheOtherEndIsFar) {
+  for (const bool with_discount : {false, true}) {
+    const Model model = Mixed(with_discount);
+    for (int regime = 0; regime < 3; ++regime) {
+      const auto exit = [&](double lower, double upper) {
+        return Ok(Exit({model, lower, upper, {0}, regime, 0.5, {1, 2, 3}, 2, 0.05}));
+      };
+      const auto passage = [&](double level) {
+        return Ok(Passage(
+            {model, {level, level, level}, {0}, regime, 0.5, {1, 2, 3}, 2, 0.05, level > 0}))[0];
+      };
+      EXPECT_NEAR(exit(-0.3, 30).down[0], passage(-0.3), 1e-10);
+      EXPECT_NEAR(exit(-30, 0.2).up[0], passage(0.2), 1e-10);
+    }
+  }
+}
+
 TEST(TwoSidedExitTest, AStartOutsideHasLeftAlready) {
   const TwoSidedExit exit =
       Ok(Exit({.model = Insurer(1), .lower = 0, .upper = 1, .starts = {-1, 1}, .exponent = 2}));

@@ -202,6 +202,37 @@ TEST(IntensityOnly, KeepsTheDriftAndMakesAMartingale) {
   EXPECT_GT(adjusted_models, 150);
 }
 
+absl::StatusOr<RiskAdjustment> WithLaw(const Levy& levy, const JumpLaw& law) {
+  Context context;
+  return AdjustLawAndIntensity(levy, law, context);
+}
+
+TEST(RiskNeutralLaw, KeepsTheDriftAndMakesAMartingale) {
+  const Levy levy{0.03, 0.01, 0.15, Jumps{2, DoubleExponential{0.3, 25, 12}}, 0.12};
+  const RiskAdjustment result = Ok(WithLaw(levy, NormalJumps{-0.06, 0.08}));
+  const Levy& adjusted = std::get<Levy>(result.models[0]);
+  const double intensity = (0.02 - 0.12 - 0.15 * 0.15 / 2) / std::expm1(-0.06 + 0.08 * 0.08 / 2);
+  EXPECT_EQ(std::get<NormalJumps>(adjusted.jumps->law).mean, -0.06);
+  EXPECT_NEAR(adjusted.jumps->intensity, intensity, 1e-12);
+  EXPECT_NEAR(result.market_prices_of_risk[0], 1 - intensity / 2, 1e-12);
+  EXPECT_NEAR(RegimeDynamics(adjusted).drift, 0.12, 1e-12);
+  EXPECT_EQ(Ok(WithLaw(levy, levy.jumps->law)).market_prices_of_risk,
+            Ok(IntensityOnly(levy)).market_prices_of_risk);
+}
+
+TEST(RiskNeutralLaw, RefusesByName) {
+  Levy levy{0.03, 0, 0.15, Jumps{2, DoubleExponential{0.3, 25, 12}}, 0.12};
+  EXPECT_TRUE(
+      IsInvalid(WithLaw(levy, DoubleExponential{0, 0, 12}), "risk_neutral_law allows other"));
+  EXPECT_TRUE(IsInvalid(WithLaw(levy, Cgmy{1, 5, 5, 0.5}), "risk_neutral_law.cgmy"));
+  EXPECT_TRUE(IsInvalid(WithLaw(levy, NormalJumps{0, -1}), "risk_neutral_law.normal.stddev"));
+  EXPECT_TRUE(IsInvalid(WithLaw(levy, NormalJumps{0.1, 0.1}), "arbitrage"));
+  levy.jumps->law = DiscreteReturns{{-0.1, 0.1}, {0.5, 0.5}};
+  EXPECT_TRUE(WithLaw(levy, DiscreteReturns{{0.1, -0.1}, {0.2, 0.8}}).ok());
+  EXPECT_TRUE(IsInvalid(WithLaw(levy, DiscreteReturns{{0.1, -0.2}, {0.2, 0.8}}), "allows other"));
+  EXPECT_TRUE(IsInvalid(WithLaw(levy, levy.jumps->law), "risk_neutral_law has a mean return of 0"));
+}
+
 TEST(IntensityOnly, RefusesByName) {
   Levy levy = RealKou();
   levy.jumps->law = DiscreteReturns{{-0.1, 0.1}, {0.5, 0.5}};
