@@ -28,7 +28,7 @@ constexpr size_t kMostPairs = 15;  // Of a maturity.
 constexpr double kFarthest = 2;    // From the money, in deviations.
 // A pair agrees with the median if its spreads and a gap of this much volatility explain the rest.
 constexpr double kAgreeingGap = 0.01;
-constexpr int kMostSteps = 24;
+constexpr int kMostYieldSteps = 24;
 // Early exercise makes the gap answer less than a European's, so steps are stretched by up to this.
 constexpr double kMostStretch = 8;
 // It also lets an earlier point widen the gap, by about this much of the maturity's own effect,
@@ -201,7 +201,7 @@ absl::Status ImplyYields(const PriceRequest& request, std::span<const Quote> quo
     return expiry.doubt * expiry.slope >
            kLastGap * tolerance + kLastGapOverSpreads * expiry.spreads;
   };
-  for (int step = 0; step < kMostSteps && std::ranges::any_of(expiries, is_open); ++step) {
+  for (int step = 0; step < kMostYieldSteps && std::ranges::any_of(expiries, is_open); ++step) {
     trial.market.yields = CurveOf(expiries);
     std::vector<Quote> middles;
     for (const Expiry& expiry : expiries) {
