@@ -4,7 +4,6 @@
 #include <pybind11/stl.h>
 
 #include <atomic>
-#include <optional>
 #include <stop_token>
 
 #include "client/routed_call.h"
@@ -25,28 +24,6 @@ const api::Rpc& RpcAt(const std::string& path) {
   return *rpc;
 }
 
-// A long run of rows that are each new and cheap would only flush the cache, and the processor's
-// too, which costs a tenth of their time. A small cache takes them until a row breaks the run.
-class CacheChoice {
- public:
-  CacheChoice(Cache& cache, size_t rows) : cache_(cache) {
-    if (rows > kLongRun) small_.emplace(kSmallBytes);
-  }
-
-  Cache* Next() { return small_ && run_ >= kLongRun ? &*small_ : &cache_; }
-
-  void Note(const Context& row) { run_ = row.misses > 0 && row.spent < kCheapWork ? run_ + 1 : 0; }
-
- private:
-  static constexpr size_t kLongRun = 1024;
-  static constexpr size_t kSmallBytes = 1 << 20;
-  static constexpr double kCheapWork = 2e6;  // Above the dearest Black-Scholes American.
-
-  Cache& cache_;
-  std::optional<Cache> small_;
-  std::atomic<size_t> run_ = 0;
-};
-
 // Python handles a signal only when asked, so the calling thread takes the lock now and then to
 // ask.
 py::list AnswerAll(Cache& cache, const std::string& path, const std::vector<std::string>& requests,
@@ -61,15 +38,12 @@ py::list AnswerAll(Cache& cache, const std::string& path, const std::vector<std:
       const py::gil_scoped_acquire locked;
       if (PyErr_CheckSignals() != 0) interrupt.request_stop();
     });
-    CacheChoice caches(cache, requests.size());
     std::atomic<size_t> next = 0;
     workers.Repeat([&](Supervisor& supervisor) {
       const size_t index = next++;
       if (index >= requests.size() || interrupt.stop_requested()) return false;
-      Context context{
-          .cache = caches.Next(), .stop = interrupt.get_token(), .supervisor = &supervisor};
+      Context context{.cache = &cache, .stop = interrupt.get_token(), .supervisor = &supervisor};
       answers[index] = api::Answer(rpc, requests[index], context);
-      caches.Note(context);
       return index + 1 < requests.size();
     });
   }
