@@ -42,6 +42,7 @@ absl::Status RunHealth(const Flags& flags, Backend& backend);
 absl::Status RunBook(const Flags& flags, Backend& backend);
 absl::Status RunChain(const Flags& flags, Backend& backend);
 absl::Status RunFit(const Flags& flags, Backend& backend);
+absl::Status RunRuin(const Flags& flags, Backend& backend);
 absl::Status RunPlot(const Flags& flags, Backend& backend);
 
 // The names of all RPCs, such as "PricingService/Price".

@@ -23,6 +23,7 @@ constexpr char kExamples[] = R"(Examples:
   perpetua book book.csv > priced.csv
   perpetua chain quotes.csv --as-of 2027-01-04 --spot 100 --rate 0.05 > implied.csv
   perpetua fit quotes.csv --as-of 2027-01-04 --spot 100 --rate 0.05 > model.json
+  perpetua ruin --premium 50 --frequency 0.8 --claims 38,75 --surplus 0,100 --horizon 1,10
   perpetua plot request.json --output put.svg
   perpetua health --server 127.0.0.1:50051
 
@@ -32,7 +33,7 @@ For a command's flags: perpetua COMMAND --help)";
 constexpr char kPriceExamples[] = R"(Jump laws and their fields, after intensity (jumps per year):
   double_exponential (or kou), truncated_exponential_returns:  up_probability, up_rate, down_rate
   normal (or merton), truncated_normal_returns:  mean, stddev
-  discrete_returns:  returns, probabilities
+  discrete_returns:  returns, probabilities    discrete:  sizes, probabilities
   phase_type:  up_probability, up.initial, up.subgenerator, down.initial, down.subgenerator
 and with no intensity:
   cgmy:  c, g, m, y    variance_gamma:  sigma, nu, theta    normal_inverse_gaussian:  alpha, beta, delta
@@ -52,6 +53,8 @@ Examples:
       --discount table:spots=50,150,rates=0.02,0.08
   perpetua price --put --strike 100 --spot 100 --rate 0.05 --volatility 0.15,0.4 \
       --generator -1,1,2,-2 --regime 0
+  perpetua price --call --strike 100 --spot 100 --rate 0.05 --volatility 0.2 --maturity 1 \
+      --exercise european --upper-barrier 130 --rebate 1
   perpetua price --put --strike 100 --spot 100 --up-factor 1.05 --up-probability 0.5 \
       --discount-factor 0.99 --min-spot 1 --max-spot 10000)";
 
@@ -81,6 +84,13 @@ Examples:
   perpetua fit quotes.csv --as-of 2027-01-04 --spot 100 --rate 5% --plot fit.svg > model.json
   perpetua fit quotes.csv --as-of 2027-01-04 --spot 100 --market market.json --model start.json \
       --parameter levy.volatility:0.05:0.5 --parameter levy.jumps.intensity)";
+
+constexpr char kRuinExamples[] =
+    R"(Ruin is a surplus below 0. The table has a column for each horizon, and one for ever.
+
+Examples:
+  perpetua ruin --premium 50 --frequency 0.8 --claims 38,75 --surplus 0,100 --horizon 1,10
+  perpetua ruin --premium 32.5 --frequency 5 --mean-claim 5 --surplus 5,50 --plot ruin.svg)";
 
 // Declares the flags of one subcommand, under the heading that was set last.
 class Declarer {
@@ -182,6 +192,12 @@ void DeclarePrice(CLI::App& app) {
   d.Value("--exercise", "STYLE", "american (the default), european or bermudan");
   d.Repeated("--exercise-times", "YEARS,...", "A Bermudan's dates, besides the maturity");
   d.Value("--first-exercise", "YEARS", "The time from which an American may be exercised");
+  d.Value("--funding-period", "YEARS", "Makes it everlasting, in place of --maturity");
+  d.Value("--lower-barrier", "X", "It dies when the spot first reaches this");
+  d.Value("--upper-barrier", "X", "Likewise");
+  d.Value("--rebate", "X", "Paid then; 0 by default");
+  d.Switch("--knock-in", "A European is born at the barrier instead");
+  d.Repeated("--rule", "[REGIME=]LOW:HIGH,...", "Exercise a perpetual at these spots, such as :80");
   d.Heading("Model (one value for all regimes, or one for each)");
   d.Value("--rate", "X,...", "The interest rate");
   d.Value("--dividend-yield", "X,...", "0 by default");
@@ -257,6 +273,28 @@ void DeclareFit(CLI::App& app) {
   DeclareConnection(d);
 }
 
+void DeclareRuin(CLI::App& app) {
+  Declarer d(app, "ruin", "Give an insurer's probability of ruin", kRuinExamples);
+  d.Repeated("--surplus", "X,...", "Today's, in money")->required();
+  d.Repeated("--horizon", "YEARS,...", "Also count only ruin by these times");
+  d.Heading("The insurer");
+  const std::vector<CLI::Option*> terms = {
+      d.Value("--premium", "X", "Income per year"),
+      d.Value("--frequency", "X", "Claims per year"),
+      d.Repeated("--claims", "X,...", "The amounts that a claim may have"),
+      d.Repeated("--mean-claim", "X,...", "Of exponential claims instead; several make a mixture"),
+      d.Repeated("--probabilities", "X,...", "Of each amount or mean; equal by default"),
+      d.Value("--volatility", "X", "Of other gains and losses, in money; 0 by default")};
+  CLI::Option* model =
+      d.Value("--model", "FILE", "A Model of the surplus in JSON, in place of these");
+  for (CLI::Option* term : terms) model->excludes(term);
+  d.Value("--regime", "N", "Today's regime in that model, from 0");
+  d.Heading("Output");
+  d.Value("--tolerance", "X", "The error wanted in a probability");
+  d.Value("--plot", "FILE", "Draw the probabilities against the surplus as SVG");
+  DeclareConnection(d);
+}
+
 void DeclarePlot(CLI::App& app) {
   Declarer d(app, "plot", "Draw value, payoff and exercise regions as SVG",
              "Example:\n  perpetua plot request.json --output put.svg");
@@ -323,8 +361,8 @@ absl::StatusOr<std::unique_ptr<Backend>> MakeBackend(const Flags& flags, bool is
 
 absl::Status Run(const std::string& name, const Flags& flags) {
   const std::map<std::string, decltype(&RunPrice)> commands = {
-      {"price", RunPrice}, {"call", RunCall}, {"book", RunBook},    {"chain", RunChain},
-      {"fit", RunFit},     {"plot", RunPlot}, {"health", RunHealth}};
+      {"price", RunPrice}, {"call", RunCall}, {"book", RunBook}, {"chain", RunChain},
+      {"fit", RunFit},     {"ruin", RunRuin}, {"plot", RunPlot}, {"health", RunHealth}};
   PERPETUA_ASSIGN_OR_RETURN(const auto backend, MakeBackend(flags, name == "health"));
   PERPETUA_RETURN_IF_ERROR(commands.at(name)(flags, *backend));
   return std::cout.flush() ? absl::OkStatus() : absl::DataLossError("cannot write the output");
@@ -356,7 +394,7 @@ int Main(int argc, char** argv) {
   app.set_version_flag("--version", "perpetua " PERPETUA_VERSION);
   app.require_subcommand(1);
   for (const auto declare : {DeclarePrice, DeclareCall, DeclareBook, DeclareChain, DeclareFit,
-                             DeclarePlot, DeclareHealth}) {
+                             DeclareRuin, DeclarePlot, DeclareHealth}) {
     declare(app);
   }
   app.footer(kExamples);

@@ -42,7 +42,8 @@ std::string Title(const v1::Contract& contract) {
   const v1::Payoff& payoff = PayoffOf(contract);
   const bool expires = contract.has_maturity() || contract.has_steps();
   std::string title =
-      absl::StrCat(contract.exercise() == v1::EXERCISE_EUROPEAN   ? "European "
+      absl::StrCat(contract.has_funding_period()                  ? "Everlasting "
+                   : contract.exercise() == v1::EXERCISE_EUROPEAN ? "European "
                    : contract.exercise() == v1::EXERCISE_BERMUDAN ? "Bermudan "
                    : expires                                      ? "American "
                                                                   : "Perpetual American ",
@@ -51,6 +52,11 @@ std::string Title(const v1::Contract& contract) {
   if (payoff.has_cap()) absl::StrAppend(&title, ", cap ", payoff.cap());
   if (contract.has_maturity()) absl::StrAppend(&title, ", maturity ", contract.maturity());
   if (contract.has_steps()) absl::StrAppend(&title, ", ", contract.steps(), " steps");
+  const v1::Barrier& barrier = contract.barrier();
+  const char* knock = barrier.knock_in() ? ", in at " : ", out at ";
+  if (barrier.has_lower()) absl::StrAppend(&title, knock, barrier.lower());
+  if (barrier.has_upper())
+    absl::StrAppend(&title, barrier.has_lower() ? " and " : knock, barrier.upper());
   return title;
 }
 
@@ -71,12 +77,15 @@ void Simplify(v1::PriceRequest& request) {
   request.clear_region_times();
 }
 
-// Spots that cover the request's own, the payoff's kink and the ends of the regions.
+// Spots that cover the request's own, the payoff's kink, the barriers and the ends of the regions.
 std::vector<double> ChooseSpots(const v1::PriceRequest& request,
                                 const v1::PriceResponse& response) {
   std::vector<double> marks;
   const double kink = AtTheMoney(PayoffOf(request.contract()));
   if (std::isnormal(kink)) marks.push_back(kink);
+  const v1::Barrier& barrier = request.contract().barrier();
+  if (barrier.has_lower()) marks.push_back(barrier.lower());
+  if (barrier.has_upper()) marks.push_back(barrier.upper());
   for (const v1::ExerciseRegion& region : response.exercise_regions()) {
     if (region.has_lower()) marks.push_back(region.lower());
     if (region.has_upper()) marks.push_back(region.upper());

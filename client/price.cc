@@ -1,4 +1,3 @@
-#include <algorithm>
 #include <iostream>
 
 #include "absl/strings/ascii.h"
@@ -9,34 +8,14 @@
 #include "client/messages.h"
 #include "client/request_flags.h"
 #include "client/routed_call.h"
+#include "client/table.h"
 #include "client/text.h"
 #include "perpetua/base/status_macros.h"
 
 namespace perpetua::client {
 namespace {
 
-constexpr int kDigits = 10;
-
-// A heading, and then the cells.
-using TableColumn = std::vector<std::string>;
-
-void AddColumn(const char* heading, const google::protobuf::RepeatedField<double>& numbers,
-               std::vector<TableColumn>& table) {
-  if (numbers.empty()) return;
-  TableColumn& column = table.emplace_back(1, heading);
-  for (const double number : numbers) column.push_back(Rounded(number, kDigits));
-}
-
-void PrintAligned(std::vector<TableColumn> table) {
-  for (TableColumn& column : table) {
-    const size_t width = std::ranges::max(column, {}, &std::string::size).size();
-    for (std::string& cell : column) cell.insert(0, width - cell.size(), ' ');
-  }
-  for (size_t row = 0; row < table[0].size(); ++row) {
-    for (size_t i = 0; i < table.size(); ++i) std::cout << (i > 0 ? "  " : "") << table[i].at(row);
-    std::cout << '\n';
-  }
-}
+constexpr int kDigits = Table::kDigits;
 
 void PrintRegions(const v1::PriceRequest& request, const v1::PriceResponse& response,
                   const std::string& when) {
@@ -49,18 +28,19 @@ void PrintRegions(const v1::PriceRequest& request, const v1::PriceResponse& resp
 }
 
 void PrintTable(const v1::PriceRequest& request, const v1::PriceResponse& response) {
-  std::vector<TableColumn> table;
-  if (request.strikes().empty()) AddColumn("spot", request.spots(), table);
-  AddColumn("strike", request.strikes(), table);
-  AddColumn("price", response.prices(), table);
-  AddColumn("delta", response.deltas(), table);
-  AddColumn("gamma", response.gammas(), table);
-  AddColumn("vega", response.vegas(), table);
-  AddColumn("rho", response.rhos(), table);
-  AddColumn("theta", response.thetas(), table);
-  TableColumn& exercise = table.emplace_back(1, "exercise_now");
+  Table table;
+  if (request.strikes().empty()) table.Add("spot", request.spots());
+  table.Add("strike", request.strikes());
+  table.Add("price", response.prices());
+  table.Add("delta", response.deltas());
+  table.Add("gamma", response.gammas());
+  table.Add("vega", response.vegas());
+  table.Add("rho", response.rhos());
+  table.Add("theta", response.thetas());
+  std::vector<std::string> exercise = {"exercise_now"};
   for (const bool now : response.exercise_now()) exercise.emplace_back(now ? "yes" : "no");
-  PrintAligned(std::move(table));
+  table.Add(std::move(exercise));
+  table.Print();
 
   std::cout << '\n';
   PrintRegions(request, response, "");

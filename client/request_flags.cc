@@ -69,12 +69,12 @@ absl::Status StoreNumber(double number, const FieldDescriptor& field, Message& m
 // A strike of 90% would be read as 0.9, and not as a share of the spot.
 absl::Status CheckSigns(const WrittenNumber& number, const FieldDescriptor& field) {
   const auto is_among = [&](Names names) { return std::ranges::count(names, field.name()) > 0; };
-  const bool is_money =
-      is_among({"strike", "strikes", "spots", "cap", "min_spot", "max_spot", "amount"});
+  const bool is_money = is_among({"strike", "strikes", "spots", "cap", "min_spot", "max_spot",
+                                  "amount", "lower", "upper", "rebate"});
   if (number.has_currency && !is_money) return Invalid("it cannot be money");
-  if (number.is_percentage &&
-      (is_money || is_among({"maturity", "power", "steps", "regime", "time", "times",
-                             "exercise_times", "first_exercise", "region_times"}))) {
+  if (number.is_percentage && (is_money || is_among({"maturity", "power", "steps", "regime", "time",
+                                                     "times", "exercise_times", "first_exercise",
+                                                     "region_times", "funding_period"}))) {
     return Invalid("it cannot be in %");
   }
   return absl::OkStatus();
@@ -197,7 +197,28 @@ absl::Status ReadContract(const Flags& flags, v1::Contract& contract) {
     }
     contract.set_exercise(exercise);
   }
-  return SetFromFlags(flags, {"maturity", "steps", "exercise-times", "first-exercise"}, contract);
+  if (flags.Has("funding-period") && !flags.Has("exercise"))
+    contract.set_exercise(v1::EXERCISE_EUROPEAN);
+  if (flags.Has("knock-in")) contract.mutable_barrier()->set_knock_in(true);
+  PERPETUA_RETURN_IF_ERROR(SetFromFlag(flags, "lower-barrier", "barrier.lower", contract));
+  PERPETUA_RETURN_IF_ERROR(SetFromFlag(flags, "upper-barrier", "barrier.upper", contract));
+  PERPETUA_RETURN_IF_ERROR(SetFromFlag(flags, "rebate", "barrier.rebate", contract));
+  return SetFromFlags(
+      flags, {"maturity", "steps", "exercise-times", "first-exercise", "funding-period"}, contract);
+}
+
+// Reads [REGIME=]LOWER:UPPER, in which an open end is left empty.
+absl::Status ReadRegion(absl::string_view text, v1::ExerciseRegion& region) {
+  const size_t equals = text.find('=');
+  const bool has_regime = equals != absl::string_view::npos;
+  if (has_regime)
+    PERPETUA_RETURN_IF_ERROR(SetNumber("regime", Trim(text.substr(0, equals)), region));
+  const std::vector<absl::string_view> ends =
+      absl::StrSplit(text.substr(has_regime ? equals + 1 : 0), ':');
+  if (ends.size() != 2)
+    return Invalid(Quote(text), " is no region; write LOWER:UPPER, such as :80 or 120:");
+  if (!Trim(ends[0]).empty()) PERPETUA_RETURN_IF_ERROR(SetNumber("lower", Trim(ends[0]), region));
+  return Trim(ends[1]).empty() ? absl::OkStatus() : SetNumber("upper", Trim(ends[1]), region);
 }
 
 // Calls `read` with the two sides of each TIME:VALUE in a flag.
@@ -284,6 +305,16 @@ absl::StatusOr<std::vector<double>> ReadListFlag(const Flags& flags, const std::
   return std::vector(list.values().begin(), list.values().end());
 }
 
+absl::StatusOr<std::vector<double>> ReadAmountsFlag(const Flags& flags, const std::string& name) {
+  std::vector<double> amounts;
+  for (const std::string& item : Items(flags, name)) {
+    v1::Dividend money;
+    PERPETUA_RETURN_IF_ERROR(InContext("--" + name + ": ", SetNumber("amount", item, money)));
+    amounts.push_back(money.amount());
+  }
+  return amounts;
+}
+
 absl::Status ReadEffortFlags(const Flags& flags, v1::PriceRequest& request) {
   request.set_sensitivities(flags.Has("sensitivities"));
   return SetFromFlags(flags, {"tolerance"}, request);
@@ -295,6 +326,8 @@ absl::StatusOr<v1::PriceRequest> RequestFromFlags(const Flags& flags) {
   PERPETUA_RETURN_IF_ERROR(ReadModelFlags(flags, *request.mutable_model()));
   PERPETUA_RETURN_IF_ERROR(SetFromFlag(flags, "spot", "spots", request));
   PERPETUA_RETURN_IF_ERROR(SetFromFlags(flags, {"strikes", "regime", "region-times"}, request));
+  for (const std::string& item : Items(flags, "rule"))
+    PERPETUA_RETURN_IF_ERROR(InContext("--rule: ", ReadRegion(item, *request.add_rule())));
   if (!FirstGiven(flags, {kMarketFlags}).empty())
     PERPETUA_RETURN_IF_ERROR(ReadMarketFlags(flags, *request.mutable_market()));
   if (flags.Has("dividends"))

@@ -23,6 +23,8 @@ absl::Status ReadEffortFlags(const Flags& flags, v1::PriceRequest& request);
 absl::Status ReadNumberFlags(const Flags& flags, std::initializer_list<const char*> names,
                              google::protobuf::Message& message);
 absl::StatusOr<std::vector<double>> ReadListFlag(const Flags& flags, const std::string& name);
+// The same for money, which may have a currency sign and is never in %.
+absl::StatusOr<std::vector<double>> ReadAmountsFlag(const Flags& flags, const std::string& name);
 
 }  // namespace perpetua::client
 

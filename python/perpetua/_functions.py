@@ -84,7 +84,7 @@ class Functions(abc.ABC):
             tolerance: The price error wanted, as a fraction of the strike.
             sensitivities: Whether to give vega, rho and theta.
             errors: "mark" gives a bad row NaN and its reason, where "raise" raises it.
-            terms: Other fields of the contract, such as `exercise_times` or `first_exercise`.
+            terms: Other fields of the contract, such as `exercise_times` or `barrier`.
 
         Raises:
             InvalidArgument: Its `field` names what is wrong.

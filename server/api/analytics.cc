@@ -23,6 +23,13 @@ void WriteFactor(const LadderFactor& factor, Writer& writer, v1::LadderFactor& o
   writer.Numbers(factor.entry, out.mutable_entry());
 }
 
+template <typename Result, typename Response>
+absl::Status WriteQuality(const Result& result, Writer& writer, Response& response) {
+  response.set_error_estimate(writer.Number(result.error_estimate));
+  WriteWarnings(result.warnings, response);
+  return writer.status();
+}
+
 CompleteMarket ReadMarket(const v1::CompleteMarket& market, const Field& field, Reader& reader) {
   CompleteMarket result{
       PERPETUA_REQUIRED(reader, market, field, rate), ToVector(market.intensities()), {}};
@@ -122,7 +129,8 @@ absl::Status EvaluateScaleFunctions(const v1::EvaluateScaleFunctionsRequest& req
   reader.Require(request.has_levy(), Field(), "levy");
   const ScaleFunctionsRequest input{.levy = ReadLevy(request.levy(), Field("levy"), reader),
                                     .points = ToVector(request.points()),
-                                    .origin = request.origin()};
+                                    .origin = request.origin(),
+                                    .tolerance = PERPETUA_OPTIONAL(request, tolerance)};
   PERPETUA_RETURN_IF_ERROR(reader.status());
   PERPETUA_ASSIGN_OR_RETURN(const ScaleFunctions result,
                             perpetua::EvaluateScaleFunctions(input, context));
@@ -130,8 +138,7 @@ absl::Status EvaluateScaleFunctions(const v1::EvaluateScaleFunctionsRequest& req
   writer.Numbers(result.w, response.mutable_w());
   writer.Numbers(result.z, response.mutable_z());
   writer.Numbers(result.w_derivatives, response.mutable_w_derivatives());
-  WriteWarnings(result.warnings, response);
-  return writer.status();
+  return WriteQuality(result, writer, response);
 }
 
 absl::Status EvaluateFirstPassage(const v1::EvaluateFirstPassageRequest& request, Context& context,
@@ -145,13 +152,15 @@ absl::Status EvaluateFirstPassage(const v1::EvaluateFirstPassageRequest& request
                                   .regime_weights = ToVector(request.regime_weights()),
                                   .shortfall_power = request.shortfall_power(),
                                   .min_shortfall = request.min_shortfall(),
-                                  .upward = request.upward()};
+                                  .upward = request.upward(),
+                                  .horizon = PERPETUA_OPTIONAL(request, horizon),
+                                  .tolerance = PERPETUA_OPTIONAL(request, tolerance)};
   PERPETUA_RETURN_IF_ERROR(reader.status());
   PERPETUA_ASSIGN_OR_RETURN(const FirstPassage result,
                             perpetua::EvaluateFirstPassage(input, context));
   Writer writer;
   writer.Numbers(result.values, response.mutable_values());
-  return writer.status();
+  return WriteQuality(result, writer, response);
 }
 
 absl::Status EvaluateTwoSidedExit(const v1::EvaluateTwoSidedExitRequest& request, Context& context,
@@ -165,7 +174,9 @@ absl::Status EvaluateTwoSidedExit(const v1::EvaluateTwoSidedExitRequest& request
                                   .exponent = request.exponent(),
                                   .regime_weights = ToVector(request.regime_weights()),
                                   .shortfall_power = request.shortfall_power(),
-                                  .min_shortfall = request.min_shortfall()};
+                                  .min_shortfall = request.min_shortfall(),
+                                  .horizon = PERPETUA_OPTIONAL(request, horizon),
+                                  .tolerance = PERPETUA_OPTIONAL(request, tolerance)};
   PERPETUA_RETURN_IF_ERROR(reader.status());
   PERPETUA_ASSIGN_OR_RETURN(const TwoSidedExit result,
                             perpetua::EvaluateTwoSidedExit(input, context));
@@ -173,7 +184,8 @@ absl::Status EvaluateTwoSidedExit(const v1::EvaluateTwoSidedExitRequest& request
   writer.Numbers(result.up, response.mutable_up());
   writer.Numbers(result.down, response.mutable_down());
   writer.Numbers(result.killed, response.mutable_killed());
-  return writer.status();
+  writer.Numbers(result.inside, response.mutable_inside());
+  return WriteQuality(result, writer, response);
 }
 
 absl::Status AdjustForRisk(const v1::AdjustForRiskRequest& request, Context& context,

@@ -147,6 +147,11 @@ void Write(const DiscreteReturns& law, Writer& writer, v1::Jumps& out) {
   writer.Numbers(law.probabilities, out.mutable_discrete_returns()->mutable_probabilities());
 }
 
+void Write(const DiscreteJumps& law, Writer& writer, v1::Jumps& out) {
+  writer.Numbers(law.sizes, out.mutable_discrete()->mutable_sizes());
+  writer.Numbers(law.probabilities, out.mutable_discrete()->mutable_probabilities());
+}
+
 void Write(const TruncatedNormalReturns& law, Writer& writer, v1::Jumps& out) {
   WriteNormal(law, writer, *out.mutable_truncated_normal_returns());
 }
@@ -243,6 +248,9 @@ JumpLaw ReadJumpLaw(const v1::Jumps& jumps, const Field& field, Reader& reader) 
     case v1::Jumps::kDiscreteReturns:
       return DiscreteReturns{ToVector(jumps.discrete_returns().returns()),
                              ToVector(jumps.discrete_returns().probabilities())};
+    case v1::Jumps::kDiscrete:
+      return DiscreteJumps{ToVector(jumps.discrete().sizes()),
+                           ToVector(jumps.discrete().probabilities())};
     case v1::Jumps::kTruncatedNormalReturns:
       return ReadNormal<TruncatedNormalReturns>(jumps.truncated_normal_returns(),
                                                 field["truncated_normal_returns"], reader);

@@ -26,6 +26,20 @@ static_assert(Same(Method::kUnspecified, v1::METHOD_UNSPECIFIED) &&
                   Same(Method::kLattice, v1::METHOD_LATTICE),
               "Methods are converted by number");
 
+std::vector<ExerciseRegion> ReadRule(const v1::PriceRequest& request, const Field& field,
+                                     Reader& reader) {
+  std::vector<ExerciseRegion> rule;
+  for (const v1::ExerciseRegion& region : request.rule()) {
+    if (!region.has_regime() && request.model().regime_switching().regimes_size() > 1) {
+      reader.Refuse(field.At(rule.size())["regime"],
+                    "is missing; it is required when the model has several regimes");
+    }
+    rule.push_back(
+        {region.regime(), PERPETUA_OPTIONAL(region, lower), PERPETUA_OPTIONAL(region, upper)});
+  }
+  return rule;
+}
+
 PriceRequest ReadRequest(const v1::PriceRequest& request, const Field& field, Reader& reader,
                          bool seeks_volatility) {
   const v1::Market& market = request.market();
@@ -39,7 +53,8 @@ PriceRequest ReadRequest(const v1::PriceRequest& request, const Field& field, Re
           .tolerance = PERPETUA_OPTIONAL(request, tolerance),
           .sensitivities = request.sensitivities(),
           .market = request.has_market() ? ReadMarket(market, field["market"], reader) : Market{},
-          .region_times = ToVector(request.region_times())};
+          .region_times = ToVector(request.region_times()),
+          .rule = ReadRule(request, field["rule"], reader)};
 }
 
 template <typename Region, typename Message>

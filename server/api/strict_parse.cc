@@ -32,6 +32,7 @@ size_t LimitOf(const FieldDescriptor& field) {
       {"initial", kMaxStates},
       {"subgenerator", kMaxStates * kMaxStates},
       {"returns", kMaxTableEntries},
+      {"sizes", kMaxTableEntries},
       {"probabilities", kMaxTableEntries},
       {"intensities", kMaxTableEntries},
       {"assets", kMaxAssets},
@@ -40,6 +41,7 @@ size_t LimitOf(const FieldDescriptor& field) {
       {"dividends", kMaxDates},
       {"exercise_times", kMaxDates},
       {"region_times", kMaxDates},
+      {"rule", kMaxRuleRegions},
   });
   if (field.containing_type()->name() == "TableDiscount") return kMaxTableEntries;
   if (field.containing_type()->name() == "TermCurve") return kMaxDates;

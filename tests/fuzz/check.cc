@@ -40,6 +40,11 @@ bool MayExerciseNow(const v1::Contract& contract) {
   return std::ranges::count(contract.exercise_times(), 0.0) > 0;
 }
 
+bool IsAlive(const v1::Barrier& barrier, double spot) {
+  const bool is_hit = spot <= barrier.lower() || (barrier.has_upper() && spot >= barrier.upper());
+  return is_hit == barrier.knock_in();
+}
+
 std::string PriceFault(const v1::PriceRequest& request, const v1::PriceResponse& response) {
   const int size = std::max(request.spots_size(), request.strikes_size());
   const int sensitivities = request.sensitivities() ? size : 0;
@@ -56,8 +61,9 @@ std::string PriceFault(const v1::PriceRequest& request, const v1::PriceResponse&
     const double strike = chain ? request.strikes(i)
                                 : (contract.has_call() ? contract.call() : contract.put()).strike();
     if (response.prices(i) < 0) return "a price is negative";
-    if (MayExerciseNow(contract) &&
-        response.prices(i) < LeastPayoff(contract, request.spots(chain ? 0 : i), strike)) {
+    const double spot = request.spots(chain ? 0 : i);
+    if (MayExerciseNow(contract) && request.rule().empty() && IsAlive(contract.barrier(), spot) &&
+        response.prices(i) < LeastPayoff(contract, spot, strike)) {
       return "a price is below the payoff";
     }
   }

@@ -33,6 +33,7 @@ std::vector<v1::PriceRequest> BaseRequests() {
             "down": {"initial": [1], "subgenerator": [-10]}})",
        R"("intensity": 2, "normal": {"mean": -0.1, "stddev": 0.1})",
        R"("intensity": 2, "discrete_returns": {"returns": [-0.2, 0.1], "probabilities": [0.4, 0.6]})",
+       R"("intensity": 2, "discrete": {"sizes": [-0.2, 0.1], "probabilities": [0.4, 0.6]})",
        R"("intensity": 2, "truncated_normal_returns": {"mean": -0.1, "stddev": 0.1})",
        R"("intensity": 2, "truncated_exponential_returns": {"up_probability": 0.3, "up_rate": 25, "down_rate": 12})",
        R"("cgmy": {"c": 1, "g": 5, "m": 8, "y": 0.5})",
@@ -63,6 +64,11 @@ std::vector<v1::PriceRequest> BaseRequests() {
           "generator": [-1, 1, 2, -2]}}, "regime": 0, "contract": {"put": {}}, "spots": [100], "strikes": [90, 100], "sensitivities": true})",
        R"({"model": {"levy": {"rate": 0.05, "volatility": 0.2, "jumps": {"intensity": 1, "normal": {"mean": -0.1, "stddev": 0.1}}}},
           "contract": {"put": {"strike": 100}}, "spots": [100], "method": "METHOD_POWER_LAW"})",
+       R"({"model": {"regime_switching": {"regimes": [{"rate": 0.05, "volatility": 0.2}, {"rate": 0.04, "volatility": 0.4}],
+          "generator": [-1, 1, 2, -2]}}, "regime": 0, "spots": [100], "rule": [{"regime": 0, "lower": 85, "upper": 90}],
+          "contract": {"put": {"strike": 100}, "barrier": {"lower": 70, "upper": 130, "rebate": 2}}})",
+       R"({"model": {"levy": {"rate": 0.05, "volatility": 0.2}}, "spots": [100], "contract": {"put": {"strike": 100},
+          "exercise": "EXERCISE_EUROPEAN", "funding_period": 0.5, "barrier": {"lower": 80, "knock_in": true}}})",
        R"({"model": {"lattice": {"up_factor": 1.05, "up_probability": 0.5, "discount_factor": 0.99, "min_spot": 80, "max_spot": 130}},
           "contract": {"put": {"strike": 100}, "steps": 20, "exercise": "EXERCISE_AMERICAN"}, "spots": [100]})"});
   std::vector<v1::PriceRequest> requests;

@@ -117,15 +117,15 @@ JumpDensity Describe(const DoubleExponential& law, double intensity) {
                   intensity);
 }
 
-JumpDensity Describe(const DiscreteReturns& law, double intensity) {
+JumpDensity Describe(const DiscreteJumps& law, double intensity) {
   JumpDensity jumps;
   const double total = std::accumulate(law.probabilities.begin(), law.probabilities.end(), 0.0);
-  for (size_t i = 0; i < law.returns.size(); ++i) {
+  for (size_t i = 0; i < law.sizes.size(); ++i) {
     const double rate = intensity * law.probabilities[i] / total;
-    if (law.returns[i] == -1) {
+    if (law.sizes[i] == -kInfinity) {
       jumps.bankruptcy += rate;
     } else if (rate > 0) {
-      jumps.fixed.push_back({std::log1p(law.returns[i]), rate});
+      jumps.fixed.push_back({law.sizes[i], rate});
     }
   }
   jumps.exponent = [fixed = jumps.fixed](double z) {
@@ -134,6 +134,12 @@ JumpDensity Describe(const DiscreteReturns& law, double intensity) {
     return sum;
   };
   return jumps;
+}
+
+JumpDensity Describe(const DiscreteReturns& law, double intensity) {
+  DiscreteJumps logs{law.returns, law.probabilities};
+  for (double& size : logs.sizes) size = std::log1p(size);
+  return Describe(logs, intensity);
 }
 
 JumpDensity Describe(const NormalJumps& law, double intensity) {

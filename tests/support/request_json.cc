@@ -63,6 +63,9 @@ struct Adder {
     to.Add("discrete_returns",
            Object().Add("returns", law.returns).Add("probabilities", law.probabilities));
   }
+  void operator()(const DiscreteJumps& law) {
+    to.Add("discrete", Object().Add("sizes", law.sizes).Add("probabilities", law.probabilities));
+  }
   void operator()(const TruncatedNormalReturns& law) {
     to.Add("truncated_normal_returns", Bell(law));
   }
@@ -130,6 +133,14 @@ Object ContractObject(const Contract& contract) {
     object.Raw("exercise", "\"EXERCISE_BERMUDAN\"");
   object.Add("exercise_times", contract.exercise_times);
   if (contract.first_exercise != 0) object.Add("first_exercise", contract.first_exercise);
+  object.Add("funding_period", contract.funding_period);
+  if (const std::optional<Barrier>& barrier = contract.barrier) {
+    object.Add("barrier", Object()
+                              .Add("lower", barrier->lower)
+                              .Add("upper", barrier->upper)
+                              .Add("rebate", barrier->rebate)
+                              .Raw("knock_in", barrier->knock_in ? "true" : "false"));
+  }
   return contract.steps ? object.Raw("steps", std::to_string(*contract.steps)) : object;
 }
 
@@ -181,6 +192,12 @@ std::string ToJson(const PriceRequest& request) {
   object.Add("spots", request.spots).Add("strikes", request.strikes);
   object.Add("regime", request.regime).Add("tolerance", request.tolerance);
   if (request.method == Method::kPowerLaw) object.Raw("method", "\"METHOD_POWER_LAW\"");
+  std::string rule;
+  for (const auto& [regime, lower, upper] : request.rule) {
+    rule += (rule.empty() ? "" : ",") +
+            Object().Add("regime", regime).Add("lower", lower).Add("upper", upper).Text();
+  }
+  if (!rule.empty()) object.Raw("rule", "[" + rule + "]");
   if (request.sensitivities) object.Raw("sensitivities", "true");
   return object.Text();
 }

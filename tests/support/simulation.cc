@@ -53,6 +53,10 @@ double DrawJump(Random& random, const JumpLaw& any) {
     return std::log1p(
         law->returns[Draw(random, last, 1, [&](int i) { return law->probabilities[i]; })]);
   }
+  if (const auto* law = std::get_if<DiscreteJumps>(&any)) {
+    const int last = static_cast<int>(law->sizes.size()) - 1;
+    return law->sizes[Draw(random, last, 1, [&](int i) { return law->probabilities[i]; })];
+  }
   if (const auto* law = std::get_if<TruncatedNormalReturns>(&any)) {
     double result = -1;
     while (result <= -1) result = law->mean + law->stddev * random.Normal();

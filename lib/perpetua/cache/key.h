@@ -68,7 +68,7 @@ class Key {
   }
 
  private:
-  absl::InlinedVector<double, 28> words_;  // Room for one regime and a contract.
+  absl::InlinedVector<double, 32> words_;  // Room for one regime and a contract.
 };
 
 }  // namespace perpetua

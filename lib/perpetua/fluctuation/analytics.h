@@ -44,6 +44,8 @@ struct ScaleFunctionsRequest {
   Levy levy;                   // Without upward jumps.
   std::vector<double> points;  // Distances from the origin.
   double origin = 0;
+  // The error wanted in W and Z, as a fraction of each.
+  std::optional<double> tolerance{};
 };
 
 struct ScaleFunctions {
@@ -51,6 +53,7 @@ struct ScaleFunctions {
   std::vector<double> z;
   std::vector<double> w_derivatives;  // The largest double, with a warning, where it is infinite.
   std::vector<Warning> warnings{};
+  double error_estimate = 0;  // Of W and Z. It errs on the high side.
 };
 
 absl::StatusOr<ScaleFunctions> EvaluateScaleFunctions(const ScaleFunctionsRequest& request,
@@ -66,12 +69,17 @@ struct FirstPassageRequest {
   double shortfall_power = 0;
   double min_shortfall = 0;
   bool upward = false;
+  std::optional<double> horizon{};  // Only what happens by then counts.
+  // The error wanted, as a fraction of the larger of 1 and the largest value.
+  std::optional<double> tolerance{};
 };
 
 // For each start: E[D exp(exponent X) h(Z) shortfall^shortfall_power; shortfall >= min_shortfall]
 // at the first time that X is strictly beyond levels[Z].
 struct FirstPassage {
   std::vector<double> values;
+  double error_estimate = 0;  // It errs on the high side.
+  std::vector<Warning> warnings{};
 };
 
 absl::StatusOr<FirstPassage> EvaluateFirstPassage(const FirstPassageRequest& request,
@@ -87,6 +95,8 @@ struct TwoSidedExitRequest {
   std::vector<double> regime_weights{};
   double shortfall_power = 0;
   double min_shortfall = 0;
+  std::optional<double> horizon{};  // These two are as in first passage.
+  std::optional<double> tolerance{};
 };
 
 // For each start: the expectation of FirstPassage at the first exit, over the paths that leave on
@@ -96,6 +106,10 @@ struct TwoSidedExit {
   std::vector<double> up;
   std::vector<double> down;
   std::vector<double> killed;
+  // With a horizon: E[D exp(exponent X) h(Z)] at that time, over the paths that have not left.
+  std::vector<double> inside{};
+  double error_estimate = 0;  // It errs on the high side.
+  std::vector<Warning> warnings{};
 };
 
 absl::StatusOr<TwoSidedExit> EvaluateTwoSidedExit(const TwoSidedExitRequest& request,

@@ -21,7 +21,7 @@ absl::Status RequirePhaseType(const Levy& levy, const Field& field) {
           std::string("is not a phase-type law; ") + kWhatIsTaken);
     }
   }
-  return RequireDriftAtRateZero(levy, field);
+  return absl::OkStatus();
 }
 
 }  // namespace
@@ -31,16 +31,36 @@ absl::Status RequireDriftAtRateZero(const Levy& levy, const Field& field) {
   return field["log_drift"].Error("is missing; it is required with jumps when the rate is 0");
 }
 
-absl::StatusOr<Process> PhaseTypeProcess(const Model& model) {
+absl::StatusOr<Process> ProcessOf(const Model& model) {
   const Field field("model");
   if (std::holds_alternative<Lattice>(model)) {
-    return field["lattice"].Error(std::string("is not supported here; ") + kWhatIsTaken);
+    return field["lattice"].Error(
+        "is not supported here; this call takes a levy or regime_switching model, such as one with "
+        "phase_type jumps");
   }
   PERPETUA_RETURN_IF_ERROR(ValidateModel(model, field));
-  PERPETUA_RETURN_IF_ERROR(ForEachRegime(model, RequirePhaseType));
+  PERPETUA_RETURN_IF_ERROR(ForEachRegime(model, RequireDriftAtRateZero));
   Process process(model);
   PERPETUA_RETURN_IF_ERROR(process.RequireInRange());
   return process;
+}
+
+absl::StatusOr<Process> PhaseTypeProcess(const Model& model) {
+  if (ValidateModel(model, Field()).ok())
+    PERPETUA_RETURN_IF_ERROR(ForEachRegime(model, RequirePhaseType));
+  return ProcessOf(model);
+}
+
+absl::StatusOr<double> ToleranceOf(std::optional<double> given, const Process& process,
+                                   bool has_horizon) {
+  if (!given) return !process.HasOnlyPhaseTypeJumps() ? 1e-6 : has_horizon ? 1e-7 : 1e-9;
+  PERPETUA_RETURN_IF_ERROR(Field("tolerance").RequirePositive(*given));
+  return *given;
+}
+
+Warning ToleranceWarning(double tolerance) {
+  return {WarningCode::kToleranceNotMet,
+          "the error may exceed the tolerance, " + NumberText(tolerance) + "; see error_estimate"};
 }
 
 absl::Status RequireInRange(std::span<const double> values, std::span<const double> points,

@@ -1,11 +1,13 @@
 #ifndef PERPETUA_FLUCTUATION_ANALYTICS_CHECKS_H_
 #define PERPETUA_FLUCTUATION_ANALYTICS_CHECKS_H_
 
+#include <optional>
 #include <span>
 
 #include "absl/status/statusor.h"
 #include "perpetua/model/field.h"
 #include "perpetua/model/model.h"
+#include "perpetua/model/outcome.h"
 #include "perpetua/model/process.h"
 
 namespace perpetua {
@@ -13,8 +15,17 @@ namespace perpetua {
 // With rate 0 and jumps, the default drift would hide a forgotten premium.
 absl::Status RequireDriftAtRateZero(const Levy& levy, const Field& field);
 
-// The process of a request's `model`, which must have regimes with phase-type jumps or none.
+// The process of a request's `model`, which is not a lattice.
+absl::StatusOr<Process> ProcessOf(const Model& model);
+
+// The same, but its jumps must be of phase type.
 absl::StatusOr<Process> PhaseTypeProcess(const Model& model);
+
+// A request's `tolerance`, or the default.
+absl::StatusOr<double> ToleranceOf(std::optional<double> given, const Process& process,
+                                   bool has_horizon);
+
+Warning ToleranceWarning(double tolerance);
 
 // Calls `check` with each regime and its field, under a request's `model`.
 template <typename Check>

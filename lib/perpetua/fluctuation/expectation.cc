@@ -11,8 +11,10 @@
 namespace perpetua {
 namespace {
 
-// These calls have no way to warn, so a larger error fails them.
-constexpr double kLargestError = 1e-7;
+// With a larger error than this, another unit of time is tried.
+constexpr double kUsualError = 1e-9;
+// The segments' own estimates are typical errors, and not bounds.
+constexpr double kSafety = 4;
 // Keeps small probabilities right in relative terms.
 constexpr double kFloor = 1e-13;
 // The solver's own constants suit lengths within this factor of 1.
@@ -83,10 +85,9 @@ Frame FrameFor(const Process& process, std::span<const double> levels, double st
 }
 
 // `time` is the unit of time in which to solve. The answer does not depend on it.
-absl::StatusOr<std::vector<double>> EvaluateWithClock(const Process& process, double time,
-                                                      int regime, Expectation expectation,
-                                                      std::span<const double> starts, int side,
-                                                      Context& context) {
+absl::StatusOr<Expected> EvaluateWithClock(const Process& process, double time, int regime,
+                                           Expectation expectation, std::span<const double> starts,
+                                           int side, Context& context) {
   const std::vector<double> levels = LevelsOf(expectation.rule);
   const auto [first_level, last_level] = std::ranges::minmax(levels);
   const auto [first_start, last_start] = std::ranges::minmax(starts);
@@ -111,24 +112,33 @@ absl::StatusOr<std::vector<double>> EvaluateWithClock(const Process& process, do
   frame.Convert(expectation);
 
   // The solver's tolerances are for rewards near 1.
-  const double size = rewards.on_stopping.cwiseAbs().maxCoeff();
-  std::vector<double> values(starts.size());
-  if (size == 0) return values;
+  const double size = std::max(
+      rewards.on_stopping.lpNorm<Eigen::Infinity>(),
+      rewards.while_waiting.size() > 0 ? rewards.while_waiting.lpNorm<Eigen::Infinity>() : 0);
+  Expected expected{std::vector<double>(starts.size())};
+  if (size == 0) return expected;
   rewards.on_stopping /= size;
   rewards.while_waiting /= size;
+  // A power that decays quickly never comes near its coefficient.
+  const auto [rate, degree] = rewards.basis[0];
+  const double peak = std::min(1.0, std::pow(std::abs(rate - exponent * frame.unit), -degree));
   const Process scaled = process.InUnitsOf(frame.unit, time);
   RuleSolver solver(scaled, std::move(rewards), options, context);
   PERPETUA_ASSIGN_OR_RETURN(const StoppedValue value, solver.SolveAccurately(expectation.rule));
-  if (!(value.Error(1) < kLargestError)) {
-    return absl::InternalError("the expectation could not be found accurately");
-  }
+  if (std::isnan(value.Error(1))) return absl::InternalError("the expectation could not be found");
+  double largest = 0;
   for (size_t k = 0; k < starts.size(); ++k) {
     const double x = frame.Of(starts[k]);
     PERPETUA_RETURN_IF_ERROR(context.Spend(value.segment(value.Find(x, side)).ValueWork()));
     const double part = value.At(regime, x, side).value;
-    if (part != 0) values[k] = size * part * factor;
+    if (part != 0) expected.values[k] = size * part * factor;
+    largest = std::max(largest, std::abs(part));
   }
-  return values;
+  // The error is known both beside a reward of 1 and beside the values themselves.
+  const double error = std::min(value.Error(1) * std::max(peak, largest),
+                                value.Error(options.floor) * std::max(options.floor, largest));
+  if (error != 0) expected.error = kSafety * size * error * factor;
+  return expected;
 }
 
 }  // namespace
@@ -146,22 +156,27 @@ absl::StatusOr<bool> WaitsForEver(const Process& process, const Expectation& exp
   return exploding != 0;
 }
 
-absl::StatusOr<std::vector<double>> EvaluateExpectation(const Process& process, int regime,
-                                                        const Expectation& expectation,
-                                                        std::span<const double> starts, int side,
-                                                        Context& context) {
-  absl::StatusOr<std::vector<double>> values =
+absl::StatusOr<Expected> EvaluateExpectation(const Process& process, int regime,
+                                             const Expectation& expectation,
+                                             std::span<const double> starts, int side,
+                                             Context& context) {
+  absl::StatusOr<Expected> first =
       EvaluateWithClock(process, 1, regime, expectation, starts, side, context);
   // The embedding cuts a step short where events are centuries apart, which can leave its modes too
   // close to part over a wide interval.
-  const bool may_retry = absl::IsInternal(values.status()) || absl::IsOutOfRange(values.status());
-  if (!may_retry || !process.HasConstantRates()) return values;
+  const auto size = [](double value) { return std::max(1.0, std::abs(value)); };
+  const bool may_retry =
+      first.ok() ? first->error > kUsualError * size(std::ranges::max(first->values, {}, size))
+                 : absl::IsInternal(first.status()) || absl::IsOutOfRange(first.status());
+  if (!may_retry || !process.HasConstantRates()) return first;
   const Embedding embedding(process);
   double pace = 0;
   for (int i = 0; i < process.size(); ++i)
     pace = std::max(pace, embedding.EventRate(i) + std::abs(process[i].discount.At(0)));
-  if (pace < 1e-30 || pace > 0.01) return values;
-  return EvaluateWithClock(process, 1 / pace, regime, expectation, starts, side, context);
+  if (pace < 1e-30 || pace > 0.01) return first;
+  absl::StatusOr<Expected> second =
+      EvaluateWithClock(process, 1 / pace, regime, expectation, starts, side, context);
+  return first.ok() && second.ok() && first->error < second->error ? first : second;
 }
 
 }  // namespace perpetua

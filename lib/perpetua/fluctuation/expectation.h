@@ -20,6 +20,11 @@ struct Expectation {
   double exponent = 0;
 };
 
+struct Expected {
+  std::vector<double> values;
+  double error = 0;  // The largest. It errs on the high side.
+};
+
 // From a start to a level, exp(exponent * x) must not grow by more than the exponential of this.
 inline constexpr double kLargestGrowth = 550;
 
@@ -29,10 +34,10 @@ absl::StatusOr<bool> WaitsForEver(const Process& process, const Expectation& exp
 
 // The expectation from `regime` at each of `starts`, of which there is at least one. At a level it
 // is the limit from `side`.
-absl::StatusOr<std::vector<double>> EvaluateExpectation(const Process& process, int regime,
-                                                        const Expectation& expectation,
-                                                        std::span<const double> starts, int side,
-                                                        Context& context);
+absl::StatusOr<Expected> EvaluateExpectation(const Process& process, int regime,
+                                             const Expectation& expectation,
+                                             std::span<const double> starts, int side,
+                                             Context& context);
 
 }  // namespace perpetua
 

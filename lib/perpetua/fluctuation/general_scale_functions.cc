@@ -19,14 +19,25 @@
 #include "perpetua/model/field.h"
 #include "perpetua/model/jump_kernel.h"
 #include "perpetua/model/jump_kinks.h"
+#include "perpetua/numerics/galerkin.h"
 
 namespace perpetua {
 namespace {
 
+// For the last terms of a panel's slopes. Many kinks make many panels, and it then gives way toward
+// the caller's.
 constexpr double kStepTolerance = 1e-10;
-// Hundreds of jump sizes make more kinks than panels can follow. Each is then weak, and the
-// tolerance gives way as far as this.
-constexpr double kLoosestTolerance = 1e-6;
+constexpr double kUncrowdedSteps = 150;
+constexpr double kStepShare = 0.1;  // Of the caller's.
+
+// The slope has a step at each size of jump, or a thin layer. With more than so many, panels follow
+// the values alone, and W' comes from the equation.
+constexpr size_t kFewSizes = 16;
+
+// Of the last terms of a panel's values, this share is passed on to later panels.
+constexpr double kPassedOn = 0.01;
+constexpr double kRoundingOfStep = 1e-14;
+
 constexpr size_t kMaxPanels = 20'000;
 constexpr double kOverflow = 1e300;
 // Rounding hides the jumps at distances of more than this many times their range.
@@ -38,6 +49,10 @@ struct Step {
   Interval domain;
   std::array<Modes, 2> values;
   std::array<Modes, 2> slopes;
+  double error = 0;  // Of the values, and then of the slopes, as fractions of their sizes.
+  double slope_error = 0;
+  // The slopes that W, and the rate times W, would drive against the diffusion and the drift alone.
+  std::array<Modes, 2> driven{};
 };
 
 struct ScaleTable final : CacheValue {
@@ -58,25 +73,18 @@ ModeMatrix WeakDerivative() {
   return matrix;
 }
 
-// Entry [m][n] is the integral of rate(x) P_m(x) P_n(x).
-ModeMatrix WeightedMass(Interval panel, const std::function<double(double)>& rate) {
-  const auto& rule = LegendreRule<2 * kModes>::Get();
-  ModeMatrix mass{};
-  for (int j = 0; j < 2 * kModes; ++j) {
-    const Modes basis = LegendreAt<kModes>(rule.nodes[j]);
-    const double weight = 0.5 * panel.Width() * rule.weights[j];
-    AddOuterProduct(weight * rate(PointOf(panel, rule.nodes[j])), basis, basis, mass);
-  }
-  return mass;
+bool HasSteppedSlope(const Regime& regime) {
+  return regime.drift > 0 && regime.jumps && regime.jumps->Atoms().size() > kFewSizes;
 }
 
 class March {
  public:
-  March(const Regime& regime, double origin)
+  March(const Regime& regime, double origin, double tolerance)
       : regime_(regime),
         origin_(origin),
+        tolerance_(tolerance),
         diffusion_(0.5 * regime.volatility * regime.volatility),
-        kernel_(regime.jumps, 1, 0),
+        kernel_(regime.jumps, 1, {0, 0}),
         derivative_(WeakDerivative()),
         antiderivative_(Inverse(derivative_)) {
     for (const double kink : regime.discount.Kinks()) {
@@ -86,6 +94,7 @@ class March {
     sources.insert(sources.end(), rate_kinks_.begin(), rate_kinks_.end());
     jump_kinks_ = FindKinks(kernel_, diffusion_, regime.drift, sources);
     (diffusion_ > 0 ? slope_ : value_)[kW] = 1 / (diffusion_ > 0 ? diffusion_ : regime.drift);
+    driven_[1] = slope_[kW];
   }
 
   absl::StatusOr<std::shared_ptr<const ScaleTable>> Run(double extent, Context& context) {
@@ -136,10 +145,13 @@ class March {
     return history;
   }
 
+  ModeMatrix RatesOn(Interval panel) const {
+    return WeightedMass(panel, [&](double x) { return regime_.discount.At(origin_ + x); });
+  }
+
   Step Try(Interval panel) {
     const double ruin = regime_.jumps ? regime_.jumps->BankruptcyIntensity() : 0;
-    const ModeMatrix rates =
-        WeightedMass(panel, [&](double x) { return regime_.discount.At(origin_ + x); });
+    const ModeMatrix rates = RatesOn(panel);
     // The unknown is the slope. `integral` gives the value's rise from it, and `rest` holds the
     // terms that act on that rise.
     ModeMatrix rest = kernel_.Couple(panel, panel, work_).value_or(ModeMatrix{});
@@ -170,23 +182,52 @@ class March {
       AddProduct(1, integral, step.slopes[f], step.values[f]);
     }
     work_ += 10'000;
+    Measure(step);
     return step;
   }
 
-  bool IsSmooth(const Step& step) const {
-    const double crowding = std::pow(static_cast<double>(table_.steps.size()) / 600, 4);
-    const double tolerance =
-        std::clamp(kStepTolerance * crowding, kStepTolerance, kLoosestTolerance);
-    return std::ranges::all_of(std::array{kW, kZLessOne}, [&](Function f) {
-      const Modes& slopes = step.slopes[f];
-      const double top = std::abs(slopes[kModes - 1]) + std::abs(slopes[kModes - 2]);
-      const double size = std::abs(step.values[f][0]) + (f == kZLessOne ? 1 : 0);
-      return top <=
-             tolerance * (std::abs(slopes[0]) + size / (1 + 10 * step.domain.Width())) + 1e-290;
-    });
+  static void Measure(Step& step) {
+    const auto top = [](const Modes& modes) {
+      return std::abs(modes[kModes - 1]) + std::abs(modes[kModes - 2]);
+    };
+    for (const Function f : {kW, kZLessOne}) {
+      constexpr double kTiny = 1e-280;
+      const double size = std::abs(step.values[f][0]) + (f == kZLessOne ? 1 : kTiny);
+      const double slope = std::abs(step.slopes[f][0]) + size / (1 + 10 * step.domain.Width());
+      step.error =
+          std::max(step.error, (top(step.values[f]) + std::abs(step.values[f][kModes - 3])) / size);
+      step.slope_error =
+          std::isnan(slope) ? kInfinity : std::max(step.slope_error, top(step.slopes[f]) / slope);
+    }
   }
 
-  void Accept(const Step& step) {
+  bool IsSmooth(const Step& step) const {
+    const double loosest = kStepShare * tolerance_;
+    if (HasSteppedSlope(regime_)) return step.error <= loosest && step.slope_error < kInfinity;
+    const double crowding = std::pow(static_cast<double>(table_.steps.size()) / kUncrowdedSteps, 4);
+    return step.slope_error <=
+           std::max(kStepTolerance, std::min(kStepTolerance * crowding, loosest));
+  }
+
+  void Drive(Step& step) {
+    const ModeMatrix mass = Mass(step.domain.Width());
+    ModeMatrix matrix{};
+    AddMultiple(diffusion_, derivative_, matrix);
+    AddMultiple(regime_.drift, mass, matrix);
+    const ModeMatrix inverse = Inverse(matrix);
+    for (const int k : {0, 1}) {
+      Modes load{};
+      AddMultiple(diffusion_ * driven_[k], EndValues(-1), load);
+      AddProduct(1, k == 0 ? mass : RatesOn(step.domain), step.values[kW], load);
+      AddProduct(1, inverse, load, step.driven[k]);
+      driven_[k] = Dot(step.driven[k], EndValues(1));
+    }
+  }
+
+  void Accept(Step step) {
+    passed_on_ += kPassedOn * step.error + kRoundingOfStep;
+    step.error = 2 * step.error + passed_on_;
+    if (HasSteppedSlope(regime_)) Drive(step);
     bool finite = true;
     for (const Function f : {kW, kZLessOne}) {
       value_[f] = Dot(step.values[f], EndValues(1));
@@ -200,6 +241,7 @@ class March {
 
   const Regime& regime_;
   double origin_;
+  double tolerance_;
   double diffusion_;
   JumpKernel kernel_;
   ModeMatrix derivative_;
@@ -211,8 +253,33 @@ class March {
   // At the end of the last step.
   std::array<double, 2> value_{};
   std::array<double, 2> slope_{};
+  std::array<double, 2> driven_{};
+  double passed_on_ = 0;
   double work_ = 0;
 };
+
+// The step that holds x, or the end. At a kink it is the one on the right.
+auto StepAt(const ScaleTable& table, double x) {
+  return std::ranges::upper_bound(table.steps, x, {},
+                                  [](const Step& step) { return step.domain.upper; });
+}
+
+Modes BasisAt(const Step& step, double x) {
+  return LegendreAt<kModes>(2 * (x - step.domain.lower) / step.domain.Width() - 1);
+}
+
+// W' from the equation, which has every step of it.
+double SteppedSlope(const ScaleTable& table, const JumpMeasure& jumps, double x) {
+  const auto driven = [&](int k, double point) {
+    const auto step = StepAt(table, point);
+    return point < 0 ? 0 : Dot(step->driven[k], BasisAt(*step, point));
+  };
+  const double own = driven(0, x);
+  double slope = driven(1, x) + jumps.BankruptcyIntensity() * own;
+  for (const auto [size, intensity] : jumps.Atoms())
+    slope += intensity * (own - driven(0, x + size));
+  return slope;
+}
 
 void Append(double w, double z, double w_derivative, ScaleFunctions& functions) {
   functions.w.push_back(w);
@@ -224,7 +291,7 @@ void Append(double w, double z, double w_derivative, ScaleFunctions& functions) 
 
 absl::StatusOr<ScaleFunctions> GeneralScaleFunctions(const Process& process, double origin,
                                                      std::span<const double> points,
-                                                     Context& context) {
+                                                     double tolerance, Context& context) {
   const Regime& regime = process[0];
   double extent = 0.125;  // A power of two, so that nearby requests share a table.
   for (const double point : points) {
@@ -232,22 +299,30 @@ absl::StatusOr<ScaleFunctions> GeneralScaleFunctions(const Process& process, dou
   }
   Key key("general scale functions");
   process.AddToKey(key);
-  key.Add(process.HasConstantRates() ? 0 : origin).Add(extent);
+  key.Add(process.HasConstantRates() ? 0 : origin).AddAll(extent, tolerance);
   PERPETUA_ASSIGN_OR_RETURN(const auto table, Memoize<ScaleTable>(key, context, [&] {
-                              return March(regime, origin).Run(extent, context);
+                              return March(regime, origin, tolerance).Run(extent, context);
                             }));
-  PERPETUA_RETURN_IF_ERROR(context.Spend(50.0 * points.size()));
+  const bool is_stepped = HasSteppedSlope(regime);
+  const double work_per_point =
+      60.0 * static_cast<double>(is_stepped ? regime.jumps->Atoms().size() : 1);
 
   ScaleFunctions functions;
+  double slope_error = 0;
   for (size_t i = 0; i < points.size(); ++i) {
-    // At a kink the derivative is the one on the right.
-    const auto step = std::ranges::upper_bound(table->steps, points[i], {},
-                                               [](const Step& s) { return s.domain.upper; });
+    PERPETUA_RETURN_IF_ERROR(context.Spend(work_per_point));
+    const auto step = StepAt(*table, points[i]);
+    if (!table->steps.empty()) {
+      const Step& nearest = step != table->steps.end() ? *step : table->steps.back();
+      functions.error_estimate = std::max(functions.error_estimate, nearest.error);
+      if (!is_stepped) slope_error = std::max(slope_error, nearest.slope_error);
+    }
     if (step != table->steps.end()) {
-      const Modes basis =
-          LegendreAt<kModes>(2 * (points[i] - step->domain.lower) / step->domain.Width() - 1);
+      const Modes basis = BasisAt(*step, points[i]);
       Append(Dot(step->values[kW], basis), 1 + Dot(step->values[kZLessOne], basis),
-             Dot(step->slopes[kW], basis), functions);
+             is_stepped ? SteppedSlope(*table, *regime.jumps, points[i])
+                        : Dot(step->slopes[kW], basis),
+             functions);
     } else if (table->overflows || points[i] == 0) {
       Append(kInfinity, kInfinity, kInfinity, functions);
     } else if (table->is_flat) {
@@ -258,6 +333,9 @@ absl::StatusOr<ScaleFunctions> GeneralScaleFunctions(const Process& process, dou
                          ", as this model's scale functions cannot be resolved further");
     }
   }
+  if (slope_error > std::max(tolerance, kStepTolerance) && std::ranges::max(points) > 0)
+    functions.warnings.push_back(
+        {WarningCode::kApproximation, "W' is rough at some point, which is beside a kink"});
   return functions;
 }
 

@@ -134,6 +134,17 @@ std::vector<bool> FiniteRegimes(const Process& process, std::span<const double> 
   return finite;
 }
 
+std::vector<bool> FiniteAfterBankruptcy(const Process& process, std::span<const double> rates) {
+  RegimeSwitching still;
+  still.regimes.resize(process.size());
+  for (int from = 0; from < process.size(); ++from) {
+    for (int to = 0; to < process.size(); ++to) {
+      still.generator.push_back(process.Switching(from, to));
+    }
+  }
+  return FiniteRegimes(Process(still), rates, {.at_low = 0});
+}
+
 bool HasNegativeRate(const Process& process) {
   return std::ranges::any_of(process.regimes(),
                              [](const Regime& r) { return r.discount.Range().lower < 0; });

@@ -44,6 +44,9 @@ HarmlessExponents FindHarmlessExponents(const Process& process, std::span<const 
 std::vector<bool> FiniteRegimes(const Process& process, std::span<const double> rates,
                                 Growth growth);
 
+// The same for a constant that is paid once nothing moves, as after bankruptcy.
+std::vector<bool> FiniteAfterBankruptcy(const Process& process, std::span<const double> rates);
+
 // Whether some regime's discount rate is negative at some spot.
 bool HasNegativeRate(const Process& process);
 

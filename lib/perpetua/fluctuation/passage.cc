@@ -1,9 +1,9 @@
-// First passage and two-sided exit: the values of fixed stopping rules.
+// First passage and two-sided exit: their checks, and the starts that need no solve.
 
 #include <algorithm>
 #include <array>
-#include <boost/math/special_functions/factorials.hpp>
 #include <cmath>
+#include <limits>
 #include <optional>
 #include <string>
 #include <utility>
@@ -12,8 +12,8 @@
 #include "perpetua/base/status_macros.h"
 #include "perpetua/fluctuation/analytics.h"
 #include "perpetua/fluctuation/analytics_checks.h"
+#include "perpetua/fluctuation/crossing.h"
 #include "perpetua/fluctuation/embedding.h"
-#include "perpetua/fluctuation/expectation.h"
 #include "perpetua/fluctuation/growth.h"
 #include "perpetua/model/validation.h"
 
@@ -22,14 +22,8 @@ namespace {
 
 constexpr double kMaxShortfallPower = 20;
 
-// What both calls share, for the regimes that today's can reach.
-struct Setting {
-  Process process;
-  std::vector<int> regimes;  // Their numbers in the request.
-  int today;
-  std::vector<double> weights;
-  double exponent;
-};
+// The inversion's rates are about the inverse of the horizon, and their squares must be doubles.
+constexpr Interval kHorizons = {1e-60, 1e60};
 
 absl::Status RequireOnePerRegime(std::span<const double> list, int regimes, const Field& field) {
   if (std::ssize(list) == regimes) return ValidatePoints(list, field);
@@ -38,8 +32,8 @@ absl::Status RequireOnePerRegime(std::span<const double> list, int regimes, cons
 }
 
 template <typename Request>
-absl::StatusOr<Setting> MakeSetting(const Request& request) {
-  PERPETUA_ASSIGN_OR_RETURN(const Process process, PhaseTypeProcess(request.model));
+absl::StatusOr<PassageSetting> MakeSetting(const Request& request) {
+  PERPETUA_ASSIGN_OR_RETURN(const Process process, ProcessOf(request.model));
   PERPETUA_ASSIGN_OR_RETURN(const int today,
                             ValidateRegime(request.regime, request.model, Field("regime")));
   PERPETUA_RETURN_IF_ERROR(ValidatePoints(request.starts, Field("starts")));
@@ -48,29 +42,58 @@ absl::StatusOr<Setting> MakeSetting(const Request& request) {
   if (!given.empty()) {
     PERPETUA_RETURN_IF_ERROR(RequireOnePerRegime(given, process.size(), Field("regime_weights")));
   }
+  const double power = request.shortfall_power;
+  if (!(power >= 0 && power <= kMaxShortfallPower)) {
+    return Field("shortfall_power").Error(power, "be from 0 to " + NumberText(kMaxShortfallPower));
+  }
+  PERPETUA_RETURN_IF_ERROR(Field("min_shortfall").RequireNonNegative(request.min_shortfall));
+  const double horizon = request.horizon.value_or(0);
+  PERPETUA_RETURN_IF_ERROR(Field("horizon").RequireNonNegative(horizon));
+  if (horizon != 0 && !kHorizons.Contains(horizon))
+    return Field("horizon").Error(horizon, "be 0, or from 1e-60 to 1e60");
+  PERPETUA_ASSIGN_OR_RETURN(const double tolerance,
+                            ToleranceOf(request.tolerance, process, request.horizon.has_value()));
+
   const std::vector<int> regimes = process.ReachableFrom(today);
   std::vector<double> weights;
   weights.reserve(regimes.size());
   for (const int i : regimes) weights.push_back(given.empty() ? 1 : given[i]);
   const int position = static_cast<int>(std::ranges::find(regimes, today) - regimes.begin());
-  return Setting{process.RestrictedTo(regimes), regimes, position, weights, request.exponent};
+  return PassageSetting{process.RestrictedTo(regimes),
+                        regimes,
+                        position,
+                        weights,
+                        request.exponent,
+                        request.horizon,
+                        tolerance};
 }
 
-// The overshoot of a jump in `direction` must have a finite mean of exp(exponent X).
-absl::Status RequireFiniteOvershoot(const Setting& setting, int direction) {
+bool IsExact(const PassageSetting& setting) {
+  return !setting.horizon && setting.process.HasOnlyPhaseTypeJumps();
+}
+
+// The overshoot of a jump must have a finite mean of what it pays.
+absl::Status RequireFiniteOvershoot(const PassageSetting& setting, const Crossing& crossing) {
+  const int direction = crossing.direction;
+  if (direction == kDown && setting.process.HasBankruptcy()) {
+    constexpr char kRule[] = "be 0 or more, or bankruptcy makes the expectation unbounded";
+    if (setting.exponent < 0) return Field("exponent").Error(setting.exponent, kRule);
+    if (setting.exponent == 0 && crossing.shortfall_power > 0) {
+      return Field("shortfall_power")
+          .Error(crossing.shortfall_power, "be 0, or bankruptcy makes the expectation unbounded");
+    }
+  }
   for (int i = 0; i < setting.process.size() && direction * setting.exponent > 0; ++i) {
-    if (setting.weights[i] == 0 || HasMoment(setting.process[i], setting.exponent)) continue;
     const Interval strip = setting.process[i].Strip();
+    if (setting.weights[i] == 0 ||
+        (strip.lower < setting.exponent && setting.exponent < strip.upper))
+      continue;
     return Field("exponent")
         .Error(setting.exponent, (direction == kUp ? "be below " + NumberText(strip.upper)
                                                    : "be above " + NumberText(strip.lower)) +
                                      ", or the jumps make the expectation unbounded");
   }
   return absl::OkStatus();
-}
-
-absl::Status NegativeRateError() {
-  return Field("model").Error("has a rate so negative that the expectation is unbounded");
 }
 
 // The starts at which today's regime waits, and their places in the request.
@@ -88,15 +111,7 @@ struct WaitingStarts {
   std::vector<size_t> places;
 };
 
-absl::Status RequireFiniteTime(const Setting& setting, const Expectation& expectation,
-                               Context& context) {
-  if (!HasNegativeRate(setting.process)) return absl::OkStatus();
-  PERPETUA_ASSIGN_OR_RETURN(const bool is_infinite,
-                            WaitsForEver(setting.process, expectation, context));
-  return is_infinite ? NegativeRateError() : absl::OkStatus();
-}
-
-absl::Status RequireModestGrowth(const Setting& setting, std::span<const double> levels,
+absl::Status RequireModestGrowth(const PassageSetting& setting, std::span<const double> levels,
                                  const WaitingStarts& starts) {
   const auto [first, last] = std::ranges::minmax(starts.points);
   for (const double level : levels) {
@@ -109,166 +124,8 @@ absl::Status RequireModestGrowth(const Setting& setting, std::span<const double>
   return absl::OkStatus();
 }
 
-// Adds `factor` times the expectation to `values`. At a level it is the limit from `side`.
-absl::Status AddExpectation(const Setting& setting, const Expectation& expectation, double factor,
-                            const WaitingStarts& starts, int side, std::vector<double>& values,
-                            Context& context) {
-  PERPETUA_ASSIGN_OR_RETURN(const std::vector<double> parts,
-                            EvaluateExpectation(setting.process, setting.today, expectation,
-                                                starts.points, side, context));
-  const bool is_positive =
-      std::ranges::min(setting.weights) >= 0 && !HasNegativeRate(setting.process);
-  for (size_t k = 0; k < parts.size(); ++k) {
-    if (parts[k] != 0 && !(is_positive && parts[k] < 0))
-      values[starts.places[k]] += factor * parts[k];
-  }
-  return absl::OkStatus();
-}
-
-template <typename Request>
-absl::Status ValidateShortfall(const Request& request) {
-  const double power = request.shortfall_power;
-  if (!(power >= 0 && power <= kMaxShortfallPower)) {
-    return Field("shortfall_power").Error(power, "be from 0 to " + NumberText(kMaxShortfallPower));
-  }
-  return Field("min_shortfall").RequireNonNegative(request.min_shortfall);
-}
-
-// The crossing of each regime's level, which pays a power of the shortfall.
-struct Crossing {
-  int direction;
-  std::vector<double> levels;
-  double shortfall_power;
-  double min_shortfall;
-  std::optional<double> other_end{};  // A level on the other side, which stops and pays nothing.
-};
-
-// The function factor * shortfall^power * exp(-decay * shortfall).
-struct Penalty {
-  int power = 0;
-  double decay = 0;
-  double factor = 1;
-};
-
-// The shortest and the longest of the lengths on which the shortfall's law varies.
-Interval ShortfallScales(const Setting& setting, const Crossing& crossing) {
-  Interval scales{kInfinity, 0};
-  const auto include = [&](double length) {
-    if (length <= 0) return;
-    length = std::max(length, 1e-100);
-    scales = {std::min(scales.lower, length), std::max(scales.upper, length)};
-  };
-  const int direction = crossing.direction;
-  const Embedding embedding(setting.process);
-  include(crossing.min_shortfall);
-  for (int i = 0; i < embedding.regimes(); ++i) {
-    const Interval strip = setting.process[i].Strip();
-    include(direction / ((direction == kUp ? strip.upper : strip.lower) - setting.exponent));
-    if (embedding.regimes() > 1) include(embedding.StepsAt(i, 0).Toward(direction));
-    for (const double level : crossing.levels) include(level - crossing.levels[i]);
-  }
-  for (const JumpSide& side : embedding.sides()) {
-    if (side.direction == direction) include(-1 / side.subgenerator.diagonal().minCoeff());
-  }
-  return scales.upper > 0 ? scales : Interval{1, 1};
-}
-
-// Penalties that sum to shortfall^power. A power that is not whole is y^n y^-a, with a from 1 to 2,
-// and y^-a is the integral of t^(a - 1) exp(-t y) / Gamma(a). The trapezoid rule in log t gives
-// that to rounding.
-absl::StatusOr<std::vector<Penalty>> Penalties(double power, Interval scales) {
-  if (power == std::floor(power)) return std::vector<Penalty>{{static_cast<int>(power)}};
-  if (scales.upper > 1e100) {
-    return absl::OutOfRangeError("shortfall_power is not whole, and a shortfall may exceed 1e100");
-  }
-  constexpr double kStep = 1.0 / 3;
-  const int whole = static_cast<int>(power) + 2;
-  const double a = whole - power;
-  std::vector<Penalty> penalties;
-  const double first = -std::log(scales.upper) - 28 / a;
-  const double last = -std::log(scales.lower) + 8 + 24 / (power + 1);
-  for (int k = 0; first + k * kStep < last; ++k) {
-    const double t = std::exp(first + k * kStep);
-    penalties.push_back({whole, t, kStep * std::pow(t, a) / std::tgamma(a)});
-  }
-  return penalties;
-}
-
-// Passage that pays only in the regimes whose level is `center`, or in all if there is no power.
-// Expanding a power about another regime's level would lose digits.
-Expectation Passage(const Setting& setting, const Crossing& crossing, double center,
-                    Penalty penalty) {
-  const int size = setting.process.size();
-  const int direction = crossing.direction;
-  const int power = penalty.power;
-  Expectation passage{
-      {.basis = {}, .center = center, .on_stopping = Matrix::Zero(size + 1, power + 1)},
-      StoppingRule(size),
-      setting.exponent};
-  for (int degree = power; degree >= 0; --degree) {
-    passage.rewards.basis.push_back({setting.exponent - direction * penalty.decay, degree});
-  }
-  const double factor =
-      std::pow(direction, power) * boost::math::unchecked_factorial<double>(power);
-  const auto beyond = [](double level, int side) {
-    return side == kUp ? Interval{.lower = level} : Interval{.upper = level};
-  };
-  for (int i = 0; i < size; ++i) {
-    const double level = crossing.levels[i];
-    if (power == 0 || level == center)
-      passage.rewards.on_stopping(i, 0) = factor * setting.weights[i];
-    if (crossing.other_end)
-      passage.rule[i].push_back({beyond(*crossing.other_end, -direction), size});
-    double paid_from = level + direction * crossing.min_shortfall;
-    if (crossing.min_shortfall > 0) {
-      if (paid_from == level) paid_from = std::nextafter(level, direction * kInfinity);
-      passage.rule[i].push_back({{std::min(level, paid_from), std::max(level, paid_from)}, size});
-    }
-    passage.rule[i].push_back({beyond(paid_from, direction), i});
-    if (direction == kDown) std::ranges::reverse(passage.rule[i]);
-  }
-  return passage;
-}
-
-absl::Status AddCrossing(const Setting& setting, const Crossing& crossing,
-                         const WaitingStarts& starts, std::vector<double>& values,
-                         Context& context) {
-  std::vector<double> centers = {crossing.levels[setting.today]};
-  for (const double level : crossing.levels) {
-    if (crossing.shortfall_power > 0 && std::ranges::count(centers, level) == 0)
-      centers.push_back(level);
-  }
-  PERPETUA_ASSIGN_OR_RETURN(
-      const std::vector<Penalty> penalties,
-      Penalties(crossing.shortfall_power, ShortfallScales(setting, crossing)));
-  for (const Penalty& penalty : penalties) {
-    for (const double center : centers) {
-      PERPETUA_RETURN_IF_ERROR(AddExpectation(setting, Passage(setting, crossing, center, penalty),
-                                              penalty.factor, starts, -crossing.direction, values,
-                                              context));
-    }
-  }
-  return absl::OkStatus();
-}
-
-// The interest earned until the exit. `start` is the one at which exp(exponent X) is least.
-Expectation Killing(const TwoSidedExitRequest& request, const Setting& setting, double start) {
-  const int size = setting.process.size();
-  Expectation killing{
-      {.basis = {{setting.exponent}},
-       .center = start,
-       .on_stopping = Matrix::Zero(size + 1, 1),
-       .while_waiting = Eigen::Map<const Vector>(setting.weights.data(), size),
-       .waiting_earns_interest = true},
-      StoppingRule(size, {{{.upper = request.lower}, size}, {{.lower = request.upper}, size}}),
-      setting.exponent};
-  // No stop pays these, but they give the rewards their scale.
-  killing.rewards.on_stopping.topRows(size) = killing.rewards.while_waiting;
-  return killing;
-}
-
 // What is paid at a start that has already crossed.
-double PaidAtOnce(const Setting& setting, const Crossing& crossing, double start) {
+double PaidAtOnce(const PassageSetting& setting, const Crossing& crossing, double start) {
   const double weight = setting.weights[setting.today];
   const double shortfall = crossing.direction * (start - crossing.levels[setting.today]);
   if (weight == 0 || shortfall < crossing.min_shortfall) return 0;
@@ -276,49 +133,108 @@ double PaidAtOnce(const Setting& setting, const Crossing& crossing, double start
          std::pow(shortfall, crossing.shortfall_power);
 }
 
+// Whether a path that starts on a level is beyond it at once.
+bool LeavesAtOnce(const Regime& regime, int direction) {
+  return regime.volatility > 0 || (regime.jumps && !regime.jumps->HasFiniteVariation()) ||
+         direction * regime.drift > 0;
+}
+
+// Gathers a response's columns, and their error.
+class Columns {
+ public:
+  Columns(const PassageSetting& setting, std::span<const double> all_starts, WaitingStarts starts)
+      : setting_(setting), all_starts_(all_starts), starts_(std::move(starts)) {}
+
+  const WaitingStarts& starts() const { return starts_; }
+
+  // Whether the waiting starts have any time in which to be paid.
+  bool NeedsSolve() const { return !starts_.points.empty() && setting_.horizon != 0.0; }
+
+  // Rounding must not take a chance below 0, or above 1.
+  absl::Status Take(const absl::StatusOr<Expected>& expected, bool has_power,
+                    std::vector<double>& column) {
+    PERPETUA_RETURN_IF_ERROR(expected.status());
+    Interval bounds;
+    if (std::ranges::min(setting_.weights) >= 0 && !HasNegativeRate(setting_.process)) {
+      bounds = {
+          0, setting_.exponent == 0 && !has_power ? std::ranges::max(setting_.weights) : kInfinity};
+    }
+    for (size_t k = 0; k < starts_.places.size(); ++k)
+      column[starts_.places[k]] = std::clamp(expected->values[k], bounds.lower, bounds.upper) + 0.0;
+    error_ = std::isnan(expected->error) ? kInfinity : std::max(error_, expected->error);
+    return absl::OkStatus();
+  }
+
+  absl::Status TakeCrossing(const Crossing& crossing, std::vector<double>& column,
+                            Context& context) {
+    const auto method = IsExact(setting_) ? ExactCrossing : GeneralCrossing;
+    return Take(method(setting_, crossing, starts_.points, context), crossing.shortfall_power > 0,
+                column);
+  }
+
+  template <typename Result>
+  absl::Status Finish(std::initializer_list<const std::vector<double>*> columns,
+                      Result& result) const {
+    constexpr double kRounding = 8 * std::numeric_limits<double>::epsilon();
+    double largest = 0;
+    for (const std::vector<double>* column : columns) {
+      PERPETUA_RETURN_IF_ERROR(RequireInRange(*column, all_starts_, Field("starts")));
+      for (const double value : *column) largest = std::max(largest, std::abs(value));
+    }
+    result.error_estimate =
+        std::min(error_ + kRounding * largest, std::numeric_limits<double>::max());
+    if (result.error_estimate > setting_.tolerance * std::max(1.0, largest))
+      result.warnings.push_back(ToleranceWarning(setting_.tolerance));
+    return absl::OkStatus();
+  }
+
+ private:
+  const PassageSetting& setting_;
+  std::span<const double> all_starts_;
+  WaitingStarts starts_;
+  double error_ = 0;
+};
+
 }  // namespace
 
 absl::StatusOr<FirstPassage> EvaluateFirstPassage(const FirstPassageRequest& request,
                                                   Context& context) {
-  PERPETUA_ASSIGN_OR_RETURN(const Setting setting, MakeSetting(request));
+  PERPETUA_ASSIGN_OR_RETURN(const PassageSetting setting, MakeSetting(request));
   const int regimes = static_cast<int>(RegimesOf(request.model).size());
   PERPETUA_RETURN_IF_ERROR(RequireOnePerRegime(request.levels, regimes, Field("levels")));
-  PERPETUA_RETURN_IF_ERROR(ValidateShortfall(request));
   const int direction = request.upward ? kUp : kDown;
   std::vector<double> levels;
   levels.reserve(setting.regimes.size());
   for (const int regime : setting.regimes) levels.push_back(request.levels[regime]);
   const Crossing crossing{direction, levels, request.shortfall_power, request.min_shortfall};
-  const auto waits = [&](double start) { return direction * (start - levels[setting.today]) <= 0; };
+  const auto waits = [&](double start) {
+    const double beyond = direction * (start - levels[setting.today]);
+    return beyond < 0 || (beyond == 0 && !LeavesAtOnce(setting.process[setting.today], direction));
+  };
 
-  std::vector<double> values(request.starts.size());
-  for (size_t k = 0; k < values.size(); ++k) {
-    if (!waits(request.starts[k])) values[k] = PaidAtOnce(setting, crossing, request.starts[k]);
+  FirstPassage passage{std::vector<double>(request.starts.size())};
+  for (size_t k = 0; k < request.starts.size(); ++k) {
+    if (!waits(request.starts[k]))
+      passage.values[k] = PaidAtOnce(setting, crossing, request.starts[k]);
   }
-  if (const WaitingStarts starts(request.starts, waits); !starts.points.empty()) {
-    PERPETUA_RETURN_IF_ERROR(RequireFiniteOvershoot(setting, direction));
-    PERPETUA_RETURN_IF_ERROR(RequireModestGrowth(setting, levels, starts));
-    if (!FiniteRegimes(setting.process, LimitingRates(setting.process, -direction),
-                       {})[setting.today]) {
-      return NegativeRateError();
-    }
-    PERPETUA_RETURN_IF_ERROR(
-        RequireFiniteTime(setting, Passage(setting, crossing, 0, {}), context));
-    PERPETUA_RETURN_IF_ERROR(AddCrossing(setting, crossing, starts, values, context));
+  Columns columns(setting, request.starts, {request.starts, waits});
+  if (columns.NeedsSolve()) {
+    PERPETUA_RETURN_IF_ERROR(RequireFiniteOvershoot(setting, crossing));
+    PERPETUA_RETURN_IF_ERROR(RequireModestGrowth(setting, levels, columns.starts()));
+    PERPETUA_RETURN_IF_ERROR(columns.TakeCrossing(crossing, passage.values, context));
   }
-  PERPETUA_RETURN_IF_ERROR(RequireInRange(values, request.starts, Field("starts")));
-  return FirstPassage{std::move(values)};
+  PERPETUA_RETURN_IF_ERROR(columns.Finish({&passage.values}, passage));
+  return passage;
 }
 
 absl::StatusOr<TwoSidedExit> EvaluateTwoSidedExit(const TwoSidedExitRequest& request,
                                                   Context& context) {
-  PERPETUA_ASSIGN_OR_RETURN(const Setting setting, MakeSetting(request));
+  PERPETUA_ASSIGN_OR_RETURN(const PassageSetting setting, MakeSetting(request));
   PERPETUA_RETURN_IF_ERROR(Field("lower").RequireFinite(request.lower));
   PERPETUA_RETURN_IF_ERROR(Field("upper").RequireFinite(request.upper));
   if (request.upper <= request.lower) {
     return Field("upper").Error(request.upper, "exceed lower, " + NumberText(request.lower));
   }
-  PERPETUA_RETURN_IF_ERROR(ValidateShortfall(request));
   const auto crossing = [&](int direction, double end, double other_end) {
     return Crossing{direction, std::vector<double>(setting.regimes.size(), end),
                     request.shortfall_power, request.min_shortfall, other_end};
@@ -328,28 +244,36 @@ absl::StatusOr<TwoSidedExit> EvaluateTwoSidedExit(const TwoSidedExitRequest& req
   const auto waits = [&](double start) { return request.lower < start && start < request.upper; };
   const std::vector<double> zeros(request.starts.size());
   TwoSidedExit exit{zeros, zeros, zeros};
+  if (request.horizon) exit.inside = zeros;
   for (size_t k = 0; k < zeros.size(); ++k) {
     const double start = request.starts[k];
     if (start >= request.upper) exit.up[k] = PaidAtOnce(setting, up, start);
     if (start <= request.lower) exit.down[k] = PaidAtOnce(setting, down, start);
+    if (request.horizon == 0.0 && waits(start) && setting.weights[setting.today] != 0)
+      exit.inside[k] = setting.weights[setting.today] * std::exp(setting.exponent * start);
   }
-  if (const WaitingStarts starts(request.starts, waits); !starts.points.empty()) {
-    PERPETUA_RETURN_IF_ERROR(RequireFiniteOvershoot(setting, kUp));
-    PERPETUA_RETURN_IF_ERROR(RequireFiniteOvershoot(setting, kDown));
+  Columns columns(setting, request.starts, {request.starts, waits});
+  if (columns.NeedsSolve()) {
+    PERPETUA_RETURN_IF_ERROR(RequireFiniteOvershoot(setting, up));
+    PERPETUA_RETURN_IF_ERROR(RequireFiniteOvershoot(setting, down));
     PERPETUA_RETURN_IF_ERROR(
-        RequireModestGrowth(setting, std::array{request.lower, request.upper}, starts));
-    const double start =
-        std::ranges::min(starts.points, {}, [&](double x) { return setting.exponent * x; });
-    const Expectation killing = Killing(request, setting, start);
-    PERPETUA_RETURN_IF_ERROR(RequireFiniteTime(setting, killing, context));
-    PERPETUA_RETURN_IF_ERROR(AddCrossing(setting, up, starts, exit.up, context));
-    PERPETUA_RETURN_IF_ERROR(AddCrossing(setting, down, starts, exit.down, context));
-    PERPETUA_RETURN_IF_ERROR(
-        AddExpectation(setting, killing, 1, starts, kUp, exit.killed, context));
+        RequireModestGrowth(setting, std::array{request.lower, request.upper}, columns.starts()));
+    PERPETUA_RETURN_IF_ERROR(columns.TakeCrossing(up, exit.up, context));
+    PERPETUA_RETURN_IF_ERROR(columns.TakeCrossing(down, exit.down, context));
+    const Interval inside{request.lower, request.upper};
+    const std::vector<double>& starts = columns.starts().points;
+    PERPETUA_RETURN_IF_ERROR(columns.Take(
+        IsExact(setting) ? ExactInterest(setting, inside, starts, context)
+                         : GeneralStaying(setting, inside, Staying::kInterest, starts, context),
+        false, exit.killed));
+    if (request.horizon) {
+      PERPETUA_RETURN_IF_ERROR(
+          columns.Take(GeneralStaying(setting, inside, Staying::kAtHorizon, starts, context), false,
+                       exit.inside));
+    }
   }
-  for (const auto* values : {&exit.up, &exit.down, &exit.killed}) {
-    PERPETUA_RETURN_IF_ERROR(RequireInRange(*values, request.starts, Field("starts")));
-  }
+  PERPETUA_RETURN_IF_ERROR(
+      columns.Finish({&exit.up, &exit.down, &exit.killed, &exit.inside}, exit));
   return exit;
 }
 

@@ -116,12 +116,15 @@ void RuleSolver::Match(const StoppingRule& rule, const Segment& left, const Segm
       add({embedding_.SlopeRow(i), scale, -scale});
       continue;
     }
-    const auto reward = [&] { return -rewards_.At(rewards_.on_stopping, action, x); };
+    const auto reward = [&](int row) { return -rewards_.At(rewards_.on_stopping, row, x); };
     if (creeps_up && ActionOn(rule[i], left.domain()) == kWaits) {
-      add({i, 1, 0, reward()});
+      add({i, 1, 0, reward(action)});
     }
     if (creeps_down && ActionOn(rule[i], right.domain()) == kWaits) {
-      add({i, 0, 1, reward()});
+      // Of stops that touch, a path from the right meets the last.
+      const auto last = std::find_if(rule[i].rbegin(), rule[i].rend(),
+                                     [x](const Stop& stop) { return stop.where.Contains(x); });
+      add({i, 0, 1, reward(last->reward)});
     }
   }
   const double weight = options_.growth * x > 0 ? std::exp(-options_.growth * x) : 1;

@@ -19,6 +19,7 @@ namespace perpetua {
 namespace {
 
 constexpr double kPanelTolerance = 3e-13;
+constexpr double kRoundingOfStep = 2e-14;
 constexpr double kLargestValue = 1e303;
 constexpr int kMaxSteps = 100'000;
 
@@ -28,7 +29,8 @@ struct ScaleCurve final : CacheValue {
 
   double constant = 0;
   Curve curve;
-  double end = 0;  // Beyond it the function overflows, or was not needed.
+  double error = 0;  // As a fraction of the function.
+  double end = 0;    // Beyond it the function overflows, or was not needed.
 };
 
 constexpr double kModalShare = 0.15;  // Of a panel's work, for a step at a constant rate.
@@ -96,6 +98,9 @@ class ScaleMarcher {
       next.segment->AppendTo(scale->curve, 0, ColumnOf(next.unknowns, 0), kPanelTolerance);
       state_ = next.state;
       scale->end = domain.upper;
+      scale->error +=
+          kRoundingOfStep +
+          (modes_ ? next.segment->Error(ColumnOf(next.unknowns, 0), 1e-300) : next.error);
       if (rejected_error == kInfinity)
         width *= next.error < 0.01 * kPanelTolerance || modes_ ? 2 : 1.2;
       rejected_error = kInfinity;
@@ -152,9 +157,10 @@ class ScaleMarcher {
   std::shared_ptr<const DrivenModes> modes_;  // With a constant rate.
 };
 
+// As GeneralScaleFunctions. Digits are cheap here, so it finds all that it can.
 absl::StatusOr<ScaleFunctions> PhaseTypeScaleFunctions(const Process& process, double origin,
                                                        std::span<const double> points,
-                                                       Context& context) {
+                                                       double /*tolerance*/, Context& context) {
   if (process.HasConstantRates()) origin = 0;
   const double reach =
       std::exp2(std::ceil(std::log2(std::clamp(std::ranges::max(points), 4.0, 1e307))));
@@ -169,6 +175,7 @@ absl::StatusOr<ScaleFunctions> PhaseTypeScaleFunctions(const Process& process, d
     PERPETUA_ASSIGN_OR_RETURN(const auto scale,
                               Memoize<ScaleCurve>(key.Add(origin).Add(reach), context, march));
     PERPETUA_RETURN_IF_ERROR(context.Spend(10.0 * points.size()));
+    result.error_estimate = std::max(result.error_estimate, kPanelTolerance + scale->error);
     std::vector<double>& values = which == Scale::kW ? result.w : result.z;
     scale->curve.Evaluate(points, {values, result.w_derivatives, unused});
     for (size_t k = 0; k < points.size(); ++k) {
@@ -224,16 +231,22 @@ absl::StatusOr<ScaleFunctions> EvaluateScaleFunctions(const ScaleFunctionsReques
   const Process process(request.levy);
   PERPETUA_RETURN_IF_ERROR(process.RequireInRange());
   PERPETUA_RETURN_IF_ERROR(RequireScaleFunctions(process[0], levy));
+  PERPETUA_ASSIGN_OR_RETURN(const double tolerance, ToleranceOf(request.tolerance, process, false));
   const auto method =
       process.HasOnlyPhaseTypeJumps() ? PhaseTypeScaleFunctions : GeneralScaleFunctions;
   PERPETUA_ASSIGN_OR_RETURN(ScaleFunctions result,
-                            method(process, request.origin, request.points, context));
+                            method(process, request.origin, request.points, tolerance, context));
   for (size_t k = 0; k < request.points.size(); ++k) {
     if (request.points[k] == 0) SetOrigin(process[0], request.origin, k, result);
   }
   for (const auto* column : {&result.w, &result.z, &result.w_derivatives}) {
     PERPETUA_RETURN_IF_ERROR(RequireInRange(*column, request.points, points));
   }
+  if (!(result.error_estimate <= tolerance)) result.warnings.push_back(ToleranceWarning(tolerance));
+  double largest = 0;
+  for (size_t k = 0; k < request.points.size(); ++k)
+    largest = std::max({largest, std::abs(result.w[k]), std::abs(result.z[k])});
+  result.error_estimate = std::fmin(result.error_estimate, 1.0) * largest;
   return result;
 }
 

@@ -1,6 +1,8 @@
 #ifndef PERPETUA_FLUCTUATION_SEGMENT_H_
 #define PERPETUA_FLUCTUATION_SEGMENT_H_
 
+#include <algorithm>
+#include <cmath>
 #include <span>
 #include <vector>
 
@@ -77,6 +79,12 @@ class Segment {
   int trace_rows_;
   absl::InlinedVector<double, 64> traces_;  // At the lower end, then at the upper.
 };
+
+// Between thresholds that tie to rounding, a polynomial would be noise. The next piece serves
+// there.
+inline bool IsSliver(Interval domain) {
+  return domain.Width() < 1e-12 * std::max(1.0, std::abs(domain.lower));
+}
 
 // Column j of `matrix`, as a segment's unknowns.
 inline Segment::Unknowns ColumnOf(const Matrix& matrix, int j) {

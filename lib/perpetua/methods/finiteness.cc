@@ -30,18 +30,6 @@ bool ExplodesAtOnce(const Regime& regime, const Payoff& payoff) {
   return false;
 }
 
-// After bankruptcy a put pays a constant, which only the rates at spot 0 discount.
-std::vector<bool> FiniteAfterBankruptcy(const Process& process) {
-  RegimeSwitching still;
-  still.regimes.resize(process.size());
-  for (int from = 0; from < process.size(); ++from) {
-    for (int to = 0; to < process.size(); ++to) {
-      still.generator.push_back(process.Switching(from, to));
-    }
-  }
-  return FiniteRegimes(Process(still), LimitingRates(process, -1), {.at_low = 0});
-}
-
 bool CanFail(const Regime& regime) {
   return regime.jumps && regime.jumps->BankruptcyIntensity() > 0;
 }
@@ -71,9 +59,9 @@ std::vector<bool> FiniteForever(const Process& process, const Payoff& payoff) {
         FiniteRegimes(process, LimitingRates(process, -payoff.Sign()), {});
     for (int i = 0; i < process.size(); ++i) finite[i] = finite[i] && far[i];
   }
-  if (is_put && std::ranges::any_of(process.regimes(), CanFail)) {
+  if (is_put && process.HasBankruptcy()) {
     const std::vector<bool> before = FiniteBeforeBankruptcy(process);
-    const std::vector<bool> after = FiniteAfterBankruptcy(process);
+    const std::vector<bool> after = FiniteAfterBankruptcy(process, LimitingRates(process, -1));
     for (int i = 0; i < process.size(); ++i) {
       if (!before[i] || (CanFail(process[i]) && !after[i])) finite[i] = false;
     }
@@ -134,7 +122,7 @@ absl::StatusOr<std::vector<int>> UnboundedRegimes(const ConstantProblem& problem
 }
 
 std::vector<int> UnboundedAtSpotZero(const Process& process) {
-  const std::vector<bool> finite = FiniteAfterBankruptcy(process);
+  const std::vector<bool> finite = FiniteAfterBankruptcy(process, LimitingRates(process, -1));
   std::vector<int> unbounded;
   for (int i = 0; i < process.size(); ++i) {
     if (!finite[i]) unbounded.push_back(i);

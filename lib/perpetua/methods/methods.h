@@ -1,6 +1,8 @@
 #ifndef PERPETUA_METHODS_METHODS_H_
 #define PERPETUA_METHODS_METHODS_H_
 
+#include <vector>
+
 #include "absl/status/statusor.h"
 #include "perpetua/cache/context.h"
 #include "perpetua/problem/constant_problem.h"
@@ -43,9 +45,19 @@ absl::StatusOr<SolutionPtr> SolveOnGrid(const ConstantProblem& problem, Context&
 // The methods for a problem with a maturity or other dates, which is finite from every regime.
 // Neither is ever null.
 
-// European, with no cash dividend or discount function.
+// European or everlasting, with no barrier, cash dividend or discount function. An everlasting
+// one's funding outweighs every negative rate, and a call's every negative yield.
 absl::StatusOr<SolutionPtr> SolveEuropean(const Problem& problem, double tolerance,
                                           Context& context);
+
+// With a barrier, a rule or funding, in a constant market: European, or perpetual from today. See
+// Solve() for `pattern`.
+absl::StatusOr<SolutionPtr> SolveStopped(const Problem& problem, double tolerance,
+                                         const Solution* pattern, Context& context);
+
+// The regimes, in rising order, from which such a claim is worth infinity under `process`, whatever
+// its dates. SolveStopped may still find that negative rates make it so.
+std::vector<int> UnboundedWithStops(const Problem& problem, const Process& process);
 
 // Any problem. `tail` is a perpetual's solution once its dates have passed, and null otherwise.
 // See Solve() for `pattern`.

@@ -12,6 +12,7 @@
 #include "perpetua/methods/solve_constant.h"
 #include "perpetua/model/field.h"
 #include "perpetua/problem/refusals.h"
+#include "perpetua/problem/stretches.h"
 #include "perpetua/problem/variations.h"
 
 namespace perpetua {
@@ -32,8 +33,26 @@ double Aim(double tolerance) {
 }
 
 bool HasEuropeanFormula(const Problem& problem) {
-  return problem.IsEuropean() && !problem.HasCashDividend() && !problem.DiscountDependsOnSpot();
+  return problem.IsEuropean() && !problem.claim.barrier && !problem.HasCashDividend() &&
+         !problem.DiscountDependsOnSpot();
 }
+
+// Whether the funding outweighs what the discount, and a call's forward, grow by in every period.
+absl::StatusOr<bool> IsFundedEnough(const Problem& problem) {
+  if (!problem.claim.funding_period) return true;
+  PERPETUA_ASSIGN_OR_RETURN(const std::vector<Stretch> stretches, StretchesOf(problem.dynamics));
+  const Payoff& payoff = problem.claim.payoff;
+  const auto is_funded = [&](const Regime& regime) {
+    const double growth = payoff.Grows() ? std::max(regime.Exponent(payoff.power), 0.0) : 0;
+    return (growth - regime.discount.At(0)) * *problem.claim.funding_period < 1;
+  };
+  return std::ranges::all_of(stretches, [&](const Stretch& stretch) {
+    return std::ranges::all_of(stretch.process.regimes(), is_funded);
+  });
+}
+
+// Whether it has a barrier, a rule or funding, which the methods for plain claims know nothing of.
+bool IsStopped(const Claim& claim) { return claim.HasStops() || claim.funding_period; }
 
 // At expiry one exercises in the money, and waiting is worth nothing.
 SolutionPtr ExpiredSolution(const ConstantProblem& problem) {
@@ -58,11 +77,18 @@ absl::StatusOr<std::vector<int>> UnboundedWithDates(const Problem& problem, cons
                                                     Context& context) {
   ConstantProblem constant = WithoutDates(problem);
   constant.maturity = problem.claim.maturity.value_or(1);
-  PERPETUA_ASSIGN_OR_RETURN(std::vector<int> unbounded, UnboundedRegimes(constant, context));
+  std::vector<int> unbounded;
+  if (!IsStopped(problem.claim)) {
+    PERPETUA_ASSIGN_OR_RETURN(unbounded, UnboundedRegimes(constant, context));
+  } else if (tail == nullptr) {
+    unbounded = UnboundedWithStops(problem, WithoutDates(AfterDates(problem)).process);
+  }
   if (tail == nullptr) return unbounded;
   const std::vector<int>& later = tail->summary().unbounded_regimes;
   unbounded.insert(unbounded.end(), later.begin(), later.end());
-  if (problem.HasCashDividend() && problem.claim.payoff.type == OptionType::kPut) {
+  const Claim& claim = problem.claim;
+  if (problem.HasCashDividend() && claim.payoff.type == OptionType::kPut && claim.rule.empty() &&
+      !claim.funding_period && claim.Alive().lower == -kInfinity) {
     const std::vector<int> ruined = UnboundedAtSpotZero(WithoutDates(AfterDates(problem)).process);
     unbounded.insert(unbounded.end(), ruined.begin(), ruined.end());
   }
@@ -75,8 +101,15 @@ absl::StatusOr<SolutionPtr> SolveWithDates(const Problem& problem, double tolera
     return Field("method").Error(
         "is METHOD_POWER_LAW, which takes no dividends, curves or first_exercise");
   }
+  bool has_formula = HasEuropeanFormula(problem);
+  if (has_formula) {
+    PERPETUA_ASSIGN_OR_RETURN(has_formula, IsFundedEnough(problem));
+  }
+  const bool is_stationary =
+      IsStopped(problem.claim) && problem.HasConstantMarket() &&
+      (problem.IsEuropean() || (!problem.claim.maturity && problem.IsConstant()));
   SolutionPtr tail;
-  if (!problem.claim.maturity) {
+  if (!problem.claim.maturity && !has_formula && !is_stationary) {
     Problem rest = AfterDates(problem);
     rest.tolerance = std::min(kShareAfterDates * tolerance, DefaultTolerance(rest));
     PERPETUA_ASSIGN_OR_RETURN(const auto solved, SolveCached(rest, context));
@@ -92,7 +125,8 @@ absl::StatusOr<SolutionPtr> SolveWithDates(const Problem& problem, double tolera
     return std::move(solved.solution);
   };
   if (!unbounded.empty()) return SolveInParts(size, {RegimesOtherThan(unbounded, size)}, solve);
-  if (HasEuropeanFormula(problem)) return SolveEuropean(problem, tolerance, context);
+  if (has_formula) return SolveEuropean(problem, tolerance, context);
+  if (is_stationary) return SolveStopped(problem, tolerance, pattern, context);
   // One mesh serves unrelated regimes badly, and some of them may have a better method.
   if (size > 1 && problem.IsConstant()) {
     std::vector<std::vector<int>> parts = UnlinkedParts(Process(problem.dynamics.model));
@@ -104,7 +138,8 @@ absl::StatusOr<SolutionPtr> SolveWithDates(const Problem& problem, double tolera
 }  // namespace
 
 Problem Simplest(Problem problem) {
-  if (!problem.IsConstant() || !(problem.claim.maturity > 0.0) || problem.claim.payoff.IsCapped())
+  if (!problem.IsConstant() || !(problem.claim.maturity > 0.0) || problem.claim.payoff.IsCapped() ||
+      problem.claim.barrier)
     return problem;
   const std::span<const Levy> regimes = RegimesOf(problem.dynamics.model);
   if (regimes.size() == 1 && !regimes[0].jumps) return problem;  // Its own method sees to that.
@@ -125,8 +160,13 @@ Problem Simplest(Problem problem) {
 
 double DefaultTolerance(const Problem& problem) {
   const Process process = WithoutDates(problem).process;
-  if (problem.IsConstant()) return DefaultTolerance(process, problem.claim.maturity.has_value());
+  const Claim& claim = problem.claim;
+  if (problem.IsConstant() && !(claim.barrier && claim.maturity))
+    return DefaultTolerance(process, claim.maturity.has_value());
   if (HasEuropeanFormula(problem)) return 1e-9;
+  if (claim.barrier && problem.IsEuropean() && problem.HasConstantMarket() &&
+      process.HasOnlyPhaseTypeJumps())
+    return 1e-7;
   return process.IsBlackScholes() ? 1e-6 : 1e-5;
 }
 
@@ -140,7 +180,11 @@ absl::StatusOr<Solved> Solve(const Problem& problem, Context& context, const Sol
   if (!std::isfinite(problem.origin) && problem.claim.maturity != 0.0) {
     return absl::OutOfRangeError("log(strike) / power is too large for a double");
   }
-  if (!problem.IsConstant()) {
+  if (problem.HasLevelOutOfRange()) {
+    return absl::OutOfRangeError(
+        "a barrier, a rebate or an end of the rule is too far from the strike for a double");
+  }
+  if (!problem.IsConstant() || (problem.claim.HasStops() && problem.claim.maturity != 0.0)) {
     const double tolerance = problem.tolerance ? *problem.tolerance : DefaultTolerance(problem);
     PERPETUA_ASSIGN_OR_RETURN(SolutionPtr solution,
                               SolveWithDates(problem, Aim(tolerance), pattern, context));

@@ -8,38 +8,56 @@
 namespace perpetua {
 namespace {
 
-constexpr int kNodes = 2 * kModes;
+constexpr int kNodes = JumpKernel::kNodes;
 using Rule = LegendreRule<kNodes>;
 using DensityFunction = std::function<double(double)>;
 
 constexpr double kNegligibleShare = 1e-18;
 constexpr size_t kMaxPieces = 400;
+constexpr double kAtomWork = 450;
+
+double LogWeight(Interval tilts, double size) {
+  return std::max({0.0, tilts.lower * size, tilts.upper * size});
+}
 
 // Points on each side of `center`, at distances that double, with the mass near each.
 struct Survey {
-  Survey(const DensityFunction& density, double center, double first_step) {
+  // `decays` are the rates at which the tilted tails fall, down and up. The shortest jumps of a law
+  // with a positive `activity` index are too many to judge the others by.
+  Survey(const DensityFunction& density, double center, double first_step,
+         std::array<double, 2> decays, double activity) {
+    constexpr double kLeastReach = 2000;
+    constexpr double kDecayLengths = 200;
+    constexpr double kMostReach = 1e30;
     for (const double side : {-1.0, 1.0}) {
-      for (int k = 0; k < 600 && (k < 6 || std::ldexp(first_step, k) < 2000); ++k) {
+      const double decay = decays[side > 0];
+      const double reach =
+          decay > 0 ? std::clamp(kDecayLengths / decay, kLeastReach, kMostReach) : kLeastReach;
+      for (int k = 0; k < 600 && (k < 6 || std::ldexp(first_step, k) < reach); ++k) {
         const double offset = side * std::ldexp(first_step, k);
         const double mass = std::abs(offset) * density(center + offset);
         sides[side > 0].push_back({center + offset, mass});
-        if (mass > largest) largest = mass;
+        const double weighed = activity > 0 ? mass * std::pow(std::abs(offset), activity) : mass;
+        if (!(weighed > largest)) continue;
+        largest = weighed;
+        peak = std::abs(offset);
       }
     }
   }
 
   std::array<std::vector<Atom>, 2> sides;
   double largest = 0;
+  double peak = kInfinity;  // The distance at which that is.
 };
 
 // Ends for a first set of pieces: the edges of the mass, and a point beyond each hump, so that no
 // hump hides between the nodes of a wide piece.
-std::vector<double> FirstBreaks(const Survey& survey, double center, bool is_bell, double tilt) {
+std::vector<double> FirstBreaks(const Survey& survey, double center, bool is_bell, Interval tilts) {
   std::vector<double> breaks{center};
   for (const std::vector<Atom>& side : survey.sides) {
     int end = 0;
     for (int k = 0; k + 1 < std::ssize(side); ++k) {
-      const double weight = std::max(0.0, tilt * side[k].size);
+      const double weight = LogWeight(tilts, side[k].size);
       if (std::log(side[k].intensity / (kNegligibleShare * survey.largest)) > -weight) end = k + 1;
     }
     if (end > 0) breaks.push_back(side[end].size);
@@ -78,14 +96,8 @@ std::vector<Atom> Compress(const std::vector<Atom>& atoms, Interval sizes) {
     const auto values = LegendreAt<kNodes>(2 * (atom.size - sizes.lower) / sizes.Width() - 1);
     for (int k = 0; k < kNodes; ++k) moments[k] += atom.intensity * values[k];
   }
-  const Rule& rule = Rule::Get();
-  std::vector<Atom> compressed(kNodes);
-  for (int j = 0; j < kNodes; ++j) {
-    double density = 0;
-    for (int k = 0; k < kNodes; ++k) density += (k + 0.5) * moments[k] * rule.legendre[k][j];
-    compressed[j] = {PointOf(sizes, rule.nodes[j]), rule.weights[j] * density};
-  }
-  return compressed;
+  for (int k = 0; k < kNodes; ++k) moments[k] *= (2 * k + 1) / sizes.Width();
+  return GaussAtoms(sizes, moments);
 }
 
 // Entry [k][j] is P_k of `panel` at the j-th Gauss node of `part`, which is measured from the
@@ -124,14 +136,48 @@ void AddAtomCoupling(const Atom& atom, Interval from, Interval to, ModeMatrix& s
 
 }  // namespace
 
-JumpKernel::JumpKernel(std::shared_ptr<const JumpMeasure> measure, double direction, double tilt)
+std::vector<Atom> GaussAtoms(Interval sizes, std::span<const double, kNodes> series) {
+  const Rule& rule = Rule::Get();
+  std::array<double, kNodes> densities{};
+  for (int k = 0; k < kNodes; ++k) {
+    for (int j = 0; j < kNodes; ++j) densities[j] += series[k] * rule.legendre[k][j];
+  }
+  std::vector<Atom> atoms(kNodes);
+  for (int j = 0; j < kNodes; ++j)
+    atoms[j] = {PointOf(sizes, rule.nodes[j]),
+                0.5 * sizes.Width() * rule.weights[j] * densities[j]};
+  return atoms;
+}
+
+std::optional<ModeMatrix> CoupleNodes(Interval from, Interval to,
+                                      absl::FunctionRef<std::vector<Atom>(Interval)> nodes_on,
+                                      double& work) {
+  // Between these sizes each entry is a polynomial in the size, of degree below kNodes.
+  const auto [first, second] = std::minmax({to.lower - from.lower, to.upper - from.upper});
+  const std::array<double, 4> breaks = {to.lower - from.upper, first, second,
+                                        to.upper - from.lower};
+  std::optional<ModeMatrix> sum;
+  for (int i = 0; i < 3; ++i) {
+    const Interval sizes{breaks[i], breaks[i + 1]};
+    if (!(sizes.Width() > 0)) continue;
+    std::vector<Atom> nodes = nodes_on(sizes);
+    work += 80.0 * nodes.size();
+    if (nodes.size() > kNodes) nodes = Compress(nodes, sizes);
+    if (!sum && !nodes.empty()) sum = ModeMatrix{};
+    for (const Atom& node : nodes) AddAtomCoupling(node, from, to, *sum);
+    work += kAtomWork * nodes.size();
+  }
+  return sum;
+}
+
+JumpKernel::JumpKernel(std::shared_ptr<const JumpMeasure> measure, double direction, Interval tilts)
     : measure_(std::move(measure)), direction_(direction) {
   if (!measure_) return;
   for (const Atom& atom : measure_->Atoms()) {
     atoms_.push_back({direction * atom.size, atom.intensity});
   }
   std::ranges::sort(atoms_, {}, &Atom::size);
-  FindPieces(tilt);
+  FindPieces(tilts);
   const auto cover = [this](double lower, double upper) {
     reach_ = {std::min(reach_.lower, lower), std::max(reach_.upper, upper)};
   };
@@ -141,20 +187,27 @@ JumpKernel::JumpKernel(std::shared_ptr<const JumpMeasure> measure, double direct
   for (const Atom& node : all_nodes_) intensity_ += node.intensity;
 }
 
-void JumpKernel::FindPieces(double tilt) {
+void JumpKernel::FindPieces(Interval tilts) {
   const DensityFunction density = [this](double size) { return Density(size); };
   const std::optional<Bell> bell = measure_->AsBell();
   const double center = bell ? direction_ * bell->center : 0;
-  const Survey survey(density, center, bell ? bell->width : 0x1p-60);
-  const std::vector<double> breaks = FirstBreaks(survey, center, bell.has_value(), tilt);
+  const Interval strip = measure_->Strip();
+  const auto [lowest, highest] = std::minmax({direction_ * strip.lower, direction_ * strip.upper});
+  const Survey survey(density, center, bell ? bell->width : 0x1p-60,
+                      {std::min(tilts.lower, 0.0) - lowest, highest - std::max(tilts.upper, 0.0)},
+                      measure_->ActivityIndex());
+  const std::vector<double> breaks = FirstBreaks(survey, center, bell.has_value(), tilts);
   std::deque<Interval> pending;
   for (size_t i = 1; i < breaks.size(); ++i) pending.push_back({breaks[i - 1], breaks[i]});
   const double negligible = kNegligibleShare * survey.largest;
-  const double narrowest = 1e-15 * (breaks.back() - breaks.front());
+  // The lengths of a phase-type law may span more digits than a double has.
+  const double narrowest = 1e-15 * std::min(breaks.back() - breaks.front(),
+                                            measure_->AsPhaseType() ? survey.peak : kInfinity);
   for (; !pending.empty(); pending.pop_front()) {
     const Interval piece = pending.front();
     const PieceQuality quality = Examine(density, piece);
-    const double weight = std::exp(std::max({0.0, tilt * piece.lower, tilt * piece.upper}));
+    const double weight =
+        std::exp(std::max(LogWeight(tilts, piece.lower), LogWeight(tilts, piece.upper)));
     const double scale = piece.Width() * weight;
     if (!(quality.largest * scale > negligible) || piece.Width() < narrowest) continue;
     // The rounding of the nodes themselves shows in a narrow piece far from 0.
@@ -168,6 +221,12 @@ void JumpKernel::FindPieces(double tilt) {
     }
   }
   std::ranges::sort(pieces_, {}, &Interval::lower);
+}
+
+Interval JumpKernel::Gap() const {
+  const auto above = std::ranges::lower_bound(pieces_, 0.0, {}, &Interval::lower);
+  return {above != pieces_.begin() ? above[-1].upper : 0,
+          above != pieces_.end() ? above->lower : 0};
 }
 
 double JumpKernel::Exponent(double z) const {
@@ -189,6 +248,11 @@ std::vector<Atom> JumpKernel::Nodes(Interval sizes) const {
   for (auto piece = std::ranges::upper_bound(pieces_, sizes.lower, {}, &Interval::upper);
        piece != pieces_.end() && piece->lower < sizes.upper; ++piece) {
     const Interval part{std::max(piece->lower, sizes.lower), std::min(piece->upper, sizes.upper)};
+    if (part == *piece && !all_nodes_.empty()) {
+      const auto own = all_nodes_.begin() + std::ssize(atoms_) + kNodes * (piece - pieces_.begin());
+      nodes.insert(nodes.end(), own, own + kNodes);
+      continue;
+    }
     for (int j = 0; j < kNodes; ++j) {
       const double size = PointOf(part, rule.nodes[j]);
       nodes.push_back({size, 0.5 * part.Width() * rule.weights[j] * Density(size)});
@@ -211,7 +275,10 @@ std::optional<ModeMatrix> JumpKernel::CoupleSmoothly(Interval from, Interval to)
   ModeMatrix transposed;
   for (int i = 0; i < kModes; ++i) {
     for (int j = 0; j < kModes; ++j) {
-      const double size = PointOf(to, rule.nodes[j]) - PointOf(from, rule.nodes[i]);
+      // Narrow panels far from 0 keep their digits this way.
+      const double size =
+          (to.lower - from.lower) +
+          (to.Width() * (1 + rule.nodes[j]) - from.Width() * (1 + rule.nodes[i])) / 2;
       samples[i][j] = rule.weights[i] * rule.weights[j] * Density(size);
       transposed[i][j] = rule.legendre[j][i];
     }
@@ -226,26 +293,11 @@ std::optional<ModeMatrix> JumpKernel::CoupleSmoothly(Interval from, Interval to)
 }
 
 std::optional<ModeMatrix> JumpKernel::Couple(Interval from, Interval to, double& work) const {
-  constexpr double kAtomWork = 700;
   if (!Spans(from, to)) return std::nullopt;
-  work += pieces_.empty() ? 100 : 5 * kAtomWork;
-  std::optional<ModeMatrix> sum = CoupleSmoothly(from, to);
-  if (sum) return sum;
-  // Between these sizes each entry is a polynomial in the size, of degree below kNodes.
-  const auto [first, second] = std::minmax({to.lower - from.lower, to.upper - from.upper});
-  const std::array<double, 4> breaks = {to.lower - from.upper, first, second,
-                                        to.upper - from.lower};
-  for (int i = 0; i < 3; ++i) {
-    const Interval sizes{breaks[i], breaks[i + 1]};
-    if (!(sizes.Width() > 0)) continue;
-    std::vector<Atom> nodes = Nodes(sizes);
-    work += 80.0 * nodes.size();
-    if (nodes.size() > kNodes) nodes = Compress(nodes, sizes);
-    if (!sum && !nodes.empty()) sum = ModeMatrix{};
-    for (const Atom& node : nodes) AddAtomCoupling(node, from, to, *sum);
-    work += kAtomWork * nodes.size();
-  }
-  return sum;
+  work += pieces_.empty() ? 100 : 8 * kAtomWork;
+  if (std::optional<ModeMatrix> sum = CoupleSmoothly(from, to)) return sum;
+  return CoupleNodes(
+      from, to, [this](Interval sizes) { return Nodes(sizes); }, work);
 }
 
 size_t JumpKernel::Bytes() const {

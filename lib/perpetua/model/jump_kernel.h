@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "perpetua/model/jump_measure.h"
 #include "perpetua/numerics/interval.h"
 #include "perpetua/numerics/legendre_panel.h"
@@ -17,12 +18,21 @@ namespace perpetua {
 // the largest, which makes the intensity finite. That is harmless for an activity index up to 0.
 class JumpKernel {
  public:
+  static constexpr int kNodes = 2 * kModes;  // On each of those intervals.
+
   // The sizes are the measure's times `direction`, which is 1 or -1. The tails kept are those that
-  // matter to the mass and to the integral of exp(tilt * size). `measure` may be null.
-  JumpKernel(std::shared_ptr<const JumpMeasure> measure, double direction, double tilt);
+  // matter to the mass, and to the integral of exp(tilt * size) for the `tilts`. `measure` may be
+  // null.
+  JumpKernel(std::shared_ptr<const JumpMeasure> measure, double direction, Interval tilts);
 
   // The smallest interval that holds 0 and every size.
   Interval Reach() const { return reach_; }
+
+  // The sizes around 0 that are left out of a density that is infinite there.
+  Interval Gap() const;
+
+  // The number of Nodes() in all.
+  size_t size() const { return all_nodes_.size(); }
 
   double Intensity() const { return intensity_; }
 
@@ -49,7 +59,7 @@ class JumpKernel {
 
  private:
   double Density(double size) const { return measure_->Density(direction_ * size); }
-  void FindPieces(double tilt);
+  void FindPieces(Interval tilts);
 
   // Couple() by a product rule. Nothing unless the density is smooth across both panels.
   std::optional<ModeMatrix> CoupleSmoothly(Interval from, Interval to) const;
@@ -58,10 +68,18 @@ class JumpKernel {
   double direction_;
   std::vector<Atom> atoms_;       // Rising.
   std::vector<Interval> pieces_;  // Rising.
-  std::vector<Atom> all_nodes_;
+  std::vector<Atom> all_nodes_;   // The atoms, and then those of each piece.
   Interval reach_{0, 0};
   double intensity_ = 0;
 };
+
+// Atoms at the Gauss nodes of `sizes`, for the density that has this Legendre series there.
+std::vector<Atom> GaussAtoms(Interval sizes, std::span<const double, JumpKernel::kNodes> series);
+
+// JumpKernel::Couple for the measure whose nodes on any interval `nodes_on` gives.
+std::optional<ModeMatrix> CoupleNodes(Interval from, Interval to,
+                                      absl::FunctionRef<std::vector<Atom>(Interval)> nodes_on,
+                                      double& work);
 
 }  // namespace perpetua
 

@@ -69,4 +69,18 @@ std::optional<double> BestCut(const std::vector<Kink>& kinks, Interval panel) {
   return cut;
 }
 
+double SplitPoint(const LegendrePanel& panel, const std::vector<Kink>& kinks) {
+  const Interval domain = panel.domain;
+  if (const std::optional<double> kink = BestCut(kinks, domain)) return *kink;
+  // A layer at one end shows as high modes that add up there and cancel at the other.
+  double at_lower = 0;
+  double at_upper = 0;
+  for (int k = kModes - 4; k < kModes; ++k) {
+    at_lower += k % 2 == 0 ? panel.modes[k] : -panel.modes[k];
+    at_upper += panel.modes[k];
+  }
+  if (std::abs(at_lower) > 3 * std::abs(at_upper)) return PointOf(domain, -0.5);
+  return PointOf(domain, std::abs(at_upper) > 3 * std::abs(at_lower) ? 0.5 : 0);
+}
+
 }  // namespace perpetua

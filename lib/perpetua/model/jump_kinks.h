@@ -25,6 +25,9 @@ std::vector<Kink> FindKinks(const JumpKernel& kernel, double diffusion, double d
 // The kink at which to cut `panel`, if it holds any: a strong one, not too near an end.
 std::optional<double> BestCut(const std::vector<Kink>& kinks, Interval panel);
 
+// Where to cut a panel whose polynomial is too rough.
+double SplitPoint(const LegendrePanel& panel, const std::vector<Kink>& kinks);
+
 }  // namespace perpetua
 
 #endif  // PERPETUA_MODEL_JUMP_KINKS_H_

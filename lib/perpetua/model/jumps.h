@@ -71,10 +71,16 @@ struct NormalInverseGaussian {
   double delta = 0;
 };
 
+// Log jumps of a few sizes, such as an insurer's claims in money.
+struct DiscreteJumps {
+  std::vector<double> sizes;
+  std::vector<double> probabilities;
+};
+
 // Later releases may add laws at the end, so a visitor needs a default case.
-using JumpLaw =
-    std::variant<DoubleExponential, PhaseType, NormalJumps, DiscreteReturns, TruncatedNormalReturns,
-                 TruncatedExponentialReturns, Cgmy, VarianceGamma, NormalInverseGaussian>;
+using JumpLaw = std::variant<DoubleExponential, PhaseType, NormalJumps, DiscreteReturns,
+                             TruncatedNormalReturns, TruncatedExponentialReturns, Cgmy,
+                             VarianceGamma, NormalInverseGaussian, DiscreteJumps>;
 
 struct Jumps {
   // Jumps per year. Leave it 0 for Cgmy, VarianceGamma and NormalInverseGaussian, which set their

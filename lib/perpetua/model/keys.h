@@ -5,6 +5,7 @@
 #include "perpetua/model/contract.h"
 #include "perpetua/model/market.h"
 #include "perpetua/model/model.h"
+#include "perpetua/model/outcome.h"
 #include "perpetua/model/payoff.h"
 
 // Models and contracts as parts of cache keys.
@@ -21,6 +22,7 @@ PERPETUA_KEY_FIELDS(TruncatedExponentialReturns, up_probability, up_rate, down_r
 PERPETUA_KEY_FIELDS(Cgmy, c, g, m, y)
 PERPETUA_KEY_FIELDS(VarianceGamma, sigma, nu, theta)
 PERPETUA_KEY_FIELDS(NormalInverseGaussian, alpha, beta, delta)
+PERPETUA_KEY_FIELDS(DiscreteJumps, sizes, probabilities)
 PERPETUA_KEY_FIELDS(Jumps, intensity, law)
 
 PERPETUA_KEY_FIELDS(ConstantDiscount, rate)
@@ -32,8 +34,10 @@ PERPETUA_KEY_FIELDS(Levy, rate, dividend_yield, volatility, jumps, log_drift, di
 PERPETUA_KEY_FIELDS(RegimeSwitching, regimes, generator)
 PERPETUA_KEY_FIELDS(Lattice, up_factor, up_probability, discount_factor, min_spot, max_spot)
 
+PERPETUA_KEY_FIELDS(Barrier, lower, upper, rebate, knock_in)
+PERPETUA_KEY_FIELDS(ExerciseRegion, regime, lower, upper)
 PERPETUA_KEY_FIELDS(Contract, type, strike, power, cap, maturity, steps, exercise, exercise_times,
-                    first_exercise)
+                    first_exercise, barrier, funding_period)
 PERPETUA_KEY_FIELDS(Payoff, type, power, cap)
 PERPETUA_KEY_FIELDS(Dividend, time, amount, fraction)
 

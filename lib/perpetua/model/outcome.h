@@ -14,7 +14,7 @@ enum class Method {
   kPowerLaw,          // Aase's formula. The only method that a request can ask for.
   kClosedForm,        // A formula in the roots of a polynomial, or no solve at all.
   kWienerHopf,        // The matrix factorization, for regimes with phase-type jumps.
-  kCollocation,       // Spectral elements, for the same models with a discount function.
+  kCollocation,       // Spectral elements: for a discount function, a barrier or a rule.
   kFourier,           // The scalar factorization for any jumps, or a European's integral.
   kIntegralEquation,  // The exercise boundary's equation, for Black-Scholes with a maturity.
   kGrid,              // The general method, for every other problem.

@@ -22,7 +22,7 @@ class Moment {
              measure.BankruptcyIntensity() >= kCutProbability * intensity;
     // The density of log(1 + return) has the tail exp(size) when the returns' is smooth at -1.
     if (measure.Strip().lower != -1 || intensity == kInfinity || measure.AsPhaseType()) return;
-    const JumpKernel kernel({std::shared_ptr<void>(), &measure}, 1, 0);
+    const JumpKernel kernel({std::shared_ptr<void>(), &measure}, 1, {0, 0});
     const auto room = [&](double size) {
       double mass = 0;
       for (const Atom& node : kernel.Nodes({.upper = size})) mass += node.intensity;

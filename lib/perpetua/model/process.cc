@@ -141,6 +141,11 @@ bool Process::HasJumps() const {
   return std::ranges::any_of(regimes_, [](const Regime& r) { return r.jumps != nullptr; });
 }
 
+bool Process::HasBankruptcy() const {
+  return std::ranges::any_of(
+      regimes_, [](const Regime& r) { return r.jumps && r.jumps->BankruptcyIntensity() > 0; });
+}
+
 bool Process::HasOnlyPhaseTypeJumps() const {
   return std::ranges::all_of(
       regimes_, [](const Regime& r) { return !r.jumps || r.jumps->AsPhaseType() != nullptr; });

@@ -68,6 +68,7 @@ class Process {
   absl::Status RequireInRange() const;
 
   bool HasJumps() const;
+  bool HasBankruptcy() const;
   bool HasOnlyPhaseTypeJumps() const;  // True without jumps.
   bool HasConstantRates() const;
   bool IsBlackScholes() const { return size() == 1 && !HasJumps() && HasConstantRates(); }

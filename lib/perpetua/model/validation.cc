@@ -113,11 +113,36 @@ absl::Status ValidateExercise(const Contract& contract, bool on_lattice, const F
   if (on_lattice && style != ExerciseStyle::kEuropean) {
     return field["exercise"].Error("is EXERCISE_BERMUDAN; a lattice takes American or European");
   }
-  if (!contract.maturity && !contract.steps) {
+  if (!contract.maturity && !contract.steps && !contract.funding_period) {
     return field[on_lattice ? "steps" : "maturity"].Error(
         "is missing; it is required unless exercise is American");
   }
   return ValidateTimes(contract.exercise_times, contract.maturity, field["exercise_times"]);
+}
+
+absl::Status ValidateFunding(const Contract& contract, bool on_lattice, const Field& field) {
+  const double period = *contract.funding_period;
+  PERPETUA_RETURN_IF_ERROR(field.RequirePositive(period));
+  if (on_lattice) return field.Error(period, "be left out on a lattice");
+  if (contract.maturity) return field.Error(period, "be left out when there is a maturity");
+  if (contract.exercise == ExerciseStyle::kEuropean) return absl::OkStatus();
+  return field.Error(period, "be left out unless exercise is EXERCISE_EUROPEAN");
+}
+
+absl::Status ValidateBarrier(const Contract& contract, bool on_lattice, const Field& field) {
+  const auto& [lower, upper, rebate, knock_in] = *contract.barrier;
+  if (on_lattice) return field.Error("is given; it must be left out on a lattice");
+  if (!lower && !upper) return field.Error("has neither lower nor upper; it must have one");
+  if (lower) PERPETUA_RETURN_IF_ERROR(field["lower"].RequirePositive(*lower));
+  if (upper) PERPETUA_RETURN_IF_ERROR(field["upper"].RequirePositive(*upper));
+  if (lower && upper && *upper <= *lower)
+    return field["upper"].Error(*upper, "exceed lower, " + NumberText(*lower));
+  PERPETUA_RETURN_IF_ERROR(field["rebate"].RequireNonNegative(rebate));
+  if (!knock_in) return absl::OkStatus();
+  if (contract.exercise != ExerciseStyle::kEuropean)
+    return field["knock_in"].Error(
+        "is true; it must be false unless exercise is EXERCISE_EUROPEAN");
+  return rebate == 0 ? absl::OkStatus() : field["rebate"].Error(rebate, "be 0 with knock_in");
 }
 
 template <typename Accepts, typename Refuse>
@@ -172,6 +197,10 @@ absl::Status ValidateContract(const Contract& contract, const Model& model, cons
     }
     PERPETUA_RETURN_IF_ERROR(field["steps"].RequireNonNegative(steps));
   }
+  if (contract.funding_period)
+    PERPETUA_RETURN_IF_ERROR(ValidateFunding(contract, on_lattice, field["funding_period"]));
+  if (contract.barrier)
+    PERPETUA_RETURN_IF_ERROR(ValidateBarrier(contract, on_lattice, field["barrier"]));
   return ValidateExercise(contract, on_lattice, field);
 }
 

@@ -30,6 +30,20 @@ Matrix SolveLinear(const Matrix& a, const Matrix& b) {
                                  : Eigen::PartialPivLU<Matrix>(a).solve(b);
 }
 
+// As a real system of twice the size, which takes the vector path.
+Eigen::MatrixXcd SolveComplex(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b) {
+  const Eigen::Index size = a.rows();
+  Matrix left(2 * size, 2 * size);
+  left << a.real(), -a.imag(), a.imag(), a.real();
+  Matrix right(2 * size, b.cols());
+  right << b.real(), b.imag();
+  const Matrix parts = SolveLinear(left, right);
+  Eigen::MatrixXcd solution(size, b.cols());
+  solution.real() = parts.topRows(size);
+  solution.imag() = parts.bottomRows(size);
+  return solution;
+}
+
 Matrix Multiply(const Matrix& a, const Matrix& b) {
   if (a.size() * b.cols() > kSmallProduct) return a * b;
   return a.lazyProduct(b);

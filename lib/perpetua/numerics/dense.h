@@ -15,6 +15,9 @@ using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::R
 // The x with a x = b, by LU with partial pivoting. A singular `a` gives infinities or NaN.
 Matrix SolveLinear(const Matrix& a, const Matrix& b);
 
+// The same for complex numbers.
+Eigen::MatrixXcd SolveComplex(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b);
+
 // a b. Sharing one compiled product keeps its callers quick to build.
 Matrix Multiply(const Matrix& a, const Matrix& b);
 

@@ -5,6 +5,8 @@
 #include <numeric>
 #include <utility>
 
+#include "perpetua/numerics/row_kernels.h"
+
 namespace perpetua {
 
 LegendrePanel LegendrePanel::Fit(Interval domain, const std::function<double(double)>& function) {
@@ -46,16 +48,17 @@ double Dot(const Modes& a, const Modes& b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
 }
 
+void AddMultiple(double scale, const Modes& a, Modes& sum) {
+  AddMultiple(scale, a.data(), sum.data(), kModes);
+}
+
+void AddMultiple(double scale, const ModeMatrix& a, ModeMatrix& sum) {
+  LongAddMultiple(scale, a[0].data(), sum[0].data(), size_t{kModes} * kModes);
+}
+
 void AddProduct(double scale, const ModeMatrix& a, const ModeMatrix& b, ModeMatrix& sum) {
-  for (int i = 0; i < kModes; ++i) {
-    Modes row = sum[i];  // A local row stays in registers.
-    for (int k = 0; k < kModes; ++k) {
-      const double factor = scale * a[i][k];
-#pragma GCC unroll 12
-      for (int j = 0; j < kModes; ++j) row[j] += factor * b[k][j];
-    }
-    sum[i] = row;
-  }
+  static_assert(kModes == kBlockSize);
+  AddBlockProduct(scale, a[0].data(), b[0].data(), sum[0].data());
 }
 
 void AddProduct(double scale, const ModeMatrix& a, const Modes& b, Modes& sum) {
@@ -66,6 +69,14 @@ void AddOuterProduct(double scale, const Modes& column, const Modes& row, ModeMa
   for (int i = 0; i < kModes; ++i) {
     for (int j = 0; j < kModes; ++j) sum[i][j] += scale * column[i] * row[j];
   }
+}
+
+ModeMatrix Transposed(const ModeMatrix& matrix) {
+  ModeMatrix transposed;
+  for (int i = 0; i < kModes; ++i) {
+    for (int j = 0; j < kModes; ++j) transposed[i][j] = matrix[j][i];
+  }
+  return transposed;
 }
 
 ModeMatrix Inverse(ModeMatrix matrix) {

@@ -39,12 +39,18 @@ Modes EndSlopes(double side, double width);
 
 double Dot(const Modes& a, const Modes& b);
 
+// sum += scale * a.
+void AddMultiple(double scale, const Modes& a, Modes& sum);
+void AddMultiple(double scale, const ModeMatrix& a, ModeMatrix& sum);
+
 // sum += scale * a * b.
 void AddProduct(double scale, const ModeMatrix& a, const ModeMatrix& b, ModeMatrix& sum);
 void AddProduct(double scale, const ModeMatrix& a, const Modes& b, Modes& sum);
 
 // sum += scale * column * row.
 void AddOuterProduct(double scale, const Modes& column, const Modes& row, ModeMatrix& sum);
+
+ModeMatrix Transposed(const ModeMatrix& matrix);
 
 // Not finite if the matrix is singular.
 ModeMatrix Inverse(ModeMatrix matrix);

@@ -80,6 +80,28 @@ void SquareProduct(const double* square, const double* columns, size_t count, do
   }
 }
 
+// Three rows of the product stay in registers.
+void BlockProduct(double scale, const double* a, const double* b, double* sum) {
+  constexpr hn::CappedTag<double, 4> kTag;
+  constexpr size_t kWidth = hn::MaxLanes(kTag);
+  constexpr size_t kVectors = kBlockSize / kWidth;
+  constexpr size_t kRows = 3;
+  for (size_t first = 0; first < kBlockSize; first += kRows) {
+    decltype(Zero(kTag)) rows[kRows * kVectors];
+    PERPETUA_FOR_BATCH(j, kRows * kVectors) rows[j] = Zero(kTag);
+    for (size_t k = 0; k < kBlockSize; ++k) {
+      PERPETUA_FOR_BATCH(j, kRows * kVectors) {
+        rows[j] = MulAdd(Set(kTag, a[(first + j / kVectors) * kBlockSize + k]),
+                         LoadU(kTag, b + k * kBlockSize + j % kVectors * kWidth), rows[j]);
+      }
+    }
+    PERPETUA_FOR_BATCH(j, kRows * kVectors) {
+      double* to = sum + first * kBlockSize + j * kWidth;
+      StoreU(MulAdd(Set(kTag, scale), rows[j], LoadU(kTag, to)), kTag, to);
+    }
+  }
+}
+
 // It works on whole vectors, so the entries below the diagonal are left as noise.
 void SolveRows(double* rows, size_t size, size_t width) {
   const auto row = [&](size_t i) { return rows + i * width; };
@@ -116,6 +138,7 @@ HWY_EXPORT(DotOfRows);
 HWY_EXPORT(AddMultipleOfRow);
 HWY_EXPORT(SparseProduct);
 HWY_EXPORT(SquareProduct);
+HWY_EXPORT(BlockProduct);
 HWY_EXPORT(SolveRows);
 
 double LongDot(const double* a, const double* b, size_t count) {
@@ -133,6 +156,10 @@ void AddSparseProduct(std::span<const SparseRun> runs, const float* entries, dou
 
 void MultiplyBySquare(const double* square, const double* columns, size_t count, double* product) {
   HWY_DYNAMIC_DISPATCH(SquareProduct)(square, columns, count, product);
+}
+
+void AddBlockProduct(double scale, const double* a, const double* b, double* sum) {
+  HWY_DYNAMIC_DISPATCH(BlockProduct)(scale, a, b, sum);
 }
 
 void SolvePaddedRows(double* rows, size_t size, size_t width) {

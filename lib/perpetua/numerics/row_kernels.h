@@ -51,6 +51,10 @@ void AddSparseProduct(std::span<const SparseRun> runs, const float* entries, dou
 inline constexpr int kSquareSize = 16;
 void MultiplyBySquare(const double* square, const double* columns, size_t count, double* product);
 
+// sum += scale * a * b, for square matrices of this size, stored by rows.
+inline constexpr int kBlockSize = 12;
+void AddBlockProduct(double scale, const double* a, const double* b, double* sum);
+
 // Solves A X = B by elimination with partial pivoting, and leaves X in place of B. Each of the
 // `size` rows holds A's row and then B's, both padded to a multiple of kMaxLanes, `width` in all.
 void SolvePaddedRows(double* rows, size_t size, size_t width);

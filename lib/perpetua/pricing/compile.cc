@@ -29,14 +29,17 @@ std::vector<Dividend> DividendsUntil(double horizon, std::vector<Dividend> given
 Problem Compile(const PriceRequest& request) {
   // A field that is added to either struct does not compile until it has a place here.
   const auto& [model, contract, spots, strikes, regime, method, tolerance, sensitivities, market,
-               region_times] = request;
-  const auto& [type, strike, power, cap, maturity, steps, exercise, exercise_times,
-               first_exercise] = contract;
+               region_times, rule] = request;
+  const auto& [type, strike, power, cap, maturity, steps, exercise, exercise_times, first_exercise,
+               barrier, funding_period] = contract;
   const double horizon = maturity.value_or(kInfinity);
   Problem problem{.dynamics = Dynamics::Of(model, market, horizon),
                   .claim = {{type, power, cap.value_or(kInfinity)},
                             maturity,
-                            exercise == ExerciseStyle::kAmerican ? first_exercise : horizon},
+                            exercise == ExerciseStyle::kAmerican ? first_exercise : horizon,
+                            barrier,
+                            funding_period,
+                            rule},
                   .method = method,
                   .tolerance = tolerance};
   if (!market.dividends.empty()) {

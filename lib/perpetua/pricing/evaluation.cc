@@ -29,6 +29,11 @@ double SpotAt(double x, const Contract& contract, double strike) {
     }
   }
   const double scale = SpotOfLevel(strike, contract.power);
+  if (contract.barrier) {
+    for (const std::optional<double> level : {contract.barrier->lower, contract.barrier->upper}) {
+      if (level && x == std::log(*level / scale)) return *level;
+    }
+  }
   const double factor = std::exp(x);
   if (std::isnormal(scale) && std::isnormal(factor)) return scale * factor;
   return x == 0 ? scale : std::exp(x + std::log(strike) / contract.power);
@@ -64,13 +69,6 @@ absl::Status NotFiniteError(const Block& block) {
         NumberText(block.strikes[i & block.strike_mask]) + " is too large for a double");
   }
   return absl::InternalError("the solver gave a value that is not a number");
-}
-
-void WarnOfTolerance(double tolerance, PriceResult& result) {
-  AddWarning({WarningCode::kToleranceNotMet, "the error may exceed the tolerance, " +
-                                                 NumberText(tolerance) +
-                                                 " of the strike; see error_estimate"},
-             result);
 }
 
 absl::Status AppendBlocks(const Solution& solution, const PriceRule& rule, const Entries& entries,
@@ -153,6 +151,14 @@ absl::Status AppendOwnPrices(const Contract& contract, Traits traits, const Solu
   }
   for (const double& strike : entries.strikes) {
     set_ends([&](double x) { return SpotAt(x, contract, strike); });
+    // Those are a rule's ends, and a spot that is on one must exercise in spite of their rounding.
+    for (size_t i = 0; i < ends.size() && !traits.is_floored; ++i) {
+      const auto slack = [](double x) {
+        return 4 * std::numeric_limits<double>::epsilon() * (2 + std::abs(x));
+      };
+      if (ends[i].lower > 0) ends[i].lower *= 1 - slack(regions[i].lower);
+      ends[i].upper *= 1 + slack(regions[i].upper);
+    }
     PERPETUA_RETURN_IF_ERROR(AppendBlocks(
         solution, rule, {entries.spots, {&strike, 1}, entries.regime}, context, result));
   }
@@ -165,6 +171,13 @@ void AddWarning(const Warning& warning, PriceResult& result) {
   if (std::ranges::count(result.warnings, warning.code, &Warning::code) == 0) {
     result.warnings.push_back(warning);
   }
+}
+
+void WarnOfTolerance(double tolerance, PriceResult& result) {
+  AddWarning({WarningCode::kToleranceNotMet, "the error may exceed the tolerance, " +
+                                                 NumberText(tolerance) +
+                                                 " of the strike; see error_estimate"},
+             result);
 }
 
 void AppendResult(const PriceResult& part, PriceResult& result) {
@@ -202,12 +215,15 @@ std::vector<ExerciseRegion> ExerciseRegions(const Solution& solution, const Cont
                                             double strike) {
   std::vector<ExerciseRegion> reported;
   const SolutionSummary& summary = solution.summary();
+  const Barrier barrier = contract.barrier.value_or(Barrier{});
   reported.reserve(summary.regions.size());
   for (int regime = 0; regime < std::ssize(summary.regions); ++regime) {
     for (const Interval region : summary.regions[regime]) {
-      const double lower = SpotAt(region.lower, contract, strike);
-      const double upper = SpotAt(region.upper, contract, strike);
-      if (lower == kInfinity || upper == 0) continue;  // It holds no double.
+      const double lower =
+          std::max(SpotAt(region.lower, contract, strike), barrier.lower.value_or(0));
+      const double upper =
+          std::min(SpotAt(region.upper, contract, strike), barrier.upper.value_or(kInfinity));
+      if (lower == kInfinity || upper == 0 || lower > upper) continue;  // It holds no double.
       reported.push_back({regime, lower > 0 ? std::optional(lower) : std::nullopt,
                           upper < kInfinity ? std::optional(upper) : std::nullopt});
     }

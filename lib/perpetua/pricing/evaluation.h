@@ -35,6 +35,8 @@ struct Entries {
 // Adds the warning, unless the result has one with its code.
 void AddWarning(const Warning& warning, PriceResult& result);
 
+void WarnOfTolerance(double tolerance, PriceResult& result);
+
 // Appends the columns of `part`, and takes in its error estimate and its warnings.
 void AppendResult(const PriceResult& part, PriceResult& result);
 

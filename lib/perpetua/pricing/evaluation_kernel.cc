@@ -126,7 +126,8 @@ template <bool kUnitPower>
 HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& quality) {
   const Vec zero = Splat(0);
   const Vec sign = Splat(rule.type == OptionType::kCall ? 1 : -1);
-  const Vec cap = Splat(rule.floored ? rule.cap : 0);  // Of what exercising now would pay.
+  const Vec cap = Splat(rule.cap);
+  const Vec highest_floor = Splat(rule.floored ? kInfinity : 0);
   const Vec least_gamma = Splat(rule.convex ? 0 : -kInfinity);
   Vec worst_error = zero;
   Vec worst_excess = zero;
@@ -151,7 +152,8 @@ HWY_INLINE void PricesFor(const PriceRule rule, Block& block, PriceQuality& qual
     const Vec power = kUnitPower ? spot : Load(block.powers + i);
     const Vec gain = sign * (power - strike);
     const Vec payoff = Min(Max(gain, zero), cap);
-    quote.price = IfThenElse(quote.price <= payoff, payoff, quote.price);
+    const Vec floor = Min(payoff, highest_floor);
+    quote.price = IfThenElse(quote.price <= floor, floor, quote.price);
     // Rounding in the logarithms moves the point, and so the value.
     const Vec shift =
         Splat(2 * kEpsilon) * (Abs(point) + Abs(Load(block.origins + (i & strike_mask))));

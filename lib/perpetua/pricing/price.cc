@@ -8,6 +8,7 @@
 #include "perpetua/cache/parts.h"
 #include "perpetua/methods/solve.h"
 #include "perpetua/model/process.h"
+#include "perpetua/pricing/barriers.h"
 #include "perpetua/pricing/compile.h"
 #include "perpetua/pricing/evaluation.h"
 #include "perpetua/pricing/finer_problems.h"
@@ -41,6 +42,18 @@ void BoundDeltas(const Problem& problem, std::span<double> deltas) {
     delta = sign * std::clamp(sign * delta, 0.0, is_bounded ? 1 : kInfinity) + 0.0;
 }
 
+absl::Status AppendLiveEntries(const PriceRequest& request, Wanted wanted, const Problem& problem,
+                               Traits traits, const std::shared_ptr<const Solved>& solved,
+                               const Entries& entries, Context& context, PriceResult& result) {
+  PERPETUA_RETURN_IF_ERROR(AppendPrices(request.contract, traits, *solved->solution,
+                                        solved->tolerance, entries, context, result));
+  if (wanted == Wanted::kPrices) return absl::OkStatus();
+  PERPETUA_RETURN_IF_ERROR(
+      SettleDeltas(request.contract, traits, problem, solved, entries, context, result));
+  if (!request.sensitivities) return absl::OkStatus();
+  return AppendSensitivities(problem, solved, entries, context, result);
+}
+
 // `problem` is for a unit strike, and serves all of the entries.
 absl::Status AppendEntries(const PriceRequest& request, Wanted wanted, const Problem& problem,
                            Traits traits, const Entries& entries, Context& context,
@@ -51,13 +64,19 @@ absl::Status AppendEntries(const PriceRequest& request, Wanted wanted, const Pro
     result.method = solution.summary().method;
     result.exercise_regions = ExerciseRegions(solution, request.contract, entries.strikes.front());
   }
-  PERPETUA_RETURN_IF_ERROR(AppendPrices(request.contract, traits, solution, solved->tolerance,
-                                        entries, context, result));
-  if (wanted == Wanted::kPrices) return absl::OkStatus();
-  PERPETUA_RETURN_IF_ERROR(
-      SettleDeltas(request.contract, traits, problem, solved, entries, context, result));
-  if (!request.sensitivities) return absl::OkStatus();
-  return AppendSensitivities(problem, solved, entries, context, result);
+  if (!request.contract.barrier)
+    return AppendLiveEntries(request, wanted, problem, traits, solved, entries, context, result);
+  const Barrier& barrier = *request.contract.barrier;
+  const std::vector<double> spots = LiveSpots(barrier, entries.spots);
+  PriceResult part;
+  if (!spots.empty()) {
+    PERPETUA_RETURN_IF_ERROR(AppendLiveEntries(request, wanted, problem, traits, solved,
+                                               {spots, entries.strikes, entries.regime}, context,
+                                               part));
+  }
+  AddRebates(barrier, entries.spots, wanted == Wanted::kAll && request.sensitivities, part);
+  AppendResult(part, result);
+  return absl::OkStatus();
 }
 
 // For a problem that does not scale with the strike.
@@ -75,7 +94,7 @@ absl::Status AppendEachStrike(const PriceRequest& request, Wanted wanted, const 
       price({all.spots, all.strikes.first(1), all.regime}, problem.tolerance, context, result));
   const Entries rest{all.spots, all.strikes.subspan(1), all.regime};
   if (rest.strikes.empty()) return absl::OkStatus();
-  if (problem.HasCashDividend()) {
+  if (problem.HasCashDividend() && !problem.claim.HasStops()) {
     return AppendChain(request.contract, traits, rest,
                        problem.tolerance ? *problem.tolerance : DefaultTolerance(problem), price,
                        context, result);
@@ -112,6 +131,11 @@ absl::Status FillResult(const PriceRequest& request, Wanted wanted, Context& con
   const int misses_before = context.misses;
   if (std::holds_alternative<Lattice>(request.model)) {
     PERPETUA_ASSIGN_OR_RETURN(result, PriceOnLattice(request, context));
+  } else if (request.contract.barrier && request.contract.barrier->knock_in) {
+    const auto price = [&](const PriceRequest& part, PriceResult& own) {
+      return PriceInContinuousTime(part, wanted, regime, context, own);
+    };
+    PERPETUA_RETURN_IF_ERROR(PriceKnockIn(request, price, result));
   } else {
     PERPETUA_RETURN_IF_ERROR(PriceInContinuousTime(request, wanted, regime, context, result));
   }

@@ -30,6 +30,8 @@ struct PriceRequest {
   Market market{};
   // Rising times, up to the maturity, at which to report the exercise regions.
   std::vector<double> region_times{};
+  // For a perpetual: where to exercise, in place of the best rule.
+  std::vector<ExerciseRegion> rule{};
 };
 
 // Each column has one entry per spot, or per strike of a chain. No number is NaN or infinite.

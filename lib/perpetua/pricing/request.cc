@@ -36,6 +36,25 @@ absl::Status ValidateStrikes(const PriceRequest& request, const Field& field) {
   return ValidateColumn(request.strikes, field["strikes"]);
 }
 
+absl::Status ValidateRule(const PriceRequest& request, const Field& field) {
+  const Contract& contract = request.contract;
+  if (std::holds_alternative<Lattice>(request.model))
+    return field.Error("is given; it must be left out on a lattice");
+  if (contract.maturity || contract.funding_period)
+    return field.Error("is given; it must be left out unless the contract is a perpetual American");
+  PERPETUA_RETURN_IF_ERROR(field.RequireAtMost(request.rule.size(), kMaxRuleRegions));
+  for (size_t i = 0; i < request.rule.size(); ++i) {
+    const auto& [regime, lower, upper] = request.rule[i];
+    const Field region = field.At(i);
+    PERPETUA_RETURN_IF_ERROR(ValidateRegime(regime, request.model, region["regime"]).status());
+    if (lower) PERPETUA_RETURN_IF_ERROR(region["lower"].RequirePositive(*lower));
+    if (upper) PERPETUA_RETURN_IF_ERROR(region["upper"].RequirePositive(*upper));
+    if (lower && upper && *upper < *lower)
+      return region["upper"].Error(*upper, "be at least lower, " + NumberText(*lower));
+  }
+  return absl::OkStatus();
+}
+
 absl::Status ValidateOptions(const PriceRequest& request, const Field& field) {
   if (request.tolerance) {
     PERPETUA_RETURN_IF_ERROR(field["tolerance"].RequirePositive(*request.tolerance));
@@ -46,7 +65,9 @@ absl::Status ValidateOptions(const PriceRequest& request, const Field& field) {
         "METHOD_POWER_LAW");
   }
   const bool on_lattice = std::holds_alternative<Lattice>(request.model);
-  if (request.method == Method::kPowerLaw && (on_lattice || request.contract.maturity)) {
+  const Contract& contract = request.contract;
+  if (request.method == Method::kPowerLaw && (on_lattice || contract.maturity || contract.barrier ||
+                                              contract.funding_period || !request.rule.empty())) {
     return field["method"].Error(
         "is METHOD_POWER_LAW; it covers only a plain perpetual put in one regime");
   }
@@ -54,6 +75,7 @@ absl::Status ValidateOptions(const PriceRequest& request, const Field& field) {
     return field["sensitivities"].Error(
         "is true; it must be false on a lattice, which has no volatility, rate or maturity");
   }
+  if (!request.rule.empty()) PERPETUA_RETURN_IF_ERROR(ValidateRule(request, field["rule"]));
   if (request.region_times.empty()) return absl::OkStatus();
   if (on_lattice) {
     return field["region_times"].Error("is given; it must be left out on a lattice");

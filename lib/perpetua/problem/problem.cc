@@ -5,11 +5,47 @@
 #include <limits>
 
 #include "perpetua/model/process.h"
+#include "perpetua/numerics/interval_sets.h"
 
 namespace perpetua {
 
+namespace {
+
+template <typename Range>
+Interval LogsOf(const Range& range) {
+  return {std::log(range.lower.value_or(0)), std::log(range.upper.value_or(kInfinity))};
+}
+
+template <typename Range>
+void Divide(Range& range, double unit) {
+  if (range.lower) *range.lower /= unit;
+  if (range.upper) *range.upper /= unit;
+}
+
+}  // namespace
+
+Interval Claim::Alive() const { return barrier ? LogsOf(*barrier) : Interval{}; }
+
+std::vector<Interval> Claim::RuleIn(int regime) const {
+  std::vector<Interval> regions;
+  for (const ExerciseRegion& region : rule) {
+    const Interval part = Overlap(LogsOf(region), Alive());
+    if (region.regime == regime && part.lower <= part.upper) regions.push_back(part);
+  }
+  return UnionOf(std::move(regions));
+}
+
 bool Problem::AllowsExerciseAt(double time) const {
   return time >= claim.first_exercise || std::ranges::binary_search(timeline.exercise_times, time);
+}
+
+bool Problem::HasLevelOutOfRange() const {
+  const auto is_out = [](const auto& range) {
+    return !std::isnormal(range.lower.value_or(1)) || !std::isnormal(range.upper.value_or(1));
+  };
+  return (claim.barrier && (is_out(*claim.barrier) || std::isinf(claim.barrier->rebate) ||
+                            !(claim.Alive().Width() > 0))) ||
+         std::ranges::any_of(claim.rule, is_out);
 }
 
 bool Problem::HasCashDividend() const {
@@ -37,7 +73,8 @@ std::vector<double> Problem::Dates() const {
 Traits TraitsOf(const Problem& problem) {
   const Payoff& payoff = problem.claim.payoff;
   const bool has_cash = problem.HasCashDividend();
-  const bool is_bent = payoff.IsCapped() || problem.DiscountDependsOnSpot();
+  const bool is_bent =
+      payoff.IsCapped() || problem.DiscountDependsOnSpot() || problem.claim.HasStops();
   // A convex payoff stays convex under any model in which the spot only sets the scale. A cash
   // dividend stops at a spot of 0, which bends a put the other way.
   const bool is_convex =
@@ -45,7 +82,7 @@ Traits TraitsOf(const Problem& problem) {
       (payoff.type == OptionType::kPut ? payoff.power <= 1 && !has_cash : payoff.power >= 1);
   const auto has_fixed_drift = [](const Levy& levy) { return levy.log_drift.has_value(); };
   return {.scales_with_strike = !is_bent && !has_cash,
-          .is_floored = problem.AllowsExerciseAt(0),
+          .is_floored = problem.AllowsExerciseAt(0) && problem.claim.rule.empty(),
           .is_convex = is_convex,
           .rises_with_volatility =
               is_convex && payoff.power == 1 &&
@@ -58,8 +95,14 @@ Problem AtStrike(Problem problem, double strike) {
   payoff.cap =
       std::max(payoff.cap, std::numeric_limits<double>::min());  // It may have underflowed.
   if (problem.DiscountDependsOnSpot()) problem.origin = std::log(strike) / payoff.power;
+  const double at_the_money = SpotOfLevel(strike, payoff.power);
   for (Dividend& dividend : problem.timeline.dividends) {
-    if (dividend.amount > 0) dividend.amount /= SpotOfLevel(strike, payoff.power);
+    if (dividend.amount > 0) dividend.amount /= at_the_money;
+  }
+  for (ExerciseRegion& region : problem.claim.rule) Divide(region, at_the_money);
+  if (std::optional<Barrier>& barrier = problem.claim.barrier) {
+    Divide(*barrier, at_the_money);
+    barrier->rebate /= strike;
   }
   return problem;
 }

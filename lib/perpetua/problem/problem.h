@@ -15,12 +15,29 @@
 namespace perpetua {
 
 struct Claim {
+  // The open interval of log moneyness in which the option lives.
+  Interval Alive() const;
+
+  // The maturity, or the mean of an everlasting option's.
+  std::optional<double> Expiry() const { return maturity ? maturity : funding_period; }
+
+  // The rule's regions in one regime, in log moneyness, as far as they lie between the barriers or
+  // on them. They rise, and do not touch.
+  std::vector<Interval> RuleIn(int regime) const;
+
+  // Whether something other than the holder's best choice or a date may end it.
+  bool HasStops() const { return barrier || !rule.empty(); }
+
   Payoff payoff;
   std::optional<double> maturity{};
-  // From here on, one may exercise at any time. It is the maturity for a European or a Bermudan.
+  // From here on, one may exercise at any time. It is the maturity for a European or a Bermudan,
+  // and infinite for an everlasting option.
   double first_exercise = 0;
+  std::optional<Barrier> barrier{};  // It knocks out.
+  std::optional<double> funding_period{};
+  std::vector<ExerciseRegion> rule{};  // If it has any, one must exercise there and nowhere else.
 };
-PERPETUA_KEY_FIELDS(Claim, payoff, maturity, first_exercise)
+PERPETUA_KEY_FIELDS(Claim, payoff, maturity, first_exercise, barrier, funding_period, rule)
 
 // Each list rises, and holds only dates that make a difference.
 struct Timeline {
@@ -40,15 +57,20 @@ struct Problem {
     return dividend.time > claim.first_exercise || dividend.time == 0;
   }
 
+  bool HasConstantMarket() const { return dynamics.periods.empty() && timeline.dividends.empty(); }
+
   // Whether it is American from today, with no dividend or curve.
-  bool IsConstant() const {
-    return dynamics.periods.empty() && timeline.dividends.empty() && claim.first_exercise == 0;
-  }
+  bool IsConstant() const { return HasConstantMarket() && claim.first_exercise == 0; }
 
   // Whether it can be exercised only when it expires.
   bool IsEuropean() const {
-    return claim.maturity == claim.first_exercise && timeline.exercise_times.empty();
+    return claim.maturity.value_or(kInfinity) == claim.first_exercise &&
+           timeline.exercise_times.empty();
   }
+
+  // Whether a barrier's or a rule's level is no ordinary double, once it is divided by the
+  // strike's.
+  bool HasLevelOutOfRange() const;
 
   bool HasCashDividend() const;
   bool DiscountDependsOnSpot() const;
@@ -70,12 +92,12 @@ PERPETUA_KEY_FIELDS(Problem, dynamics, claim, timeline, origin, method, toleranc
 // What theory says of a problem's value.
 struct Traits {
   bool scales_with_strike;  // The problem is the same at every strike.
-  bool is_floored;          // It may be exercised now, so it is worth at least its payoff.
-  bool is_convex;           // In the spot.
+  bool is_floored;  // The holder is free to exercise now, so it is worth at least its payoff.
+  bool is_convex;   // In the spot.
   bool rises_with_volatility;
 };
 
-// These two take a problem whose cap and cash dividends are still in money.
+// These two take a problem whose cap, barrier, rule and cash dividends are still in money.
 Traits TraitsOf(const Problem& problem);
 Problem AtStrike(Problem problem, double strike);
 

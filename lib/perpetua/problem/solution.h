@@ -95,6 +95,7 @@ class Solution : public CacheValue {
   virtual double WorkPerPoint() const { return 10; }
 
  protected:
+  SolutionSummary& mutable_summary() { return summary_; }  // While it is being made.
   size_t SummaryBytes() const;
 
  private:

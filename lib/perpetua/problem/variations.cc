@@ -81,7 +81,7 @@ Problem SeenFrom(Problem problem, double time) {
 Problem AfterDates(Problem problem) {
   problem.dynamics.DropUntil(std::numeric_limits<double>::max());
   problem.timeline = {};
-  problem.claim.first_exercise = 0;
+  if (!problem.claim.funding_period) problem.claim.first_exercise = 0;
   return problem;
 }
 
@@ -96,6 +96,13 @@ Problem RestrictedTo(Problem problem, std::span<const int> regimes) {
     }
   }
   *whole = std::move(part);
+  std::vector<ExerciseRegion>& rule = problem.claim.rule;
+  const bool had_rule = !rule.empty();
+  for (ExerciseRegion& region : rule)
+    region.regime = static_cast<int>(std::ranges::find(regimes, region.regime) - regimes.begin());
+  std::erase_if(rule, [&](const ExerciseRegion& own) { return own.regime == std::ssize(regimes); });
+  // An empty rule would be the best one. No regime has this number.
+  if (had_rule && rule.empty()) rule = {{.regime = -1}};
   return problem;
 }
 

@@ -21,9 +21,12 @@ constexpr size_t kFewestToJudge = 5;
 
 auto TermsOf(const Contract& contract) {
   // A field that is added to the struct does not compile until it has a place here.
-  const auto& [type, strike, power, cap, maturity, steps, exercise, exercise_times,
-               first_exercise] = contract;
-  return std::tie(maturity, type, power, cap, steps, exercise, exercise_times, first_exercise);
+  const auto& [type, strike, power, cap, maturity, steps, exercise, exercise_times, first_exercise,
+               barrier, funding_period] = contract;
+  const auto [lower, upper, rebate, knock_in] = barrier.value_or(Barrier{});
+  return std::tuple_cat(std::tie(maturity, type, power, cap, steps, exercise, exercise_times,
+                                 first_exercise, funding_period),
+                        std::tuple(lower, upper, rebate, knock_in));
 }
 
 struct Band {

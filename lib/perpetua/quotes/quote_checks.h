@@ -22,7 +22,9 @@ inline double PriceOf(const Quote& quote) {
   return quote.price ? *quote.price : std::midpoint(*quote.bid, *quote.ask);
 }
 
-inline bool IsPlain(const Contract& contract) { return contract.power == 1 && !contract.cap; }
+inline bool IsPlain(const Contract& contract) {
+  return contract.power == 1 && !contract.cap && !contract.barrier;
+}
 
 // The places of quotes whose contracts differ in the strike alone, by rising strike.
 using Series = std::vector<size_t>;

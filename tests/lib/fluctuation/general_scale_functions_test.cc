@@ -13,7 +13,7 @@ namespace {
 
 ScaleFunctions Evaluate(const Levy& levy, const std::vector<double>& points, double origin = 0) {
   Context context;
-  return Ok(GeneralScaleFunctions(Process(levy), origin, points, context));
+  return Ok(GeneralScaleFunctions(Process(levy), origin, points, 1e-6, context));
 }
 
 TEST(GeneralScaleFunctionsTest, OneReturnGivesTheFiniteSeries) {
@@ -119,6 +119,49 @@ TEST(GeneralScaleFunctionsTest, AnInfiniteSlopeAtZeroSpoilsNothingElse) {
   EXPECT_GT(found.w_derivatives[2], 1e308);
   EXPECT_EQ(found.warnings.size(), 1);
   EXPECT_TRUE(Ok(EvaluateScaleFunctions({gamma, {2}}, context)).warnings.empty());
+}
+
+// Below the smallest claim but one, W is an exponential less what one claim takes. Far out it
+// settles at the inverse of the mean drift.
+TEST(GeneralScaleFunctionsTest, ManyClaimsKeepTheirKinksWithinASmallBudget) {
+  DiscreteJumps claims{{}, std::vector<double>(1024, 1.0 / 1024)};
+  double mean = 0;
+  for (int k = 0; k < 1024; ++k)
+    mean -= claims.sizes.emplace_back(-1 - std::pow(k / 600.0, 1.5)) / 1024;
+  for (const double unit : {1.0, 1e9}) {
+    DiscreteJumps scaled = claims;
+    for (double& size : scaled.sizes) size *= unit;
+    for (const double volatility : {0.0, 1e-5}) {
+      const Levy levy{
+          .volatility = volatility * unit, .jumps = Jumps{1, scaled}, .log_drift = 3 * unit};
+      Context context{.budget = 1e9};
+      const std::vector<double> points = {1.0005 * unit, 1.77 * unit, 200 * unit};
+      const ScaleFunctions found = Ok(EvaluateScaleFunctions({levy, points}, context));
+      EXPECT_TRUE(found.warnings.empty());
+      EXPECT_NEAR(found.w[2] * unit, 1 / (3 - mean), 1e-7);
+      for (const size_t i : {0, 1}) {
+        const double x = points[i] / unit;
+        double w = std::exp(x / 3) / 3;
+        double slope = w / 3;
+        for (const double size : claims.sizes) {
+          const double term = x + size > 0 ? std::exp((x + size) / 3) / (9 * 1024) : 0;
+          w -= term * (x + size);
+          slope -= term * (1 + (x + size) / 3);
+        }
+        EXPECT_NEAR(found.w[i] * unit, w, found.error_estimate * (unit == 1 ? 1 : w));
+        EXPECT_NEAR(found.w_derivatives[i] * unit * unit, slope, 1e-6 * slope);
+      }
+    }
+  }
+}
+
+TEST(GeneralScaleFunctionsTest, WarnsOfAToleranceOutOfReach) {
+  const Levy gamma{.jumps = Jumps{0, VarianceGamma{0, 1, -1}}, .log_drift = 1.1};
+  Context context;
+  const ScaleFunctions found = Ok(EvaluateScaleFunctions({gamma, {2}, 0, 1e-16}, context));
+  ASSERT_FALSE(found.warnings.empty());
+  EXPECT_EQ(found.warnings.back().code, WarningCode::kToleranceNotMet);
+  EXPECT_TRUE(IsInvalid(EvaluateScaleFunctions({gamma, {2}, 0, -1}, context), "tolerance"));
 }
 
 TEST(GeneralScaleFunctionsTest, FarPointsOverflowOrSettle) {

@@ -117,8 +117,10 @@ TEST_P(ManyScalesTest, RuinKeepsItsDigits) {
   for (const FirstPassageRequest& request :
        {FirstPassageRequest{levy_, {0}, starts_}, FirstPassageRequest{twins, {0, 0}, starts_, 1}}) {
     const FirstPassage passage = Ok(EvaluateFirstPassage(request, context_));
+    EXPECT_THAT(passage.warnings, testing::IsEmpty());
     for (size_t k = 0; k < starts_.size(); ++k)
-      EXPECT_NEAR(passage.values[k], insurer_.Ruin(starts_[k]), 1e-10);
+      EXPECT_NEAR(passage.values[k], insurer_.Ruin(starts_[k]),
+                  std::min(passage.error_estimate, 1e-10));
   }
 }
 
@@ -136,16 +138,21 @@ TEST_P(ManyScalesTest, APerpetualPutKeepsItsDigits) {
 TEST_P(ManyScalesTest, ExitKeepsItsDigits) {
   const double upper = 2 * starts_.back();
   const TwoSidedExit exit = Ok(EvaluateTwoSidedExit({levy_, 0, upper, starts_}, context_));
+  EXPECT_THAT(exit.warnings, testing::IsEmpty());
   for (size_t k = 0; k < starts_.size(); ++k) {
-    EXPECT_NEAR(exit.up[k], insurer_.W(starts_[k]) / insurer_.W(upper), 1e-10);
+    EXPECT_NEAR(exit.up[k], insurer_.W(starts_[k]) / insurer_.W(upper),
+                std::min(exit.error_estimate, 1e-10));
     EXPECT_NEAR(exit.up[k] + exit.down[k] + exit.killed[k], 1, 1e-10);
   }
 }
 
 TEST_P(ManyScalesTest, ScaleFunctionsKeepTheirDigits) {
   const ScaleFunctions scale = Ok(EvaluateScaleFunctions({levy_, starts_}, context_));
-  for (size_t k = 0; k < starts_.size(); ++k)
+  EXPECT_THAT(scale.warnings, testing::IsEmpty());
+  for (size_t k = 0; k < starts_.size(); ++k) {
     EXPECT_NEAR(scale.w[k] / insurer_.W(starts_[k]), 1, 1e-9);
+    EXPECT_NEAR(scale.w[k], insurer_.W(starts_[k]), scale.error_estimate);
+  }
 }
 
 TEST_P(ManyScalesTest, TheFactorizationGivesRuinAtOnce) {

@@ -182,9 +182,8 @@ TEST(FirstPassageTest, RefusesWhatItCannotTake) {
   EXPECT_TRUE(IsInvalid(with([](auto& r) {
                           r.model = Lattice{1.1, 0.5, 0.9, 1, 2};
                         }),
-                        "phase_type"));
-  const Levy merton{.rate = 0.1, .jumps = Jumps{1, NormalJumps{0, 0.1}}};
-  EXPECT_TRUE(IsInvalid(with([&](auto& r) { r.model = merton; }), "phase_type"));
+                        "model.lattice"));
+
   const Levy growing{.rate = -0.05, .volatility = 0.2, .log_drift = 0.01};
   EXPECT_TRUE(IsInvalid(with([&](auto& r) { r.model = growing; }), "unbounded"));
   const auto huge = with([](auto& r) { r.levels = {800}, r.starts = {801}, r.exponent = 1; });

@@ -3,9 +3,12 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "perpetua/base/status_macros.h"
+#include "perpetua/numerics/bisect.h"
 #include "perpetua/numerics/complex_functions.h"
+#include "perpetua/numerics/dense.h"
 #include "perpetua/problem/stretches.h"
 
 namespace perpetua::european {
@@ -87,9 +90,23 @@ Model Averaged(const Dynamics& dynamics, double maturity) {
 
 absl::StatusOr<TerminalLaw> TerminalLaw::Of(const Problem& problem) {
   TerminalLaw law;
-  law.maturity_ = *problem.claim.maturity;
+  law.maturity_ = *problem.claim.Expiry();
   law.power_ = problem.claim.payoff.power;
   const Dynamics& dynamics = problem.dynamics;
+  if (problem.claim.funding_period) {
+    law.expiry_rate_ = 1 / law.maturity_;
+    PERPETUA_ASSIGN_OR_RETURN(const std::vector<Stretch> stretches, StretchesOf(dynamics));
+    std::vector<double> ends = problem.Dates();
+    ends.push_back(kInfinity);
+    auto dividend = problem.timeline.dividends.begin();
+    for (double start = 0; const double end : ends) {
+      const Stretch& stretch = *std::ranges::lower_bound(stretches, end, {}, &Stretch::end);
+      law.legs_.push_back({end - std::exchange(start, end), stretch.process});
+      if (dividend != problem.timeline.dividends.end() && dividend->time == end)
+        law.legs_.back().log_drop = law.power_ * std::log1p(-dividend++->fraction);
+    }
+    return law;
+  }
   PERPETUA_ASSIGN_OR_RETURN(
       std::vector<Stretch> stretches,
       StretchesOf(MovesRegimesAlike(dynamics.model) ? Dynamics{Averaged(dynamics, law.maturity_)}
@@ -116,7 +133,19 @@ Interval TerminalLaw::Strip() const {
     strip = {std::max(strip.lower, regime.Strip().lower / power_),
              std::min(strip.upper, regime.Strip().upper / power_)};
   }
-  return strip;
+  if (expiry_rate_ == 0) return strip;
+  // The mean must also grow more slowly than expiry takes it away.
+  constexpr double kLargest = 1e12;
+  const auto is_finite = [&](double t) {
+    return std::ranges::all_of(
+        legs_, [&](const Leg& leg) { return FastestGrowth(leg, std::sinh(t)) < expiry_rate_; });
+  };
+  const auto edge = [&](double limit) {
+    return std::sinh(
+        Bisect(is_finite, {0, std::asinh(std::clamp(limit, -kLargest, kLargest))}, 50, 1e-6)
+            .inside);
+  };
+  return {edge(strip.lower), edge(strip.upper)};
 }
 
 // The reference drift is left out before it can round, so a high frequency keeps its phase.
@@ -163,30 +192,74 @@ void TerminalLaw::Propagate(GrowthOf growth, std::span<Complex> from_regimes) co
   }
 }
 
+// Within a leg the means relax toward those of a leg without end.
+template <typename GrowthOf>
+void TerminalLaw::Average(GrowthOf growth, Complex z, std::span<Complex> from_regimes) const {
+  const auto size = std::ssize(from_regimes);
+  Eigen::Map<Eigen::VectorXcd> means(from_regimes.data(), size);
+  for (auto leg = legs_.rbegin(); leg != legs_.rend(); ++leg) {
+    const bool is_last = leg == legs_.rbegin();
+    const Complex drop = leg->log_drop == 0 ? 1 : std::exp(z * leg->log_drop);
+    if (size == 1) {
+      const Complex decay = expiry_rate_ - growth(*leg, 0);
+      const Complex settled = expiry_rate_ / decay;
+      means[0] = is_last ? settled
+                         : settled + std::exp(-leg->length * decay) * (drop * means[0] - settled);
+      continue;
+    }
+    Eigen::MatrixXcd decays(size, size);
+    for (int from = 0; from < size; ++from) {
+      for (int to = 0; to < size; ++to) decays(from, to) = -leg->process.Switching(from, to);
+      decays(from, from) += expiry_rate_ - growth(*leg, from);
+    }
+    const Eigen::VectorXcd settled =
+        SolveComplex(decays, Eigen::VectorXcd::Constant(size, expiry_rate_));
+    if (is_last) {
+      means = settled;
+    } else {
+      const Eigen::VectorXcd gap = drop * means - settled;
+      means = settled + (gap + MatrixExpm1(-leg->length * decays).lazyProduct(gap));
+    }
+  }
+}
+
+double TerminalLaw::FastestGrowth(const Leg& leg, double z) const {
+  double fastest = -kInfinity;
+  for (int regime = 0; regime < regimes(); ++regime) {
+    const double growth = Growth(leg, regime, z).real();
+    fastest = std::isnan(growth) ? kInfinity : std::max(fastest, growth);
+  }
+  return fastest;
+}
+
 void TerminalLaw::Transform(Complex z, double log_unit, std::span<Complex> from_regimes) const {
+  if (expiry_rate_ > 0) {
+    Average([&](const Leg& leg, int regime) { return Growth(leg, regime, z); }, z, from_regimes);
+    for (Complex& mean : from_regimes) mean *= std::exp(-log_unit);
+    return;
+  }
   Propagate(
       [&](const Leg& leg, int regime) { return Growth(leg, regime, z) - log_unit / maturity_; },
       from_regimes);
 }
 
 double TerminalLaw::LogBound(double z) const {
-  double bound = 0;
-  for (const Leg& leg : legs_) {
-    double fastest = -kInfinity;
-    for (int regime = 0; regime < regimes(); ++regime) {
-      const double growth = Growth(leg, regime, z).real();
-      fastest = std::isnan(growth) ? kInfinity : std::max(fastest, growth);
-    }
-    bound += leg.length * fastest;
+  if (expiry_rate_ > 0) {
+    Complex mean;
+    Average([&](const Leg& leg, int) { return FastestGrowth(leg, z); }, z, {&mean, 1});
+    return mean.real() > 0 ? std::log(mean.real()) : kInfinity;
   }
+  double bound = 0;
+  for (const Leg& leg : legs_) bound += leg.length * FastestGrowth(leg, z);
   return bound;
 }
 
 std::vector<double> TerminalLaw::Discounts() const {
   std::vector<Complex> means(regimes());
-  Propagate(
-      [](const Leg& leg, int regime) { return Complex(-*leg.process[regime].discount.Constant()); },
-      means);
+  const auto growth = [](const Leg& leg, int regime) {
+    return Complex(-*leg.process[regime].discount.Constant());
+  };
+  expiry_rate_ > 0 ? Average(growth, 0, means) : Propagate(growth, means);
   std::vector<double> discounts(means.size());
   std::ranges::transform(means, discounts.begin(), [](Complex mean) { return mean.real(); });
   return discounts;
@@ -198,6 +271,7 @@ TerminalLaw::Echoes TerminalLaw::EchoesOnLine(double real_part) const {
   // A small frequency, at which the exponent's fall gives the jumps' variance.
   constexpr double kProbe = 1e-2;
   Echoes echoes;
+  if (expiry_rate_ > 0) return echoes;  // Its transform never fades first.
   for (const Regime& regime : legs_[0].process.regimes()) {
     const JumpMeasure* jumps = regime.jumps.get();
     if (jumps == nullptr || (jumps->Atoms().empty() && !jumps->AsBell())) continue;
@@ -216,7 +290,8 @@ double TerminalLaw::Work() const {
   for (const Regime& regime : legs_[0].process.regimes()) {
     work += 100 + (regime.jumps ? 40.0 * static_cast<double>(regime.jumps->Atoms().size()) : 0);
   }
-  if (regimes() > 1) work += regimes() == 2 ? 100 : 1000 + 40 * std::pow(regimes(), 3);
+  if (regimes() > 1)
+    work += regimes() == 2 && expiry_rate_ == 0 ? 100 : 1000 + 40 * std::pow(regimes(), 3);
   return work * static_cast<double>(legs_.size());
 }
 

@@ -12,7 +12,8 @@
 
 namespace perpetua::european {
 
-// The law of Y, the change in log spot^power until the maturity, under the discount D.
+// The law of Y, the change in log spot^power until the expiry, under the discount D. An everlasting
+// option's expiry is exponential.
 class TerminalLaw {
  public:
   // Requires constant discount rates and no cash dividend.
@@ -26,7 +27,9 @@ class TerminalLaw {
   // The least variance that diffusion gives Y.
   double variance() const { return variance_; }
 
-  bool IsNormal() const { return regimes() == 1 && !legs_[0].process.HasJumps(); }
+  bool IsNormal() const {
+    return regimes() == 1 && !legs_[0].process.HasJumps() && expiry_rate_ == 0;
+  }
 
   // The real z for which exp(z Y) has a mean.
   Interval Strip() const;
@@ -59,6 +62,7 @@ class TerminalLaw {
     double length;
     Process process;
     double reference_drift = 0;
+    double log_drop = 0;  // With an exponential expiry: of spot^power, by a dividend at its end.
   };
 
   std::complex<double> Growth(const Leg& leg, int regime, std::complex<double> z) const;
@@ -67,7 +71,16 @@ class TerminalLaw {
   template <typename GrowthOf>
   void Propagate(GrowthOf growth, std::span<std::complex<double>> from_regimes) const;
 
+  // The same for an exponential expiry, with a factor drop^z for each dividend until then. The
+  // regimes may be taken for one.
+  template <typename GrowthOf>
+  void Average(GrowthOf growth, std::complex<double> z,
+               std::span<std::complex<double>> from_regimes) const;
+
+  double FastestGrowth(const Leg& leg, double z) const;
+
   std::vector<Leg> legs_;
+  double expiry_rate_ = 0;
   double maturity_ = 0;
   double power_ = 1;
   double center_ = 0;

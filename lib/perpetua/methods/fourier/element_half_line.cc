@@ -94,8 +94,8 @@ class ElementHalfLine final : public HalfLine {
     process().AddToKey(setup_.source, key);
     key.Add(setup_.growth).Add(tolerance_);
     const auto compute = [&] {
-      auto kernel =
-          std::make_shared<const JumpKernel>(process().jumps, process().direction, setup_.growth);
+      auto kernel = std::make_shared<const JumpKernel>(process().jumps, process().direction,
+                                                       Interval{setup_.growth, setup_.growth});
       Prepare(*kernel);
       std::vector<double> breaks = FirstBreaks(process(), *kernel, tail_rate_, tolerance_);
       return ElementSystem::Make(process(), std::move(kernel), std::move(breaks), nullptr, context);
@@ -167,7 +167,7 @@ class ElementHalfLine final : public HalfLine {
           errors[i] > std::max(target, 1e-3 * worst) || (for_gammas && HasRoughGamma(value[i]));
       const Interval panel = value[i].domain;
       if (rough && panel.Width() > 1e-10 * panel.upper)
-        breaks.push_back(SplitPoint(value[i], kinks));
+        breaks.push_back(SplitPoint({value[i].domain, value[i].modes}, kinks));
     }
     if (breaks.size() == system_->breaks().size()) return false;
     std::ranges::sort(breaks);

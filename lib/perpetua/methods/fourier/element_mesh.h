@@ -4,7 +4,6 @@
 #include <vector>
 
 #include "perpetua/methods/fourier/oriented_process.h"
-#include "perpetua/methods/fourier/profile.h"
 #include "perpetua/model/jump_kernel.h"
 #include "perpetua/model/jump_kinks.h"
 
@@ -21,9 +20,6 @@ std::vector<double> FirstBreaks(const OrientedProcess& process, const JumpKernel
 
 // Adds breaks up to `end`. Panels must resolve a value that grows, or the scheme is not stable.
 void ExtendBreaks(double end, double tail_rate, std::vector<double>& breaks);
-
-// Where to cut a panel whose polynomial is too rough.
-double SplitPoint(const Segment& panel, const std::vector<Kink>& kinks);
 
 }  // namespace perpetua::fourier
 

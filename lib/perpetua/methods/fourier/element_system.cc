@@ -7,13 +7,6 @@
 #include "perpetua/base/status_macros.h"
 
 namespace perpetua::fourier {
-namespace {
-
-// Over twice the constant that bounds a panel's end slope by its mean square slope.
-constexpr double kPenalty = 400;
-constexpr double kProductWork = 600;
-
-}  // namespace
 
 ElementSystem::ElementSystem(const OrientedProcess& process,
                              std::shared_ptr<const JumpKernel> kernel, std::vector<double> breaks)
@@ -22,27 +15,19 @@ ElementSystem::ElementSystem(const OrientedProcess& process,
       breaks_(std::move(breaks)),
       couplings_(size() * size()),
       local_(size()),
-      factors_(size() * size()) {}
+      factors_(size()) {}
 
 absl::StatusOr<std::shared_ptr<const ElementSystem>> ElementSystem::Make(
     const OrientedProcess& process, std::shared_ptr<const JumpKernel> kernel,
     std::vector<double> breaks, const ElementSystem* coarser, Context& context) {
   ElementSystem system(process, std::move(kernel), std::move(breaks));
+  const double spent_before = context.spent;
   PERPETUA_RETURN_IF_ERROR(system.AddJumps(coarser, context));
-  for (int i = 0; i < system.size(); ++i) system.AddPanelTerms(i);
-  for (int i = 0; i <= system.size(); ++i) system.AddBreakTerms(i);
+  for (int i = 0; i < system.size(); ++i) system.AddLocalTerms(i);
   system.Combine();
-  PERPETUA_RETURN_IF_ERROR(system.Factorize(context));
+  PERPETUA_RETURN_IF_ERROR(system.factors_.Factorize(context));
+  system.work_ = context.spent - spent_before;
   return std::make_shared<const ElementSystem>(std::move(system));
-}
-
-ModeMatrix& ElementSystem::Block(int row, int column) {
-  std::unique_ptr<ModeMatrix>& block = factors_[row * size() + column];
-  if (!block) {
-    block = std::make_unique<ModeMatrix>();
-    ++blocks_;
-  }
-  return *block;
 }
 
 absl::Status ElementSystem::AddJumps(const ElementSystem* coarser, Context& context) {
@@ -62,60 +47,32 @@ absl::Status ElementSystem::AddJumps(const ElementSystem* coarser, Context& cont
         coupling = std::make_shared<const ModeMatrix>(*fresh);
       }
     }
-    work_ += work;
     PERPETUA_RETURN_IF_ERROR(context.Spend(work));
   }
   return absl::OkStatus();
 }
 
-// The integral of diffusion v' w' - drift v' w + (rate + intensity) v w.
-void ElementSystem::AddPanelTerms(int i) {
-  const double width = Panel(i).Width();
-  ModeMatrix& block = local_[i][1];
-  for (int m = 0; m < kModes; ++m) {
-    block[m][m] += (process_.rate + kernel_->Intensity()) * width / (2 * m + 1);
-    for (int n = 0; n < kModes; ++n) {
-      const int lower = std::min(m, n);
-      if ((m + n) % 2 == 0) {
-        block[m][n] += process_.diffusion * 2 * lower * (lower + 1) / width;
-      } else if (n > m) {
-        block[m][n] -= 2 * process_.drift;
-      }
-    }
-  }
+BreakForm ElementSystem::FormAt(int i) const {
+  return {breaks_[std::min(i + 1, size())] - breaks_[std::max(i - 1, 0)], process_.diffusion,
+          process_.drift};
 }
 
-// With [v] the step across break i and {v'} the slopes' mean, weighted by width:
-//   diffusion ({v'} [w] + {w'} [v] + penalty [v] [w]) - drift [v] w(the side that drifts into it).
-void ElementSystem::AddBreakTerms(int i) {
-  const int first = std::max(i - 1, 0);
-  const int last = std::min(i, size() - 1);
-  const double span = breaks_[last + 1] - breaks_[first];
-  const double diffusion = process_.diffusion / span;
-  for (int test = first; test <= last; ++test) {
-    const double end = test < i ? 1 : -1;  // Which end of the panel is at the break.
-    const double inflow = std::max(0.0, end * process_.drift);
-    for (int trial = first; trial <= last; ++trial) {
-      const double trial_end = trial < i ? 1 : -1;
-      ModeMatrix& block = local_[test][1 + trial - test];
-      AddOuterProduct(-end * diffusion, EndValues(end), EndSlopes(trial_end, 1), block);
-      AddOuterProduct(-trial_end * diffusion, EndSlopes(end, 1), EndValues(trial_end), block);
-      AddOuterProduct(end * trial_end * (kPenalty * diffusion + inflow), EndValues(end),
-                      EndValues(trial_end), block);
-    }
+void ElementSystem::AddLocalTerms(int i) {
+  const double width = Panel(i).Width();
+  ModeMatrix& own = local_[i][1] = PanelForm(process_.diffusion, process_.drift, width);
+  AddMultiple(process_.rate + kernel_->Intensity(), Mass(width), own);
+  for (const int end : {-1, 1}) {
+    const BreakForm form = FormAt(end > 0 ? i + 1 : i);
+    AddMultiple(1, form.Block(end, end), own);
+    local_[i][1 + end] = form.Block(end, -end);
   }
 }
 
 void ElementSystem::Combine() {
-  const auto add = [](double scale, const ModeMatrix& part, ModeMatrix& sum) {
-    for (int m = 0; m < kModes; ++m) {
-      for (int n = 0; n < kModes; ++n) sum[m][n] += scale * part[m][n];
-    }
-  };
   for (int i = 0; i < size(); ++i) {
     for (int j = 0; j < size(); ++j) {
-      if (const auto& coupling = couplings_[i * size() + j]) add(-1, *coupling, Block(i, j));
-      if (std::abs(i - j) <= 1) add(1, local_[i][1 + j - i], Block(i, j));
+      if (const auto& coupling = couplings_[i * size() + j]) factors_.Add(i, j, -1, *coupling);
+      if (std::abs(i - j) <= 1) factors_.Add(i, j, 1, local_[i][1 + j - i]);
     }
   }
 }
@@ -140,64 +97,19 @@ void ElementSystem::SubtractImage(const std::vector<Modes>& values, std::array<d
 }
 
 void ElementSystem::AddEndValue(double side, double value, std::vector<Modes>& load) const {
-  const int i = side < 0 ? 0 : size() - 1;
-  const double diffusion = process_.diffusion / Panel(i).Width();
-  const double pull = kPenalty * diffusion + std::max(0.0, side * process_.drift);
-  const Modes values = EndValues(side);
-  const Modes slopes = EndSlopes(side, 1);
-  for (int m = 0; m < kModes; ++m) {
-    load[i][m] += value * (pull * values[m] - side * diffusion * slopes[m]);
-  }
+  AddMultiple(value, FormAt(side < 0 ? 0 : size()).Load(side),
+              side < 0 ? load.front() : load.back());
 }
 
 double ElementSystem::StartSlope(const Modes& modes, double value) const {
-  const double width = Panel(0).Width();
-  const double pull = kPenalty / width + std::max(0.0, -process_.drift) / process_.diffusion;
-  return Dot(modes, EndSlopes(-1, width)) + pull * (Dot(modes, EndValues(-1)) - value);
-}
-
-// Each leading set of panels is a well-posed problem of its own, so blocks need no pivoting.
-absl::Status ElementSystem::Factorize(Context& context) {
-  const int n = size();
-  for (int k = 0; k < n; ++k) {
-    ModeMatrix& pivot = Block(k, k);
-    pivot = Inverse(pivot);
-    double work = 4 * kProductWork;
-    for (int i = k + 1; i < n; ++i) {
-      if (!factors_[i * n + k]) continue;
-      ModeMatrix multiplier{};
-      AddProduct(1, Block(i, k), pivot, multiplier);
-      Block(i, k) = multiplier;
-      for (int j = k + 1; j < n; ++j) {
-        if (!factors_[k * n + j]) continue;
-        AddProduct(-1, multiplier, Block(k, j), Block(i, j));
-        work += kProductWork;
-      }
-    }
-    work_ += work;
-    PERPETUA_RETURN_IF_ERROR(context.Spend(work));
-  }
-  return absl::OkStatus();
-}
-
-std::vector<Modes> ElementSystem::Solve(std::vector<Modes> load) const {
-  const int n = size();
-  const auto subtract = [&](int i, int j) {
-    if (factors_[i * n + j]) AddProduct(-1, *factors_[i * n + j], load[j], load[i]);
-  };
-  for (int i = 0; i < n; ++i) {
-    for (int j = 0; j < i; ++j) subtract(i, j);
-  }
-  for (int i = n - 1; i >= 0; --i) {
-    for (int j = i + 1; j < n; ++j) subtract(i, j);
-    AddProduct(1, *factors_[i * n + i], std::exchange(load[i], {}), load[i]);
-  }
-  return load;
+  return Dot(modes, EndSlopes(-1, Panel(0).Width())) +
+         FormAt(0).Pull(-1) / process_.diffusion * (Dot(modes, EndValues(-1)) - value);
 }
 
 size_t ElementSystem::Bytes() const {
-  return sizeof(*this) + kernel_->Bytes() + (2 * blocks_ + 3 * size()) * sizeof(ModeMatrix) +
-         factors_.size() * (sizeof(factors_[0]) + sizeof(couplings_[0]));
+  // The couplings are no more than the factors.
+  return sizeof(*this) + kernel_->Bytes() + 2 * factors_.HeapBytes() +
+         local_.size() * sizeof(local_[0]) + couplings_.size() * sizeof(couplings_[0]);
 }
 
 }  // namespace perpetua::fourier

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -10,14 +11,13 @@
 #include "perpetua/cache/value.h"
 #include "perpetua/methods/fourier/oriented_process.h"
 #include "perpetua/model/jump_kernel.h"
-#include "perpetua/numerics/legendre_panel.h"
+#include "perpetua/numerics/block_matrix.h"
+#include "perpetua/numerics/galerkin.h"
 
 namespace perpetua::fourier {
 
 // The operator rate - generator on an interval, by discontinuous Galerkin elements, factorized.
-// Jumps are integrated exactly, the drift is upwinded, and the diffusion has an interior penalty.
-// So the scheme is stable however the panels compare with the jumps, and as the volatility
-// vanishes.
+// Jumps are integrated exactly, so the scheme is stable however the panels compare with them.
 class ElementSystem final : public CacheValue {
  public:
   // `breaks` rise. `coarser` may be null; what it shares with the new system is not recomputed.
@@ -32,7 +32,7 @@ class ElementSystem final : public CacheValue {
 
   // What Make() spent, and what Solve() costs.
   double work() const { return work_; }
-  double SolveWork() const { return 70.0 * blocks_; }
+  double SolveWork() const { return factors_.SolveWork(); }
 
   // Adds to `load` the effect of `value` just beyond the lower (side = -1) or upper (1) end.
   void AddEndValue(double side, double value, std::vector<Modes>& load) const;
@@ -42,7 +42,9 @@ class ElementSystem final : public CacheValue {
   double StartSlope(const Modes& modes, double value) const;
 
   // The solution on each panel. The load is the integral of the source against each polynomial.
-  std::vector<Modes> Solve(std::vector<Modes> load) const;
+  std::vector<Modes> Solve(std::vector<Modes> load) const {
+    return factors_.Solve(std::move(load));
+  }
 
   // Subtracts from `load` the operator applied to `values`, with `ends` just beyond the two ends.
   // `escapes` is the load of a constant 1 outside the interval. Each row takes out its own panel's
@@ -56,23 +58,19 @@ class ElementSystem final : public CacheValue {
   ElementSystem(const OrientedProcess& process, std::shared_ptr<const JumpKernel> kernel,
                 std::vector<double> breaks);
 
-  ModeMatrix& Block(int row, int column);  // Made on first use.
+  BreakForm FormAt(int i) const;  // At break i.
   absl::Status AddJumps(const ElementSystem* coarser, Context& context);
-  void AddPanelTerms(int i);
-  void AddBreakTerms(int i);
+  void AddLocalTerms(int i);
   void Combine();
-  absl::Status Factorize(Context& context);
 
   OrientedProcess process_;
   std::shared_ptr<const JumpKernel> kernel_;
   std::vector<double> breaks_;
-  // Square arrays of blocks, by rows. Null is 0.
+  // A square array of blocks, by rows. Null is 0.
   std::vector<std::shared_ptr<const ModeMatrix>> couplings_;
   // The terms without jumps: for each row, the blocks before, on and after the diagonal.
   std::vector<std::array<ModeMatrix, 3>> local_;
-  // The matrix, and then its LU factors with the diagonal blocks inverted.
-  std::vector<std::unique_ptr<ModeMatrix>> factors_;
-  int blocks_ = 0;
+  BlockMatrix factors_;
   double work_ = 0;
 };
 

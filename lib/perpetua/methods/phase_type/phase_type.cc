@@ -11,9 +11,9 @@
 #include "perpetua/methods/phase_type/boundary_search.h"
 #include "perpetua/methods/phase_type/concave_discount.h"
 #include "perpetua/methods/phase_type/kou.h"
-#include "perpetua/methods/phase_type/policy.h"
 #include "perpetua/methods/phase_type/region_search.h"
 #include "perpetua/methods/phase_type/rounding.h"
+#include "perpetua/methods/policy.h"
 
 namespace perpetua {
 namespace {
@@ -43,12 +43,6 @@ double RootRounding(const Terrain& terrain, const Policy& policy) {
     }
   }
   return 1e-13 / std::max(narrowest, 1e-7);
-}
-
-// Between thresholds that tie to rounding, a polynomial would be noise. The next piece serves
-// there.
-bool IsSliver(Interval domain) {
-  return domain.Width() < 1e-12 * std::max(1.0, std::abs(domain.lower));
 }
 
 // The solver holds a rate that rises without bound, once it is overwhelming. Deep in the money, a

@@ -1,15 +1,13 @@
 #include "perpetua/methods/phase_type/region_search.h"
 
 #include <algorithm>
-#include <boost/math/tools/minima.hpp>
 #include <cmath>
-#include <cstdint>
 #include <functional>
 #include <utility>
 #include <vector>
 
 #include "perpetua/base/status_macros.h"
-#include "perpetua/numerics/bisect.h"
+#include "perpetua/numerics/interval_sets.h"
 
 namespace perpetua {
 namespace {
@@ -40,49 +38,6 @@ std::vector<double> SamplePoints(const Terrain& terrain, const Mesh& mesh,
   return points;
 }
 
-// The parts of `domain` in which `excess` is positive, found from the `points` inside it. A part
-// that holds the first or last point runs to that end of the domain.
-std::vector<Interval> PositiveParts(const Function& excess, Interval domain,
-                                    const std::vector<double>& points) {
-  std::vector<std::pair<double, double>> samples;
-  const auto add = [&](double x) { samples.emplace_back(x, excess(x)); };
-  const double margin = std::min(1e-9, 0.25 * domain.Width());
-  if (std::isfinite(domain.lower)) add(domain.lower + margin);
-  for (const double x : points) {
-    if (domain.lower + margin < x && x < domain.upper - margin) add(x);
-  }
-  if (std::isfinite(domain.upper)) add(domain.upper - margin);
-
-  // A peak between samples may be positive though none of them is.
-  for (size_t k = 1; k + 1 < samples.size(); ++k) {
-    const double peak = samples[k].second;
-    const double low = std::min(samples[k - 1].second, samples[k + 1].second);
-    if (peak > 0 || peak < std::max(samples[k - 1].second, samples[k + 1].second) ||
-        peak + 2 * (peak - low) < 0) {
-      continue;
-    }
-    const double start = samples[k - 1].first;
-    const double width = samples[k + 1].first - start;
-    std::uintmax_t iterations = 20;
-    const auto [share, least] = boost::math::tools::brent_find_minima(
-        [&](double t) { return -excess(start + t * width); }, 0.0, 1.0, 20, iterations);
-    if (least < 0) samples[k] = {start + share * width, -least};
-  }
-
-  const auto edge = [&](size_t inside, size_t outside) {
-    const auto gains = [&](double x) { return excess(x) > 0; };
-    return Bisect(gains, {samples[inside].first, samples[outside].first}, 10).inside;
-  };
-  std::vector<Interval> parts;
-  for (size_t k = 0; k < samples.size(); ++k) {
-    if (!(samples[k].second > 0)) continue;
-    const double lower = k == 0 ? domain.lower : edge(k, k - 1);
-    while (k + 1 < samples.size() && samples[k + 1].second > 0) ++k;
-    parts.push_back({lower, k + 1 == samples.size() ? domain.upper : edge(k, k + 1)});
-  }
-  return parts;
-}
-
 class RegionSearch {
  public:
   RegionSearch(const Terrain& terrain, const RuleSolver& solver, const StoppedValue& value,
@@ -111,15 +66,7 @@ class RegionSearch {
     }
     AddWhereWaitingLoses(regime, {start, in_the_money.upper}, improved);
 
-    std::ranges::sort(improved, {}, [](Interval i) { return std::pair(i.lower, i.upper); });
-    std::vector<Interval> joined;
-    for (const Interval& region : improved) {
-      if (!joined.empty() && region.lower <= joined.back().upper) {
-        joined.back().upper = std::max(joined.back().upper, region.upper);
-      } else {
-        joined.push_back(region);
-      }
-    }
+    std::vector<Interval> joined = UnionOf(std::move(improved));
     HideDeepStop(regime, joined);
     return joined;
   }

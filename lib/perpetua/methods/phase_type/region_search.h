@@ -5,7 +5,7 @@
 #include "perpetua/cache/context.h"
 #include "perpetua/fluctuation/rule_solver.h"
 #include "perpetua/fluctuation/stopped_value.h"
-#include "perpetua/methods/phase_type/policy.h"
+#include "perpetua/methods/policy.h"
 
 namespace perpetua {
 

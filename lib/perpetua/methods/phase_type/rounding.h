@@ -4,7 +4,7 @@
 #include "absl/status/statusor.h"
 #include "perpetua/cache/context.h"
 #include "perpetua/fluctuation/rule_solver.h"
-#include "perpetua/methods/phase_type/policy.h"
+#include "perpetua/methods/policy.h"
 
 namespace perpetua {
 

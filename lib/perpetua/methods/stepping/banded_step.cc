@@ -165,7 +165,8 @@ class BandedStep final : public ImplicitStep {
       if (!pinned_[i] || pinned_[i - regimes_] == pinned_[i + regimes_]) continue;
       const int side = pinned_[i - regimes_] ? regimes_ : -regimes_;
       const double y = setting_.mesh.nodes()[setting_.Place(i / regimes_)];
-      if (setting_.leg.motions[i % regimes_].variance == 0 || y == setting_.setting.payoff.Kink())
+      if (setting_.leg.motions[i % regimes_].variance == 0 || y == setting_.setting.payoff.Kink() ||
+          std::max(rates_[i - side], rates_[i + side]) == kHoldingRate)
         continue;
       const int waiting = i + side;
       const double back = Entry(waiting, i);

@@ -33,9 +33,10 @@ void AddEndErrors(const Setting& setting, std::span<const double> nodes,
   const size_t top = nodes.size() - 1;
   const double margin = EndMargin(setting);
   const double growth = setting.payoff.Grows() ? 1 : 0;
-  const double low = setting.has_linear_ends ? 0 : std::abs(values[1] - values[0]);
+  const double low =
+      setting.has_linear_ends || !setting.IsAlive(nodes[1]) ? 0 : std::abs(values[1] - values[0]);
   const double high =
-      setting.has_linear_ends && growth > 0
+      (setting.has_linear_ends && growth > 0) || !setting.IsAlive(nodes[top - 1])
           ? 0
           : std::abs(values[top - 1] -
                      values[top] * std::exp(growth * (nodes[top - 1] - nodes[top])));
@@ -68,14 +69,26 @@ bool HasLowOrder(const Setting& setting) {
   return false;
 }
 
+// Without a diffusion, no mesh resolves the value right beside a corner. The error there is
+// reported, and does not ask for a finer plan.
+bool IsAtSingularity(const Setting& setting, double y) {
+  constexpr double kReach = 3e-4;
+  const auto is_near = [&](double corner) { return std::abs(y - corner) < kReach * setting.power; };
+  return std::ranges::any_of(setting.corners, is_near) &&
+         std::ranges::count(setting.legs.back().motions, 0.0, &Motion::variance) > 0;
+}
+
 void MeasureErrors(const Setting& setting, Estimate& estimate) {
   const std::span<const double> nodes = estimate.level.mesh.nodes();
   std::vector<double> values(nodes.size());
   std::vector<double> changes(nodes.size());
   const bool is_low = HasLowOrder(setting);
-  double of_phases = 0;
+  double of_all_levels = 0;
   for (const RegimeJumps& jumps : setting.jumps)
-    of_phases = std::max(of_phases, setting.HasPhases() ? jumps.phases->error : 0);
+    of_all_levels = std::max(of_all_levels, setting.HasPhases() ? jumps.phases->error : 0);
+  // A tail that met its own tolerance has its share of this one.
+  if (setting.tail != nullptr && setting.tail->summary().absolute_error > setting.tolerance)
+    of_all_levels += setting.tail->summary().absolute_error;
   for (size_t regime = 0; regime < estimate.rough.size(); ++regime) {
     estimate.level.slice.profiles[regime].Sample(nodes, values);
     estimate.rough[regime].Sample(nodes, changes);
@@ -86,9 +99,10 @@ void MeasureErrors(const Setting& setting, Estimate& estimate) {
           is_low ||
           stopped[std::max<ptrdiff_t>(static_cast<ptrdiff_t>(node) - kThresholdNodes, 0)] ||
           stopped[std::min(node + kThresholdNodes, nodes.size() - 1)];
-      errors[node] =
-          (is_beside ? kThresholdSafety : 1) * std::abs(values[node] - changes[node]) + of_phases;
-      if (std::abs(nodes[node]) < kNear)
+      errors[node] = (is_beside ? kThresholdSafety : 1) * std::abs(values[node] - changes[node]) +
+                     of_all_levels;
+      if (!setting.IsAlive(nodes[node])) errors[node] = 0;
+      if (std::abs(nodes[node]) < kNear && !IsAtSingularity(setting, nodes[node]))
         estimate.worst = std::max(estimate.worst, Scaled(errors[node], values[node]));
     }
     AddEndErrors(setting, nodes, values, errors);

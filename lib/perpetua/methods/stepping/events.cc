@@ -21,6 +21,14 @@ void RaiseToPayoff(const Payoff& payoff, std::span<const double> points, std::sp
   }
 }
 
+void KnockOut(const Setting& setting, std::span<const double> points, std::span<double> values) {
+  for (size_t i = 0; i < points.size() && setting.HasEdges(); ++i) {
+    const bool is_hit = points[i] >= setting.alive.upper ||
+                        (points[i] <= setting.alive.lower && setting.alive.lower > -kInfinity);
+    if (is_hit) values[i] = setting.rebate;
+  }
+}
+
 void SampleTail(const Setting& setting, int regime, std::span<const double> points,
                 std::span<double> values) {
   // As good as a spot of 0, and still within the range of exp.
@@ -33,7 +41,8 @@ void SampleTail(const Setting& setting, int regime, std::span<const double> poin
       regime, moneyness,
       {values, std::span(unused).first(points.size()), std::span(unused).last(points.size())});
   for (size_t i = 0; i < points.size(); ++i) {
-    if (Holds(setting.tail->Regions(regime), moneyness[i])) values[i] = 0;
+    if (Holds(setting.tail->Regions(regime), moneyness[i]))
+      values[i] = setting.payoff.At(points[i]).value;
   }
 }
 
@@ -77,9 +86,11 @@ ValueBefore::ValueBefore(const Setting& setting, const Events& events, const Sli
     FindRegions(Stage::kAfter, regime);
   }
   if (events.dividend) {
+    AddCorners(Stage::kExercisedAfter);
     for (Kink& kink : kinks_) {
       const double squeeze = Squeeze(kink.position);
-      kink = {Undropped(kink.position), kink.strength / squeeze, kink.bend / (squeeze * squeeze)};
+      kink = {Undropped(kink.position), kink.strength / squeeze, kink.bend / (squeeze * squeeze),
+              kink.step};
     }
     if (events.dividend->amount > 0) {
       const double position = Undropped(-kInfinity);
@@ -92,7 +103,30 @@ ValueBefore::ValueBefore(const Setting& setting, const Events& events, const Sli
   for (int regime = 0; events.exercise_before && regime < setting.regimes(); ++regime) {
     FindRegions(Stage::kDropped, regime);
   }
+  AddCorners(Stage::kExercisedBefore);
+  if (setting.HasEdges()) {
+    const auto is_beyond = [&](const Kink& kink) { return !setting.alive.Contains(kink.position); };
+    kinks_.erase(std::remove_if(kinks_.begin(), kinks_.end(), is_beyond), kinks_.end());
+  }
   std::ranges::sort(kinks_, {}, &Kink::position);
+}
+
+// Each is judged by the values a little way to either side, beyond any thin layer.
+void ValueBefore::AddCorners(Stage stage) {
+  constexpr double kReach = 1e-3;
+  for (const double y : setting_.corners) {
+    Kink kink{y, 0};
+    for (int regime = 0; regime < setting_.regimes(); ++regime) {
+      const std::array<double, 4> points = {y - 2 * kReach, y - kReach, y + kReach, y + 2 * kReach};
+      std::array<double, 4> values{};
+      SampleAt(stage, regime, points, values);
+      kink.strength =
+          std::max(kink.strength, std::abs(values[3] - values[2] - values[1] + values[0]) / kReach);
+      kink.step =
+          std::max(kink.step, std::abs(2 * (values[2] - values[1]) - values[3] + values[0]));
+    }
+    kinks_.push_back(kink);
+  }
 }
 
 double ValueBefore::Squeeze(double y) const {
@@ -132,11 +166,15 @@ void ValueBefore::SampleAt(Stage stage, int regime, std::span<const double> poin
   } else {
     std::ranges::fill(values, 0);
   }
-  if (after_.profiles.empty() || (stage >= Stage::kExercisedAfter && events_.exercise_after)) {
+  const bool has_choice = setting_.rule.empty() && setting_.funding_rate == 0;
+  if ((after_.profiles.empty() && has_choice) ||
+      (stage >= Stage::kExercisedAfter && events_.exercise_after)) {
     RaiseToPayoff(setting_.payoff, later, values);
   }
+  KnockOut(setting_, later, values);
   if (stage == Stage::kExercisedBefore && events_.exercise_before)
     RaiseToPayoff(setting_.payoff, points, values);
+  KnockOut(setting_, points, values);
 }
 
 double ValueBefore::ValueAt(Stage stage, int regime, double y) const {
@@ -150,6 +188,7 @@ double ValueBefore::ValueAt(Stage stage, int regime, double y) const {
 void ValueBefore::FindRegions(Stage waiting, int regime) {
   constexpr double kTie = 1e-13;
   constexpr double kRootShare = 1e-9;
+  constexpr double kBesideBarrier = 1e-12;
   const Payoff& payoff = setting_.payoff;
   const double side = payoff.Sign();
   std::vector<double> probes = after_.profiles.empty()
@@ -159,6 +198,11 @@ void ValueBefore::FindRegions(Stage waiting, int regime) {
   std::erase_if(probes, [&](double y) { return side * y <= 0; });
   probes.push_back(0);
   if (payoff.IsCapped()) probes.push_back(payoff.Kink());
+  for (const double corner : setting_.corners) {
+    if (side * corner > 0)
+      probes.insert(probes.end(), {corner - kBesideBarrier, corner + kBesideBarrier});
+  }
+  std::erase_if(probes, [&](double y) { return !setting_.IsAlive(y); });
   std::ranges::sort(probes);
   std::vector<double> values(probes.size());
   std::vector<double> gains(probes.size(), -kInfinity);

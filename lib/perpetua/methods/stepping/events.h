@@ -46,6 +46,7 @@ class ValueBefore {
                 std::span<double> values) const;
   double ValueAt(Stage stage, int regime, double y) const;
   void FindRegions(Stage waiting, int regime);
+  void AddCorners(Stage stage);
 
   const Setting& setting_;
   const Events& events_;

@@ -6,10 +6,13 @@
 namespace perpetua::stepping {
 
 int StepSetting::CappedPlaces() const {
-  if (!setting.takes_cap || !leg.may_exercise) return 0;
-  const double kink = setting.payoff.Kink();
-  return static_cast<int>(std::ranges::count_if(
-      mesh.nodes(), [&](double y) { return setting.payoff.Sign() * (y - kink) >= 0; }));
+  if (!leg.may_exercise || (!setting.takes_cap && !setting.HasEdges())) return 0;
+  const double sign = setting.payoff.Sign();
+  const auto [outer, inner] = std::minmax({sign * setting.alive.lower, sign * setting.alive.upper});
+  const double start = setting.takes_cap ? std::min(sign * setting.payoff.Kink(), inner) : inner;
+  return static_cast<int>(std::ranges::count_if(mesh.nodes(), [&, outer = outer](double y) {
+    return sign * y >= start && sign * y > outer;
+  }));
 }
 
 Smoothed SmoothThreshold(std::span<const double> gains, int waits, int pinned) {

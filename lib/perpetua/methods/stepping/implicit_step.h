@@ -1,6 +1,7 @@
 #ifndef PERPETUA_METHODS_STEPPING_IMPLICIT_STEP_H_
 #define PERPETUA_METHODS_STEPPING_IMPLICIT_STEP_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
 #include <span>
@@ -21,6 +22,10 @@ namespace perpetua::stepping {
 // A plan is run with its cells and steps parted into 1, 2 and this many.
 inline constexpr int kFinestLevel = 4;
 
+// A node that a barrier or a rule holds has this discount rate, and earns it on the value at which
+// it is held. So every kind of step solves for it as for any other.
+inline constexpr double kHoldingRate = 1e80;
+
 // The generator of one leg on one mesh. Its unknowns are ordered by node, from deep in the money,
 // and then by regime.
 struct StepSetting {
@@ -32,15 +37,21 @@ struct StepSetting {
   }
 
   // The discount rate there, less the offset, `elapsed` years back from the leg's end.
+
   double RateAt(int regime, int place, double elapsed) const {
     const int node = Place(place);
+    if (setting.HasEdges() && setting.HeldAt(leg, regime, mesh.nodes()[node])) return kHoldingRate;
     return setting.RateAt(leg, regime,
                           node == 0 ? -kInfinity : mesh.nodes()[node] - speed * elapsed) -
            rate_offset;
   }
 
-  // So many of the first places are known to stop. Beside a cap's kink the spline overshoots, which
-  // would pass for a gain from waiting.
+  bool IsCorner(int node) const {
+    return std::ranges::binary_search(setting.corners, mesh.nodes()[node]);
+  }
+
+  // So many of the first places are known to stop, or are beyond a barrier. Beside a cap's kink the
+  // spline overshoots, which would pass for a gain from waiting.
   int CappedPlaces() const;
 
   const Setting& setting;

@@ -23,7 +23,8 @@ std::vector<Parabola> ParabolasOf(const StepSetting& setting, int regime, bool u
     const double below = mesh.Width(node - 1);
     const double above = mesh.Width(node);
     const auto [shorter, longer] = std::minmax(below, above);
-    if (shorter * setting.level < kResolved * jumps.length || longer > kMostRatio * shorter)
+    if (shorter * setting.level < kResolved * jumps.length || longer > kMostRatio * shorter ||
+        setting.IsCorner(node - 1) || setting.IsCorner(node) || setting.IsCorner(node + 1))
       continue;
     const double inverse = 1 / (below * above * (below + above));
     parabolas[node] = {below, above, above * inverse, below * inverse};
@@ -75,7 +76,7 @@ void LocalRow::LeanUpwind(int regime, bool upwind) {
   AddCurvature(node_, moved);
   const int ahead = node_ + side;
   // Beside a much shorter cell, that node's weights would outweigh this one's.
-  if (!upwind && ahead > 1 && ahead < mesh_.size() - 2) {
+  if (!upwind && ahead > 1 && ahead < mesh_.size() - 2 && !setting_.IsCorner(ahead)) {
     AddCurvature(ahead, -moved * std::min(1.0, 2 * mesh_.Mass(ahead) / mesh_.Mass(node_)));
   }
 }

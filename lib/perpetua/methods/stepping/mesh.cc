@@ -135,7 +135,9 @@ void Mesh::PinNodes(const Pins& pins) {
     const int last = kink_nodes_.empty() ? 0 : kink_nodes_.back();
     int node = static_cast<int>(std::ranges::lower_bound(nodes_, kink) - nodes_.begin());
     if (last > 0 && kink - nodes_[last] < std::max(pins.least_gap * Width(last), kLeastCell)) {
-      if (kink == pins.exact) nodes_[last] = kink;
+      // Of two exact ones, the earlier in their list wins.
+      if (std::ranges::find(pins.exact, kink) < std::ranges::find(pins.exact, nodes_[last]))
+        nodes_[last] = kink;
       continue;
     }
     if (kink - nodes_[node - 1] < nodes_[node] - kink) --node;

@@ -37,7 +37,7 @@ class Mesh {
   struct Pins {
     std::span<const double> kinks;  // Rising.
     double least_gap;               // Kinks within this share of a cell take one node,
-    double exact;                   // which is here if this is one of them.
+    std::span<const double> exact;  // which lies on one of these if it can.
   };
 
   // Parts each cell of `base` into `level`, smoothly, and then puts a node on each kink.

@@ -7,6 +7,8 @@
 #include <optional>
 #include <utility>
 
+#include "perpetua/numerics/interval_sets.h"
+
 namespace perpetua::stepping {
 namespace {
 
@@ -54,6 +56,7 @@ constexpr double kSlightTravel = 0.5;
 
 // No kink is resolved more finely than this.
 constexpr double kLeastWidth = 1e-6;
+constexpr double kLeastStepWidth = 1e-3;  // Nor does a step count as steeper than over this.
 constexpr double kLeastRateWidth = 0.01;  // Nor a corner in the discount rate than this.
 
 // A kink that drifts across a mesh is given at most this many cells on its way, at a scale of 1.
@@ -66,6 +69,7 @@ constexpr double kMergingWidth = 2;
 // of it.
 constexpr double kMostNodes = 150;
 constexpr double kMostNodesWithJumps = 30;
+constexpr size_t kNodesPerEdge = 40;  // More, at any scale.
 
 // How fast a regime carries a feature of this width. Jumps that are short beside it act as a drift.
 double VelocityOf(const Setting& setting, const Leg& leg, int regime, double width) {
@@ -109,7 +113,7 @@ Planner::Planner(const Setting& setting, const Fineness& fineness)
 // value is held to a share of itself far in the money.
 double Planner::StrengthOf(const Kink& kink, double width) const {
   const double size = setting_.payoff.Grows() ? std::exp(std::max(kink.position, 0.0)) : 1;
-  return (kink.strength + kink.bend * width) / size;
+  return (kink.step / std::max(width, kLeastStepWidth) + kink.strength + kink.bend * width) / size;
 }
 
 double Planner::WidenedIn(int regime, const Leg& leg, double width, double age) const {
@@ -175,6 +179,7 @@ void Planner::ChooseFrame(const Leg& leg, LegPlan& plan) const {
           kMostDeviations * std::sqrt(setting_.jumps[0].variance * horizon)) {
     plan.frame = LegPlan::Frame::kDrift;
   }
+  if (setting_.HasEdges()) plan.frame = LegPlan::Frame::kFixed;
   plan.keeps_kinks = plan.Speed(leg) == motion.drift && Widened(leg, 0, 0) < kLeastWidth;
 }
 
@@ -266,25 +271,32 @@ std::vector<double> Planner::Nodes(const Leg& leg, double travel, Interval neede
   range = {std::max({range.lower - kReach - margin_, -kFarthest, needed.lower}),
            std::min({range.upper + kReach + margin_, kFarthest, needed.upper})};
   const double most = (setting_.HasPhases() ? kMostNodes : kMostNodesWithJumps) / fineness_.scale;
-  const double anchor = std::clamp(anchor_, range.lower, range.upper);
+
   // With a node on each kink at every level, the levels' errors keep their proportions. A cap's
   // comes first: it lasts, and jumps see it in the middle of the cells beside it, so unequal ones
   // would make an error of first order.
-  absl::InlinedVector<double, 8> targets;
+  absl::InlinedVector<double, 8> targets(setting_.edges.begin(), setting_.edges.end());
   if (leg.may_exercise && setting_.payoff.IsCapped()) targets.push_back(setting_.payoff.Kink());
   for (const Kink& kink : fresh_kinks_) targets.push_back(kink.position);
   if (travel == 0) targets.insert(targets.end(), rate_kinks_.begin(), rate_kinks_.end());
   const Grain& grain = GrainOf(setting_);
   for (double growth = std::min(grain.growth * fineness_.scale, 1.0);;
        growth = std::min(1.2 * growth, 1.0)) {
+    // A few nodes beyond a barrier let it take one.
+    constexpr double kCellsBeyond = 5;
+    const double room = kCellsBeyond * edge_cell_;
+    const Interval kept =
+        Overlap(range, {setting_.alive.lower - room, setting_.alive.upper + room});
     std::vector<double> nodes = PlaceNodes(
         foci_, {growth, std::min(grain.far_speeding * growth, 1.0), grain.near_share * margin_},
-        anchor, range, static_cast<size_t>(most + range.Width()));
+        std::clamp(anchor_, kept.lower, kept.upper), kept,
+        static_cast<size_t>(most + kept.Width()) + kNodesPerEdge * setting_.edges.size());
     if (!nodes.empty()) {
       AlignNodes({targets.data(), targets.size()}, nodes);
       return nodes;
     }
     for (Focus& focus : foci_) focus.cell *= 2;
+    edge_cell_ *= 2;
   }
 }
 
@@ -425,6 +437,43 @@ void Planner::AddDiscountFoci(const Leg& leg, double travel) {
   }
 }
 
+// Beside a corner the value varies on the least of the diffusion's width, its layer against the
+// drift, and the jumps' length. Without a diffusion it has a step or an infinite slope there.
+void Planner::AddEdgeFoci(const Leg& leg) {
+  constexpr double kSingularWidth = 1e-3;  // Of the width that the jumps cover.
+  constexpr double kShareOfGap = 0.3;
+  const std::vector<double>& edges = setting_.edges;
+  const double time =
+      setting_.funding_rate > 0 ? 1 / setting_.funding_rate : setting_.legs.front().end - leg.start;
+  double smooth = 1;
+  double sharp = 1;
+  for (int regime = 0; regime < setting_.regimes(); ++regime) {
+    const Motion& motion = leg.motions[regime];
+    const RegimeJumps* jumps = setting_.process[regime].jumps ? &setting_.jumps[regime] : nullptr;
+    const double spread =
+        std::sqrt(time * (motion.variance + (jumps != nullptr ? jumps->variance : 0)));
+    const double travel = std::abs(motion.drift) * time;
+    if (spread + travel > 0)
+      smooth = std::min(smooth,
+                        motion.variance > 0 ? std::sqrt(time * motion.variance) : spread + travel);
+    double own =
+        std::min(std::sqrt(time * motion.variance), motion.variance / std::abs(motion.drift));
+    if (jumps != nullptr && jumps->length > 0) own = std::min(own, jumps->length);
+    if (spread + travel > 0)
+      sharp = std::min(sharp, std::fmax(own, kSingularWidth * std::min(spread + travel, 1.0)));
+  }
+  edge_cell_ = 0;
+  for (size_t i = 0; i < edges.size(); ++i) {
+    double width =
+        std::ranges::binary_search(setting_.corners, edges[i]) ? std::min(sharp, smooth) : smooth;
+    if (i > 0) width = std::min(width, kShareOfGap * (edges[i] - edges[i - 1]));
+    if (i + 1 < edges.size()) width = std::min(width, kShareOfGap * (edges[i + 1] - edges[i]));
+    width = std::max(width, kLeastWidth);
+    foci_.push_back({{edges[i] - width, edges[i] + width}, fineness_.scale * width});
+    edge_cell_ = std::max(edge_cell_, foci_.back().cell);
+  }
+}
+
 // They hold for today, so they move with the mesh, and relax by the smoothing on the way.
 void Planner::AddErrorFoci(const Leg& leg, double speed) {
   const auto [nearer, farther] = std::minmax({speed * leg.Length(), speed * leg.end});
@@ -463,9 +512,10 @@ LegPlan Planner::Next(const Leg& leg, const ValueBefore& start) {
   AddShapeFoci(leg, start, travel);
   rate_kinks_.clear();
   AddDiscountFoci(leg, travel);
+  if (setting_.HasEdges()) AddEdgeFoci(leg);
   AddErrorFoci(leg, plan.Speed(leg));
-  if (leg.may_exercise) {
-    AddExerciseFoci(leg, plan);
+  if (leg.may_exercise) AddExerciseFoci(leg, plan);
+  if (leg.may_exercise || setting_.HasEdges()) {
     steps = std::max(steps,
                      GrainOf(setting_).steps * std::sqrt(leg.Length() / setting_.legs.front().end));
   }

@@ -78,6 +78,7 @@ class Planner {
   double StepsForGrowth(const Leg& leg) const;
   void AddShapeFoci(const Leg& leg, const ValueBefore& start, double travel);
   void AddDiscountFoci(const Leg& leg, double travel);
+  void AddEdgeFoci(const Leg& leg);
   void AddErrorFoci(const Leg& leg, double speed);
   void AddExerciseFoci(const Leg& leg, const LegPlan& plan);
   double StrengthOf(const Kink& kink, double width) const;
@@ -95,6 +96,7 @@ class Planner {
   double anchor_ = 0;
   std::vector<Kink> fresh_kinks_;  // Of that leg, from the strongest.
   std::vector<double> rate_kinks_;
+  double edge_cell_ = 0;  // The widest that any edge has asked for.
 };
 
 // The distance from either end of a mesh within which that end may matter.

@@ -42,8 +42,11 @@ Profile::Profile(const Mesh& mesh, const NodeValues& at_nodes, const Payoff& pay
     : payoff_(payoff), nodes_(mesh.nodes().begin(), mesh.nodes().end()), cells_(nodes_.size() - 1) {
   const int last = mesh.size() - 1;
   const std::span<const uint8_t> stopped = at_nodes.stopped;
-  const std::span<const int> kinks =
-      options.keeps_kinks ? mesh.kink_nodes() : std::span<const int>();
+  absl::InlinedVector<int, 8> kinks;
+  for (const int node : mesh.kink_nodes()) {
+    if (options.keeps_kinks || std::ranges::binary_search(options.corners, nodes_[node]))
+      kinks.push_back(node);
+  }
   const double cap_kink = payoff.Kink();
   // A threshold on the cap's kink is exact, so its node belongs to the waiting side too.
   const auto is_usable = [&](int node) { return !stopped[node] || nodes_[node] == cap_kink; };

@@ -18,6 +18,7 @@ struct Kink {
   double position;
   double strength;
   double bend = 0;
+  double step = 0;  // In the value itself.
 };
 using Kinks = absl::InlinedVector<Kink, 4>;
 
@@ -37,8 +38,9 @@ struct NodeValues {
 class Profile {
  public:
   struct Options {
-    bool keeps_kinks;    // Whether the mesh's kinks are still sharp.
-    bool fits_smoothly;  // Whether the value may meet the payoff with the same slope.
+    bool keeps_kinks;                 // Whether the mesh's kinks are still sharp.
+    bool fits_smoothly;               // Whether the value may meet the payoff with the same slope.
+    std::span<const double> corners;  // Those of the mesh's kinks that always are.
   };
 
   Profile(const Mesh& mesh, const NodeValues& at_nodes, const Payoff& payoff, Options options);

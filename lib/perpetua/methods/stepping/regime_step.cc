@@ -27,7 +27,7 @@ RegimeStep::RegimeStep(const StepSetting& setting, int regime)
 void RegimeStep::SetRates(double elapsed) {
   const Motion& motion = setting_.leg.motions[regime_];
   const double leaving = motion.ruin - setting_.setting.process.Switching(regime_, regime_);
-  if (motion.rate) {
+  if (motion.rate && !setting_.setting.HasEdges()) {
     std::ranges::fill(rates_, setting_.RateAt(regime_, 0, elapsed) + leaving);
   } else {
     for (int place = 0; place < size_; ++place)

@@ -1,12 +1,14 @@
 #include "perpetua/methods/stepping/run.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <memory>
 #include <numbers>
 #include <utility>
 
 #include "perpetua/base/status_macros.h"
+#include "perpetua/methods/stepping/held_nodes.h"
 #include "perpetua/methods/stepping/implicit_step.h"
 #include "perpetua/methods/stepping/kernels.h"
 #include "perpetua/problem/refusals.h"
@@ -56,6 +58,7 @@ class LegStepper {
     for (size_t i = 0; i < paces_.size(); ++i) {
       paces_[i] = i % shared_ > 0 ? paces_[i - 1] : 1 / (kStage * (Elapsed(i + 1) - Elapsed(i)));
     }
+    if (setting.HasEdges()) held_.emplace(step_);
     if (!leg.may_exercise) return;
     const std::span<double> levels = Column(kLevels);
     for (int regime = 0; regime < setting.regimes(); ++regime)
@@ -97,6 +100,7 @@ class LegStepper {
             factor * paces_.back() * (from[node * stride] - source[node * stride]) -
             step_.rate_offset * values[node];
       }
+      if (held_) held_->Settle(regime, at_nodes[regime]);
       // Each solve spreads a number that is not finite to an end.
       poison += values[0] + values[1] + values[size - 2] + values[size - 1];
     }
@@ -104,7 +108,7 @@ class LegStepper {
   }
 
  private:
-  enum Columns { kValues, kStaged, kSource, kObstacle, kLevels, kColumns };
+  enum Columns { kValues, kStaged, kSource, kObstacle, kLevels, kEarned, kColumns };
 
   std::span<double> Column(Columns column) { return {&columns_[column * size_], size_}; }
 
@@ -141,7 +145,16 @@ class LegStepper {
     const double moved = std::expm1(-payoff.power * step_.speed * elapsed);
     AffineColumn(payoff.Sign() * factor * (1 + moved), payoff.Sign() * factor * moved,
                  factor * payoff.cap, Column(kLevels), Column(kObstacle).data());
+    if (held_) held_->Bound(factor, Column(kObstacle));
     return Column(kObstacle);
+  }
+
+  // With what is earned in an implicit solve.
+  std::span<const double> Source(std::span<const double> start, size_t step, double elapsed) {
+    if (!held_) return start;
+    CombineColumns(std::exp(step_.rate_offset * elapsed) / paces_[step], held_->incomes(), 1,
+                   start.data(), Column(kEarned).data());
+    return Column(kEarned);
   }
 
   absl::StatusOr<bool> TakeSteps(ImplicitStep& implicit, const std::vector<NodeValues>& at_nodes,
@@ -162,14 +175,15 @@ class LegStepper {
         CombineColumns(1 + ahead, values, -ahead, staged.data(), staged.data());
       }
       PERPETUA_ASSIGN_OR_RETURN(
-          bool is_solved,
-          implicit.Solve(step, middle, values, Obstacle(middle), staged, stopped_, context));
+          bool is_solved, implicit.Solve(step, middle, Source(values, i, middle), Obstacle(middle),
+                                         staged, stopped_, context));
       if (!is_solved) return false;
       CombineColumns(1 / kStage - 1, staged, 2 - 1 / kStage, values.data(), source.data());
       if (needs_guesses)
         CombineColumns(1 / kStage, staged, 1 - 1 / kStage, values.data(), values.data());
       PERPETUA_ASSIGN_OR_RETURN(
-          is_solved, implicit.Solve(step, end, source, Obstacle(end), values, stopped_, context));
+          is_solved, implicit.Solve(step, end, Source(source, i, end), Obstacle(end), values,
+                                    stopped_, context));
       if (!is_solved) return false;
     }
     return true;
@@ -182,25 +196,45 @@ class LegStepper {
   size_t size_;
   std::unique_ptr<double[]> columns_;
   std::vector<uint8_t> stopped_;
+  std::optional<HeldNodes> held_;
   bool has_obstacle_ = false;
 };
+
+// A dividend moves a corner into the open, where the value may have a step. Its node takes the mean
+// around it, or the error would be of first order.
+void AverageSteps(const Setting& setting, const ValueBefore& start, int regime, const Mesh& mesh,
+                  std::span<double> values) {
+  for (const double corner : setting.corners) {
+    const double y = start.Undropped(corner);
+    const auto node =
+        static_cast<int>(std::ranges::lower_bound(mesh.nodes(), y) - mesh.nodes().begin());
+    if (node < 1 || node + 1 >= mesh.size() || mesh.nodes()[node] != y) continue;
+    const double below = mesh.Width(node - 1);
+    const double above = mesh.Width(node);
+    const std::array<double, 2> points = {y - below / 4, y + above / 4};
+    std::array<double, 2> sides{};
+    start.Sample(regime, points, sides);
+    values[node] = (below * sides[0] + above * sides[1]) / (below + above);
+  }
+}
 
 absl::StatusOr<Level> RunLeg(const Setting& setting, const Leg& leg, const LegPlan& plan,
                              const ValueBefore& start, int level, Context& context) {
   // Jumps weigh the slope across a short cell heavily. Without them, each kink can have its node.
   constexpr double kLeastGapWithJumps = 0.25;
-  const double cap_kink = setting.payoff.Kink();
-  absl::InlinedVector<double, 8> kinks;
+  absl::InlinedVector<double, 8> kinks(setting.edges.begin(), setting.edges.end());
+  if (leg.may_exercise && setting.payoff.IsCapped()) kinks.push_back(setting.payoff.Kink());
+  absl::InlinedVector<double, 8> exact = kinks;
+  exact.push_back(setting.payoff.Kink());
+  for (const double corner : setting.corners) exact.push_back(start.Undropped(corner));
   for (const Kink& kink : start.kinks()) kinks.push_back(kink.position);
-  if (leg.may_exercise && setting.payoff.IsCapped()) {
-    kinks.insert(std::ranges::lower_bound(kinks, cap_kink), cap_kink);
-  }
-  Level result{
-      Mesh(
-          plan.nodes, level,
-          {{kinks.data(), kinks.size()}, setting.jumps.empty() ? 0 : kLeastGapWithJumps, cap_kink}),
-      std::vector<NodeValues>(setting.regimes()),
-      {}};
+  std::ranges::sort(kinks);
+  Level result{Mesh(plan.nodes, level,
+                    {{kinks.data(), kinks.size()},
+                     setting.jumps.empty() ? 0 : kLeastGapWithJumps,
+                     {exact.data(), exact.size()}}),
+               std::vector<NodeValues>(setting.regimes()),
+               {}};
   Mesh& mesh = result.mesh;
   PERPETUA_RETURN_IF_ERROR(
       context.Spend(kWorkPerLeg + kWorkPerNode * mesh.size() * setting.regimes()));
@@ -208,6 +242,7 @@ absl::StatusOr<Level> RunLeg(const Setting& setting, const Leg& leg, const LegPl
     std::vector<double>& values = result.at_nodes[regime].values;
     values.resize(mesh.size());
     start.Sample(regime, mesh.nodes(), values);
+    if (leg.at_end.dividend) AverageSteps(setting, start, regime, mesh, values);
     // At a negative rate a perpetual may grow without bound toward u = 0, where it is never read.
     if (&leg == setting.legs.data()) values[0] = std::min(values[0], 2 * std::max(values[1], 1.0));
   }
@@ -231,7 +266,8 @@ Slice MakeSlice(const Setting& setting, const Leg& leg, const LegPlan& plan, con
         motion.variance > 0 || setting.payoff.Sign() * motion.drift > 0 ||
         (setting.process[regime].jumps && !setting.process[regime].jumps->HasFiniteVariation());
     const Profile& profile = slice.profiles.emplace_back(
-        mesh, at_nodes[regime], setting.payoff, Profile::Options{plan.keeps_kinks, fits_smoothly});
+        mesh, at_nodes[regime], setting.payoff,
+        Profile::Options{plan.keeps_kinks, fits_smoothly, setting.edges});
     slice.kinks.insert(slice.kinks.end(), profile.kinks().begin(), profile.kinks().end());
   }
   if (plan.keeps_kinks) {

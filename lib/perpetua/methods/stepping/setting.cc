@@ -6,6 +6,7 @@
 
 #include "perpetua/base/status_macros.h"
 #include "perpetua/fluctuation/growth.h"
+#include "perpetua/numerics/interval_sets.h"
 #include "perpetua/problem/stretches.h"
 
 namespace perpetua::stepping {
@@ -18,9 +19,11 @@ constexpr double kShortestMaturity = 1e-100;  // The inverse of a step must be a
 
 // The spot's own power makes cash dividends linear, and the payoff's makes the payoff so. A value
 // that grows needs the second. Either way, u must have a mean.
-double PowerFor(const Payoff& payoff, const Process& process) {
+double PowerFor(const Claim& claim, const Process& process) {
+  const Payoff& payoff = claim.payoff;
   constexpr double kInsideStrip = 0.9;
-  if (payoff.Grows()) return payoff.power;
+  const auto has_mean = [&](const Regime& regime) { return HasMoment(regime, payoff.power); };
+  if (payoff.Grows() && std::ranges::all_of(process.regimes(), has_mean)) return payoff.power;
   double power = std::min(payoff.power, 1.0);
   for (const Regime& regime : process.regimes()) {
     if (power > kInsideStrip * regime.Strip().upper) power = regime.Strip().upper / 2;
@@ -84,6 +87,8 @@ RegimeJumps JumpsOf(const Setting& setting, int regime) {
     last_weight = weight;
   }
   jumps.phases = JumpPhases::Fit(*measure, ExposureOf(setting, regime));
+  // The bound on a fit's error does not hold beside a lasting corner.
+  if (!setting.corners.empty() && jumps.phases && jumps.phases->error > 0) jumps.phases.reset();
   return jumps;
 }
 
@@ -94,10 +99,46 @@ Events EventsAt(const Problem& problem, double time) {
   const auto dividend = std::ranges::lower_bound(dividends, time, {}, &Dividend::time);
   if (dividend == dividends.end() || dividend->time != time) return events;
   events.dividend = *dividend;
-  // A put that may be exercised just after the drop pays more then.
+  // A put that may be exercised just after the drop pays more then, unless that knocks it out.
+  const Claim& claim = problem.claim;
   events.exercise_before =
-      problem.claim.payoff.type == OptionType::kCall && problem.AllowsExerciseBefore(*dividend);
+      (claim.payoff.type == OptionType::kCall || claim.Alive().lower > -kInfinity) &&
+      claim.rule.empty() && problem.AllowsExerciseBefore(*dividend);
   return events;
+}
+
+void AddStops(const Claim& claim, Setting& setting) {
+  const auto in_y = [&](Interval x) {
+    const Interval y{setting.power * x.lower, setting.power * x.upper};
+    setting.corners.insert(setting.corners.end(), {y.lower, y.upper});
+    return y;
+  };
+  if (claim.barrier) {
+    setting.alive = in_y(claim.Alive());
+    setting.rebate = claim.barrier->rebate;
+  }
+  for (int regime = 0; regime < setting.regimes() && !claim.rule.empty(); ++regime) {
+    for (Interval& region : setting.rule.emplace_back(claim.RuleIn(regime))) region = in_y(region);
+  }
+  std::erase_if(setting.corners, [](double y) { return std::isinf(y); });
+  SortUnique(setting.corners);
+  setting.edges = setting.corners;
+  if (claim.funding_period) setting.funding_rate = 1 / *claim.funding_period;
+  if (!claim.funding_period && claim.rule.empty()) return;
+  for (const double kink : {0.0, setting.payoff.Kink()}) {
+    if (setting.IsAlive(kink)) setting.edges.push_back(kink);
+  }
+  SortUnique(setting.edges);
+}
+
+// Whether exercising may pay just to save the option from a barrier.
+bool MayPayBeforeBarrier(const Setting& setting) {
+  return std::ranges::any_of(setting.corners,
+                             [&](double y) { return setting.payoff.At(y).value > 0; });
+}
+
+bool LivesInTheMoney(const Setting& setting) {
+  return setting.payoff.Sign() * EndOf(setting.alive, setting.payoff.Sign() > 0 ? 1 : -1) > 0;
 }
 
 }  // namespace
@@ -140,7 +181,7 @@ absl::StatusOr<Setting> Setting::Of(const Problem& problem, double tolerance, co
   PERPETUA_ASSIGN_OR_RETURN(const std::vector<Stretch> stretches, StretchesOf(problem.dynamics));
   const Process& process = stretches[0].process;
   const Payoff& payoff = problem.claim.payoff;
-  const double power = PowerFor(payoff, process);
+  const double power = PowerFor(problem.claim, process);
   Setting setting{process,
                   power,
                   {payoff.type, payoff.power / power, payoff.cap},
@@ -148,11 +189,13 @@ absl::StatusOr<Setting> Setting::Of(const Problem& problem, double tolerance, co
                   tolerance,
                   tail,
                   EventsAt(problem, 0)};
-  setting.takes_cap =
-      payoff.IsCapped() && std::ranges::none_of(stretches, HasNegativeRate, &Stretch::process);
+  if (problem.claim.HasStops() || problem.claim.funding_period) AddStops(problem.claim, setting);
+  setting.takes_cap = payoff.IsCapped() && setting.rebate <= payoff.cap &&
+                      std::ranges::none_of(stretches, HasNegativeRate, &Stretch::process);
   setting.has_linear_ends = tail == nullptr && process.HasConstantRates() &&
                             power == payoff.power && (power == 1 || !problem.HasCashDividend());
-  setting.stays_exercised = problem.IsConstant() && (setting.has_linear_ends || payoff.IsCapped());
+  setting.stays_exercised =
+      problem.IsConstant() && !setting.HasEdges() && (setting.has_linear_ends || payoff.IsCapped());
 
   const std::vector<double> dates = problem.Dates();
   setting.legs.reserve(dates.size());
@@ -163,10 +206,14 @@ absl::StatusOr<Setting> Setting::Of(const Problem& problem, double tolerance, co
             false,
             EventsAt(problem, dates[i])};
     const Stretch& stretch = *std::ranges::lower_bound(stretches, leg.end, {}, &Stretch::end);
+    const bool is_open = leg.start >= problem.claim.first_exercise;
+    leg.follows_rule = is_open && !setting.rule.empty();
     for (const Regime& regime : stretch.process.regimes()) {
-      leg.motions.push_back(MotionOf(regime, power));
-      leg.may_exercise |= leg.start >= problem.claim.first_exercise &&
-                          MayPayToExercise(setting.payoff, leg.motions.back());
+      Motion& motion = leg.motions.emplace_back(MotionOf(regime, power));
+      if (motion.rate) *motion.rate += setting.funding_rate;
+      leg.may_exercise |=
+          is_open && setting.rule.empty() && LivesInTheMoney(setting) &&
+          (MayPayToExercise(setting.payoff, motion) || MayPayBeforeBarrier(setting));
     }
     setting.legs.push_back(std::move(leg));
   }
@@ -196,11 +243,24 @@ absl::StatusOr<const JumpTables*> Setting::Tables(Context& context) const {
   return &tables;
 }
 
+const JumpForm& Setting::Form(int regime) const {
+  while (std::ssize(forms) < regimes())
+    forms.emplace_back(process[static_cast<int>(forms.size())].jumps, Interval{0, 0});
+  return forms[regime];
+}
+
 double Setting::RateAt(const Leg& leg, int regime, double y) const {
-  // A rate this high takes the whole value in any step.
+  // Far below the rate that holds a node, and still enough to take the whole value in any step.
   constexpr double kHighestRate = 1e30;
   if (leg.motions[regime].rate) return *leg.motions[regime].rate;
-  return std::min(process[regime].discount.At(y / power + origin), kHighestRate);
+  return std::min(process[regime].discount.At(y / power + origin) + funding_rate, kHighestRate);
+}
+
+std::optional<double> Setting::HeldAt(const Leg& leg, int regime, double y) const {
+  const double within = std::clamp(y, alive.lower, alive.upper);
+  if (leg.follows_rule && Holds(rule[regime], within)) return payoff.At(within).value;
+  if (IsAlive(y)) return std::nullopt;
+  return leg.may_exercise ? std::max(rebate, payoff.At(within).value) : rebate;
 }
 
 }  // namespace perpetua::stepping

@@ -10,6 +10,7 @@
 #include "perpetua/cache/context.h"
 #include "perpetua/methods/stepping/jump_phases.h"
 #include "perpetua/methods/stepping/jump_table.h"
+#include "perpetua/model/jump_form.h"
 #include "perpetua/model/process.h"
 #include "perpetua/problem/problem.h"
 #include "perpetua/problem/solution.h"
@@ -20,7 +21,8 @@
 //   -dv/dt = growth v' + variance / 2 C + (jumps' weights on C) - rate v + ruin (v(u = 0) - v)
 //            + switching
 //
-// wherever one waits. Each part of the engine is exact for 1 and u, which is what a payoff is far
+// wherever one waits. An everlasting option adds its funding rate to the rate, and that times the
+// payoff to the sum. Each part of the engine is exact for 1 and u, which is what a payoff is far
 // from the money.
 
 namespace perpetua::stepping {
@@ -50,6 +52,7 @@ struct Leg {
   absl::InlinedVector<Motion, 1> motions;  // For each regime.
   bool may_exercise;                       // False too if that can never pay.
   Events at_end;
+  bool follows_rule = false;  // Whether the rule's regions stop it.
 };
 
 struct RegimeJumps {
@@ -89,8 +92,17 @@ struct Setting {
 
   double RateAt(const Leg& leg, int regime, double y) const;
 
+  // Whether the mesh must stand still, with a node on each of the edges.
+  bool HasEdges() const { return !edges.empty(); }
+  bool IsAlive(double y) const { return alive.lower < y && y < alive.upper; }
+
+  // The value at which a barrier or the rule holds a node. Beyond a barrier it is the value of
+  // reaching that, which is more than the rebate if one exercises there.
+  std::optional<double> HeldAt(const Leg& leg, int regime, double y) const;
+
   // Made when they are first asked for. Empty without jumps.
   absl::StatusOr<const JumpTables*> Tables(Context& context) const;
+  const JumpForm& Form(int regime) const;
 
   Process process;  // For its switching and its discount functions.
   double power;     // y over the log moneyness.
@@ -99,6 +111,14 @@ struct Setting {
   double tolerance;
   const Solution* tail;
   Events today{};
+  Interval alive{};
+  double rebate = 0;
+  std::vector<std::vector<Interval>> rule{};  // For each regime, if there is one.
+  double funding_rate = 0;
+  // Rising: the barriers and the rule's ends, at which the value has lasting corners. `edges` also
+  // has the kinks of what funding pays.
+  std::vector<double> corners{};
+  std::vector<double> edges{};
   // Whether no rate is ever negative, so that nothing beats taking the cap at once.
   bool takes_cap = false;
   // Whether the value is linear in u far from the strike, as the mesh's end cells take it to be.
@@ -111,6 +131,7 @@ struct Setting {
   std::vector<Leg> legs{};           // From the last to the first, as they are solved.
   std::vector<RegimeJumps> jumps{};  // For each regime, unless none has any.
   mutable JumpTables tables{};
+  mutable std::vector<JumpForm> forms{};
 };
 
 }  // namespace perpetua::stepping

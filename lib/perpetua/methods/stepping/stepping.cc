@@ -12,6 +12,7 @@
 #include "perpetua/methods/methods.h"
 #include "perpetua/methods/stepping/doubts.h"
 #include "perpetua/methods/stepping/stepped_solution.h"
+#include "perpetua/numerics/interval_sets.h"
 
 namespace perpetua::stepping {
 namespace {
@@ -29,17 +30,30 @@ constexpr ptrdiff_t kNearbyNodes = 6;
 // With today's events. A dividend of today changes the regions alone: see SeenFrom().
 SolutionSummary SummaryOf(const Problem& problem, const Setting& setting, const Slice& slice) {
   SolutionSummary summary{.method = Method::kGrid};
+  const Claim& claim = problem.claim;
   const ValueBefore today(setting, setting.today, slice);
   const bool has_event = setting.today.dividend || setting.today.exercise_after;
   const auto moneyness = [&](double y) {
     return y == setting.payoff.Kink() ? problem.claim.payoff.Kink() : y / setting.power;
   };
   for (int regime = 0; regime < setting.regimes(); ++regime) {
-    RegionList& regions = summary.regions.emplace_back();
-    for (const auto& [lower, upper] :
-         has_event ? today.regions(regime) : slice.profiles[regime].regions()) {
-      regions.push_back({moneyness(lower), moneyness(upper)});
+    std::vector<Interval> regions;
+    if (!claim.rule.empty()) {
+      if (claim.first_exercise == 0) regions = claim.RuleIn(regime);
+    } else {
+      for (const auto& [lower, upper] :
+           has_event ? today.regions(regime) : slice.profiles[regime].regions()) {
+        regions.push_back({moneyness(lower), moneyness(upper)});
+      }
     }
+    // One exercises at a barrier wherever that beats the rebate.
+    for (const double x : {claim.Alive().lower, claim.Alive().upper}) {
+      if (std::isfinite(x) && claim.first_exercise == 0 && claim.rule.empty() &&
+          claim.payoff.At(x).value > setting.rebate)
+        regions.push_back({x, x});
+    }
+    regions = UnionOf(std::move(regions));
+    summary.regions.emplace_back(regions.begin(), regions.end());
   }
   return summary;
 }

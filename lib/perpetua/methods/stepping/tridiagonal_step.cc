@@ -18,6 +18,7 @@ HWY_BEFORE_NAMESPACE();
 namespace perpetua::HWY_NAMESPACE {
 namespace {
 
+using stepping::kHoldingRate;
 using stepping::kTie;
 
 class TridiagonalStep final : public stepping::ImplicitStep {
@@ -45,6 +46,9 @@ class TridiagonalStep final : public stepping::ImplicitStep {
     }
     rows[setting.Place(0)] = {0, 0, rate};
     rows[setting.Place(size_ - 1)] = {0, 0, rate - (setting.setting.payoff.Grows() ? drift : 0)};
+    for (int place = 0; place < size_ && setting.setting.HasEdges(); ++place) {
+      if (setting.RateAt(0, place, 0) == kHoldingRate) rows[place] = {0, 0, kHoldingRate};
+    }
   }
 
   absl::StatusOr<bool> Solve(int step, double /*elapsed*/, std::span<const double> source,
@@ -101,7 +105,8 @@ class TridiagonalStep final : public stepping::ImplicitStep {
     }
     // The cap's kink holds a threshold without smooth fit, and one that races outward has outrun
     // it.
-    if (first > 1 && first <= first_waiting_ && g[first - 2] != g[first - 1]) {
+    if (first > 1 && first <= first_waiting_ && g[first - 2] != g[first - 1] &&
+        std::max(rows[first - 2].diagonal, rows[first].diagonal) < kHoldingRate) {
       const Row& row = rows[first - 1];
       const auto lift =
           stepping::Lift::Of(loss(first - 2), row.inward + row.outward,

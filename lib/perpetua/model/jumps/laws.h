@@ -39,6 +39,7 @@ LawRules<TruncatedExponentialReturns> RulesOf(const TruncatedExponentialReturns&
 LawRules<Cgmy> RulesOf(const Cgmy&);
 LawRules<VarianceGamma> RulesOf(const VarianceGamma&);
 LawRules<NormalInverseGaussian> RulesOf(const NormalInverseGaussian&);
+LawRules<DiscreteJumps> RulesOf(const DiscreteJumps&);
 
 // What several laws share.
 

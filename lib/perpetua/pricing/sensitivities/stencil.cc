@@ -122,7 +122,7 @@ class StencilMaker {
   double LayerWidth() const {
     const Claim& claim = setting_.problem.claim;
     return std::min(0.3 / claim.payoff.power,
-                    Volatility() * std::sqrt(claim.maturity.value_or(kInfinity)));
+                    Volatility() * std::sqrt(claim.Expiry().value_or(kInfinity)));
   }
 
   // Where the volatility is the only randomness, a small one makes sharp features.
@@ -152,7 +152,7 @@ class StencilMaker {
   double Scale() const {
     const double volatility = Volatility();
     if (parameter_ == Parameter::kVolatility) return volatility;
-    const std::optional<double> maturity = setting_.problem.claim.maturity;
+    const std::optional<double> maturity = setting_.problem.claim.Expiry();
     if (parameter_ == Parameter::kMaturity && !setting_.problem.IsConstant()) {
       return setting_.problem.Dates().front();
     }
@@ -311,7 +311,7 @@ absl::StatusOr<StencilSetting> MakeStencilSetting(const Problem& problem, Method
 absl::StatusOr<Stencil> MakeStencil(const StencilSetting& setting, Parameter parameter,
                                     double longest_step, Context& context) {
   const Problem& problem = setting.problem;
-  const bool is_timeless = !problem.claim.maturity && problem.IsConstant();
+  const bool is_timeless = !problem.claim.maturity && problem.Dates().empty();
   if (problem.claim.maturity == 0.0 || (parameter == Parameter::kMaturity && is_timeless))
     return Stencil{};
   // A price is smooth in the variance, but at a kink, which a drift carries away from round spots.

@@ -100,6 +100,10 @@ class KnobWalker {
     Held(field["returns"], law.returns, kReturn);
   }
 
+  void Walk(DiscreteJumps& law, const Field& field) const {
+    Held(field["sizes"], law.sizes, kJumpSize);
+  }
+
   void Walk(Cgmy& law, const Field& field) const {
     Free(field["c"], law.c, kActivity);
     Free(field["g"], law.g, kDownDecay);

@@ -21,6 +21,7 @@ constexpr double kLeastVega = 100 * SeriesSetting::kRepricing;
 // Why a fit cannot use the quote, or nothing if it can.
 const char* ObjectionTo(const Quote& quote, const QuoteResult& result) {
   if (result.status == QuoteStatus::kInvalid) return "not valid";
+  if (quote.contract.barrier) return "with a barrier, so that its price may not tell a volatility";
   if (result.status != QuoteStatus::kOk) return "without a Black-Scholes volatility";
   if (quote.bid == 0.0) return "without a bid";
   if (!(std::abs(result.vega.value_or(0)) >= kLeastVega * *quote.contract.strike))

@@ -1,5 +1,5 @@
-#ifndef PERPETUA_METHODS_PHASE_TYPE_POLICY_H_
-#define PERPETUA_METHODS_PHASE_TYPE_POLICY_H_
+#ifndef PERPETUA_METHODS_POLICY_H_
+#define PERPETUA_METHODS_POLICY_H_
 
 #include <vector>
 
@@ -83,4 +83,4 @@ bool HasSingleThresholds(const Payoff& payoff, const Process& process);
 
 }  // namespace perpetua
 
-#endif  // PERPETUA_METHODS_PHASE_TYPE_POLICY_H_
+#endif  // PERPETUA_METHODS_POLICY_H_

@@ -1,4 +1,4 @@
-#include "perpetua/methods/phase_type/policy.h"
+#include "perpetua/methods/policy.h"
 
 #include <algorithm>
 #include <cmath>
