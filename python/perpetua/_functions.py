@@ -70,7 +70,8 @@ class Functions(abc.ABC):
               jumps: Fields | None = None, discount: Fields | None = None,
               model: Fields | None = None, regime: ArrayLike | None = None,
               market: Fields | None = None, tolerance: ArrayLike | None = None,
-              sensitivities: bool = False, errors: Errors = "raise", **terms: Any) -> Prices:
+              sensitivities: bool = False, rule: Sequence[Fields] | None = None,
+              errors: Errors = "raise", **terms: Any) -> Prices:
         """Prices options. Arguments that are arrays or pandas columns broadcast, as NumPy's do.
 
         Args:
@@ -83,6 +84,7 @@ class Functions(abc.ABC):
             market: Curves, such as {"rates": {"times": [0.5, 2], "values": [0.05, 0.04]}}.
             tolerance: The price error wanted, as a fraction of the strike.
             sensitivities: Whether to give vega, rho and theta.
+            rule: Where a perpetual is exercised, if not at best, such as [{"upper": 80}].
             errors: "mark" gives a bad row NaN and its reason, where "raise" raises it.
             terms: Other fields of the contract, such as `exercise_times` or `barrier`.
 
@@ -98,7 +100,8 @@ class Functions(abc.ABC):
         _add_setting(rows, "", spot, rate, dividend_yield, regime, tolerance)
         rows.add("volatility", "model.levy.volatility", volatility)
         base = {"model": model_of(model, jumps=jumps, discount=discount), "contract": terms,
-                "market": market_of(market, dividends), "sensitivities": sensitivities}
+                "market": market_of(market, dividends), "sensitivities": sensitivities,
+                "rule": rule}
         outcomes = self._answer_rows("Price", base, rows, errors)
         columns = Columns("PriceResponse", rows, outcomes)
         warn_of(columns.summary_of_warnings())

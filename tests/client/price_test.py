@@ -42,6 +42,22 @@ class PriceTest(ProgramTest):
             {"model": {"levy": {**LEVY, "dividend_yield": -0.01}}, "spots": [100],
              "contract": {"put": {}, "maturity": 0.5}, "strikes": [90, 110], "tolerance": 1e-4})
 
+    def test_barriers_funding_and_rules(self):
+        for flags, terms in {
+            "--lower-barrier 80 --upper-barrier 130 --rebate 2": {
+                "barrier": {"lower": 80, "upper": 130, "rebate": 2}},
+            "--maturity 1 --exercise european --lower-barrier 80 --knock-in": {
+                "maturity": 1, "exercise": "EXERCISE_EUROPEAN",
+                "barrier": {"lower": 80, "knock_in": True}},
+            "--funding-period 0.02": {"funding_period": 0.02, "exercise": "EXERCISE_EUROPEAN"},
+        }.items():
+            self.assert_means(f"{PUT_FLAGS} {flags}", put_request(
+                {"levy": LEVY}, contract={"put": {"strike": 100}, **terms}))
+        self.assert_means(f"{PUT_FLAGS} --rule :60,0=70:85", put_request(
+            {"levy": LEVY}, rule=[{"upper": 60}, {"regime": 0, "lower": 70, "upper": 85}]))
+        self.assert_refused(f"price {PUT_FLAGS} --rule 80", '--rule: "80" is no region')
+        self.assert_refused(f"price {PUT_FLAGS} --lower-barrier 80%", "lower-barrier")
+
     def test_every_jump_law(self):
         sides = {"up_probability": 0.3, "up_rate": 25, "down_rate": 12}
         normal = {"mean": -0.1, "stddev": 0.15}

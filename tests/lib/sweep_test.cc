@@ -4,49 +4,16 @@
 
 #include <gtest/gtest.h>
 
-#include <algorithm>
-#include <cstdlib>
-#include <fstream>
-#include <iostream>
-#include <map>
 #include <vector>
 
 #include "tests/support/bermudan.h"
-#include "tests/support/random.h"
 #include "tests/support/request_json.h"
 
 namespace perpetua {
 namespace {
 
 TEST(Sweep, GivesEveryCombinationARightPriceOrARightRefusal) {
-  std::map<int, SweepRecord> known;
-  std::ofstream log;
-  if (const char* path = std::getenv("PERPETUA_SWEEP_LOG")) {
-    std::ifstream earlier(path);
-    for (std::string line; std::getline(earlier, line);) {
-      const SweepRecord record = SweepRecord::FromLine(line);
-      known[record.seed] = record;
-    }
-    log.open(path, std::ios::app);
-  }
-  const int first = CountFromEnvironment("PERPETUA_SWEEP_FIRST", 0);
-  const double budget =
-      Context::kDefaultBudget * CountFromEnvironment("PERPETUA_SWEEP_BUDGET", 100) / 100;
-  const int step = CountFromEnvironment("PERPETUA_SWEEP_STEP", 1);
-  const int cases = CountFromEnvironment("PERPETUA_SWEEP_CASES", 40);
-  for (int seed = first; seed < first + step * cases; seed += step) {
-    if (!known.contains(seed)) {
-      known[seed] = RunSweepCase(seed, budget);
-      log << known[seed].ToLine() << '\t' << ToJson(SweepRequest(seed)) << std::endl;
-    }
-    EXPECT_EQ(known[seed].fault, "") << "seed " << seed << ": " << ToJson(SweepRequest(seed));
-  }
-  std::vector<SweepRecord> records;
-  records.reserve(known.size());
-  for (const auto& [seed, record] : known) records.push_back(record);
-  std::cout << SweepTable(records);
-  // A short run can't measure 99%, so one miss is always allowed.
-  EXPECT_GE(Coverage(records), std::min(0.99, 1 - 1.5 / static_cast<double>(records.size())));
+  ExpectCleanSweep(40, RunSweepCase, [](int seed) { return ToJson(SweepRequest(seed)); });
 }
 
 // Each stands for a kind of case that is hard for the grid or for its check.

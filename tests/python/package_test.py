@@ -85,6 +85,14 @@ class PackageTest(ProgramTest):
                               else functions.call(rpc, request))
                     self.assertEqual(without_hits(answer.to_dict()), without_hits(expected))
 
+    def test_barriers_and_rules(self):
+        # Without jumps, a barrier makes the holder exercise there at the latest.
+        expected = 15 * 0.85 ** 2.5
+        self.assertAlmostEqual(perpetua.price("put", **PUT, rule=[{"upper": 85}]).price, expected)
+        self.assertAlmostEqual(perpetua.price("put", **PUT, barrier={"lower": 85}).price, expected)
+        best = perpetua.price("put", **PUT).response().exercise_regions
+        self.assertAlmostEqual(perpetua.price("put", **PUT, rule=best).price, perpetual_put())
+
     def test_batches_and_streams(self):
         requests = [put_request(id="good"), put_request(id="bad", spots=[-1])]
         for functions in self.both():

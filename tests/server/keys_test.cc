@@ -65,7 +65,7 @@ std::vector<v1::PriceRequest> BaseRequests() {
        R"({"model": {"levy": {"rate": 0.05, "volatility": 0.2, "jumps": {"intensity": 1, "normal": {"mean": -0.1, "stddev": 0.1}}}},
           "contract": {"put": {"strike": 100}}, "spots": [100], "method": "METHOD_POWER_LAW"})",
        R"({"model": {"regime_switching": {"regimes": [{"rate": 0.05, "volatility": 0.2}, {"rate": 0.04, "volatility": 0.4}],
-          "generator": [-1, 1, 2, -2]}}, "regime": 0, "spots": [100], "rule": [{"regime": 0, "lower": 85, "upper": 90}],
+          "generator": [-1, 1, 2, -2]}}, "regime": 0, "spots": [100], "rule": [{"regime": 0, "lower": 80, "upper": 90}],
           "contract": {"put": {"strike": 100}, "barrier": {"lower": 70, "upper": 130, "rebate": 2}}})",
        R"({"model": {"levy": {"rate": 0.05, "volatility": 0.2}}, "spots": [100], "contract": {"put": {"strike": 100},
           "exercise": "EXERCISE_EUROPEAN", "funding_period": 0.5, "barrier": {"lower": 80, "knock_in": true}}})",

@@ -1,9 +1,14 @@
 #include "tests/support/sweep.h"
 
+#include <gtest/gtest.h>
+
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstdlib>
 #include <ctime>
+#include <fstream>
+#include <iostream>
 #include <map>
 #include <vector>
 
@@ -22,8 +27,6 @@ namespace {
 
 // A solve that is only a little tighter often does the same steps, but the grid can do no better.
 double Tightening(Method method) { return method == Method::kGrid ? 10 : 1000; }
-
-double CpuSeconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
 
 std::string MethodName(const PriceRequest& request, Method method) {
   static const std::map<Method, std::string> kNames{
@@ -187,6 +190,8 @@ SweepRecord RunSweepCase(int seed, double budget) {
   return record;
 }
 
+double CpuSeconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
+
 double Coverage(std::span<const SweepRecord> records) {
   double priced = 0;
   double covered = 0;
@@ -207,6 +212,38 @@ std::string SweepTable(std::span<const SweepRecord> records) {
       "| checked to | faults |\n| --- | --- | --- | --- | --- | --- | --- | --- | --- | --- |\n";
   for (const auto& [outcome, group] : by_outcome) table += TableRow(outcome, group);
   return table + TableRow("all", records);
+}
+
+void ExpectCleanSweep(int default_cases, const std::function<SweepRecord(int, double)>& run_case,
+                      const std::function<std::string(int)>& describe) {
+  std::map<int, SweepRecord> known;
+  std::ofstream log;
+  if (const char* path = std::getenv("PERPETUA_SWEEP_LOG")) {
+    std::ifstream earlier(path);
+    for (std::string line; std::getline(earlier, line);) {
+      const SweepRecord record = SweepRecord::FromLine(line);
+      known[record.seed] = record;
+    }
+    log.open(path, std::ios::app);
+  }
+  const int first = CountFromEnvironment("PERPETUA_SWEEP_FIRST", 0);
+  const double budget =
+      Context::kDefaultBudget * CountFromEnvironment("PERPETUA_SWEEP_BUDGET", 100) / 100;
+  const int step = CountFromEnvironment("PERPETUA_SWEEP_STEP", 1);
+  const int cases = CountFromEnvironment("PERPETUA_SWEEP_CASES", default_cases);
+  for (int seed = first; seed < first + step * cases; seed += step) {
+    if (!known.contains(seed)) {
+      known[seed] = run_case(seed, budget);
+      log << known[seed].ToLine() << '\t' << describe(seed) << std::endl;
+    }
+    EXPECT_EQ(known[seed].fault, "") << "seed " << seed << ": " << describe(seed);
+  }
+  std::vector<SweepRecord> records;
+  records.reserve(known.size());
+  for (const auto& [seed, record] : known) records.push_back(record);
+  std::cout << SweepTable(records);
+  // A short run can't measure 99%, so one miss is always allowed.
+  EXPECT_GE(Coverage(records), std::min(0.99, 1 - 1.5 / static_cast<double>(records.size())));
 }
 
 }  // namespace perpetua

@@ -2,6 +2,7 @@
 #define PERPETUA_TESTS_SUPPORT_SWEEP_H_
 
 #include <cstdint>
+#include <functional>
 #include <span>
 #include <string>
 
@@ -36,11 +37,17 @@ PriceRequest SweepRequest(int seed);
 // `budget` is the work allowed for each solve.
 SweepRecord RunSweepCase(int seed, double budget);
 
+double CpuSeconds();
+
 // The share of prices whose distance from the tighter solve is within their error estimate.
 double Coverage(std::span<const SweepRecord> records);
 
 // A Markdown table with a row for each method.
 std::string SweepTable(std::span<const SweepRecord> records);
+
+// Runs the seeds that the environment names, expects no fault in them, and prints their table.
+void ExpectCleanSweep(int default_cases, const std::function<SweepRecord(int, double)>& run_case,
+                      const std::function<std::string(int)>& describe);
 
 }  // namespace perpetua
 

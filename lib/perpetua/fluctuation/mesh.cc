@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "perpetua/numerics/bisect.h"
+#include "perpetua/numerics/interval_sets.h"
 
 namespace perpetua {
 namespace {
@@ -15,7 +16,7 @@ constexpr double kFirstPanel = 0.5;
 constexpr double kUsualReach = 700;
 constexpr double kFarthest = 1e100;
 
-void SortUnique(std::vector<double>& points, size_t from = 0) {
+void SortUniqueFrom(std::vector<double>& points, size_t from) {
   std::sort(points.begin() + from, points.end());
   points.erase(std::unique(points.begin() + from, points.end()), points.end());
 }
@@ -115,7 +116,7 @@ void Mesh::Divide(Interval domain, RegimeSet waiting, std::span<const double> le
   const auto above = std::ranges::upper_bound(levels, domain.lower);
   if (above != levels.begin()) grade(*(above - 1), kUp);
   if (above != levels.end()) grade(*above, kDown);
-  SortUnique(points, first);
+  SortUniqueFrom(points, first);
 }
 
 bool Mesh::Split(Interval panel, int parts) {

@@ -19,7 +19,7 @@ namespace perpetua {
 namespace {
 
 constexpr double kPanelTolerance = 3e-13;
-constexpr double kRoundingOfStep = 2e-14;
+constexpr double kRoundingOfPanel = 2e-14;
 constexpr double kLargestValue = 1e303;
 constexpr int kMaxSteps = 100'000;
 
@@ -99,7 +99,7 @@ class ScaleMarcher {
       state_ = next.state;
       scale->end = domain.upper;
       scale->error +=
-          kRoundingOfStep +
+          kRoundingOfPanel +
           (modes_ ? next.segment->Error(ColumnOf(next.unknowns, 0), 1e-300) : next.error);
       if (rejected_error == kInfinity)
         width *= next.error < 0.01 * kPanelTolerance || modes_ ? 2 : 1.2;

@@ -15,15 +15,15 @@ constexpr int kAveragings = 14;
 // The aliasing is this far below the tolerance, in the logarithm.
 constexpr double kMargin = 4.5;
 // Less damping saves no terms. More would lose more to rounding than it gains.
-constexpr double kLeastDamping = 14;
-constexpr double kMostDamping = 24;
+constexpr double kWeakestDamping = 14;
+constexpr double kStrongestDamping = 24;
 
 }  // namespace
 
 LaplaceInversion::LaplaceInversion(double time, double growth, double tolerance)
     : time_(time),
       growth_(growth),
-      damping_(std::clamp(kMargin - std::log(tolerance), kLeastDamping, kMostDamping)) {}
+      damping_(std::clamp(kMargin - std::log(tolerance), kWeakestDamping, kStrongestDamping)) {}
 
 std::complex<double> LaplaceInversion::Rate(int k) const {
   return {growth_ + damping_ / (2 * time_), k * std::numbers::pi / time_};

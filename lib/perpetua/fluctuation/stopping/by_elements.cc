@@ -33,7 +33,7 @@ constexpr double kMeshOverTime = 2;
 constexpr double kHiddenStep = 1e-2;
 
 // No finer mesh is tried once a solve has taken about a second in all, or has so many parts.
-constexpr double kMostWork = 1.2e9;
+constexpr double kMostWorkToRefine = 1.2e9;
 constexpr size_t kMostPartsToRefine = 340;
 constexpr int kMostRounds = 30;
 constexpr int kMostRoundsWithKink = 3;
@@ -302,7 +302,8 @@ class Refinement {
 
   bool MayRefine(const Elements& elements) const {
     return rounds_ < kMostRounds && rounds_with_kink_ < kMostRoundsWithKink &&
-           elements.parts.size() < kMostPartsToRefine && context_.spent - spent_before_ < kMostWork;
+           elements.parts.size() < kMostPartsToRefine &&
+           context_.spent - spent_before_ < kMostWorkToRefine;
   }
 
   bool SplitRough(const Elements& elements, const Evolution& evolution) {

@@ -17,13 +17,13 @@ namespace {
 // kinks in time, and the last order resolves it to within about 1% of the expiry from one.
 constexpr int kFirstOrder = 18;
 constexpr int kLastOrder = 1152;
-constexpr double kMostWork = 1e9;
+constexpr double kMostWorkToDouble = 1e9;
 
 // The conditions are solved as one dense system.
 constexpr size_t kMostConditions = 300;
 
 // The error of a wave's amplitude, in units of rounding.
-constexpr double kRoundings = 16;
+constexpr double kRoundingsOfAWave = 16;
 
 std::optional<std::vector<RationalRegime>> RegimesIfSuited(const Process& process,
                                                            const Claim& claim) {
@@ -192,9 +192,9 @@ absl::StatusOr<std::optional<Value>> ValueByModes(const Process& process, const 
   const LaplaceInversion inversion(*claim.expiry, claim.GrowthInTime(process), accuracy.tolerance);
   const double first_rate = claim.is_exponential ? claim.ExpiryRate() : inversion.Rate(0).real();
   // The switching rates' rounding acts as a discount rate.
-  double roundings = kRoundings;
+  double roundings = kRoundingsOfAWave;
   for (int i = 0; i < process.size(); ++i)
-    roundings = std::max(roundings, kRoundings - process.Switching(i, i) / first_rate);
+    roundings = std::max(roundings, kRoundingsOfAWave - process.Switching(i, i) / first_rate);
   const double floor = claim.is_exponential
                            ? roundings * std::numeric_limits<double>::epsilon()
                            : inversion.Aliasing() + roundings * inversion.Rounding();
@@ -232,7 +232,7 @@ absl::StatusOr<std::optional<Value>> ValueByModes(const Process& process, const 
     if (excess.of_rounding > std::max(0.5, kRoundingOfElements / accuracy.tolerance))
       return std::nullopt;
     if (excess.of_order <= std::max(0.25, excess.of_rounding)) return value;
-    if (order < kLastOrder && context.spent - spent_before < kMostWork) continue;
+    if (order < kLastOrder && context.spent - spent_before < kMostWorkToDouble) continue;
     for (Value::InRegime& own : value.regimes) own.doubts = {Interval{}};
     return value;
   }

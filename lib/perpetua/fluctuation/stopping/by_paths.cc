@@ -25,7 +25,7 @@ constexpr double kSamePlace = 1e-9;
 constexpr double kStepShare = 0.1;
 
 // Elements are quicker than this, and a lattice so fine has only faint kinks.
-constexpr double kMostWork = 1e9;
+constexpr double kMostWorkOnLattice = 1e9;
 constexpr double kMostPlaces = 1e6;
 
 // The largest unit of which every jump is a multiple, or 0.
@@ -241,7 +241,7 @@ absl::StatusOr<std::optional<Value>> ValueByPaths(const Process& process, const 
   const Interval range = RangeOf(process, untilted, {points.front(), points.back()},
                                  Reach::Of(process, untilted), accuracy.tolerance, kInfinity);
   Lattice lattice(process, claim, unit, Hull(range, {points.front(), points.back()}));
-  if (claim.growth != 0 || lattice.Work(3) > kMostWork) return std::nullopt;
+  if (claim.growth != 0 || lattice.Work(3) > kMostWorkOnLattice) return std::nullopt;
 
   // The points that lie on each lattice, by its offset from the first.
   std::map<double, std::vector<size_t>> groups;
@@ -250,7 +250,7 @@ absl::StatusOr<std::optional<Value>> ValueByPaths(const Process& process, const 
     groups[std::round(share / kSamePlace)].push_back(i);
   }
   const auto count = static_cast<double>(groups.size());
-  if (count * lattice.Work(3) > kMostWork) return std::nullopt;
+  if (count * lattice.Work(3) > kMostWorkOnLattice) return std::nullopt;
   std::vector<double> values(points.size() * process.size());
   std::vector<double> errors(values.size());
   for (const auto& [share, members] : groups) {
@@ -270,7 +270,7 @@ absl::StatusOr<std::optional<Value>> ValueByPaths(const Process& process, const 
         excess = std::max(excess,
                           errors[place] / (accuracy.tolerance * std::max(1.0, std::abs(fine[j]))));
       }
-      if (excess < 0.5 || (level > 1 && count * lattice.Work(level) > kMostWork)) break;
+      if (excess < 0.5 || (level > 1 && count * lattice.Work(level) > kMostWorkOnLattice)) break;
       rough = fine;
     }
   }

@@ -27,7 +27,7 @@ constexpr double kPacePerSolve = 0.7;
 constexpr int kSolvesPerOrder = 3;
 
 // The rounding of a solve, in units of a double's.
-constexpr double kRoundings = 64;
+constexpr double kRoundingsOfASolve = 64;
 constexpr double kRoundingOfOneSolve = 1e-12;
 
 Column Flattened(const std::vector<Modes>& parts) {
@@ -130,7 +130,7 @@ absl::StatusOr<Evolution> Evolve(const Elements& elements, const Claim& claim,
   }
 
   const LaplaceInversion inversion(*claim.expiry, options.growth, options.tolerance);
-  evolution.floor = inversion.Aliasing() + kRoundings * inversion.Rounding();
+  evolution.floor = inversion.Aliasing() + kRoundingsOfASolve * inversion.Rounding();
   ShiftedKrylov krylov(Flattened(Sum(evolution.values, -1, start)), [&](const Column& column) {
     return Flattened(step.Solve(ByPart(column), {}));
   });
