@@ -56,6 +56,10 @@ void AddMultiple(double scale, const ModeMatrix& a, ModeMatrix& sum) {
   LongAddMultiple(scale, a[0].data(), sum[0].data(), size_t{kModes} * kModes);
 }
 
+void AddMultiple(double scale, const std::vector<Modes>& a, std::vector<Modes>& sum) {
+  for (size_t i = 0; i < sum.size(); ++i) AddMultiple(scale, a[i], sum[i]);
+}
+
 void AddProduct(double scale, const ModeMatrix& a, const ModeMatrix& b, ModeMatrix& sum) {
   static_assert(kModes == kBlockSize);
   AddBlockProduct(scale, a[0].data(), b[0].data(), sum[0].data());

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <functional>
+#include <vector>
 
 #include "perpetua/numerics/interval.h"
 #include "perpetua/numerics/jet.h"
@@ -42,6 +43,7 @@ double Dot(const Modes& a, const Modes& b);
 // sum += scale * a.
 void AddMultiple(double scale, const Modes& a, Modes& sum);
 void AddMultiple(double scale, const ModeMatrix& a, ModeMatrix& sum);
+void AddMultiple(double scale, const std::vector<Modes>& a, std::vector<Modes>& sum);
 
 // sum += scale * a * b.
 void AddProduct(double scale, const ModeMatrix& a, const ModeMatrix& b, ModeMatrix& sum);

@@ -244,8 +244,7 @@ class Refinement {
 
       PERPETUA_ASSIGN_OR_RETURN(Evolution rougher, Solve(elements, claim_, kRougherModes));
       std::vector<Modes>& differences = rougher.values;
-      for (size_t i = 0; i < differences.size(); ++i)
-        AddMultiple(-1, evolution.values[i], differences[i]);
+      AddMultiple(-1, evolution.values, differences);
       const Weights weights = WeightsOf(elements, evolution);
       const double of_mesh = ExcessOf(differences, elements, weights);
       const double of_time = ExcessOf(evolution.changes, elements, weights);

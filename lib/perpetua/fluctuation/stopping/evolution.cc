@@ -105,7 +105,7 @@ std::vector<Modes> ChangeBy(const LaplaceInversion& inversion, int order, double
 }
 
 std::vector<Modes> Sum(std::vector<Modes> sum, double scale, const std::vector<Modes>& other) {
-  for (size_t i = 0; i < sum.size(); ++i) AddMultiple(scale, other[i], sum[i]);
+  AddMultiple(scale, other, sum);
   return sum;
 }
 

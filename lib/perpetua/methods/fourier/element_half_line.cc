@@ -78,12 +78,6 @@ std::vector<LegendrePanel> TabulateSlope(const Profile& exterior, Interval range
   return panels;
 }
 
-void AddMultiple(double scale, const std::vector<Modes>& part, std::vector<Modes>& sum) {
-  for (size_t i = 0; i < sum.size(); ++i) {
-    for (int m = 0; m < kModes; ++m) sum[i][m] += scale * part[i][m];
-  }
-}
-
 class ElementHalfLine final : public HalfLine {
  public:
   explicit ElementHalfLine(const HalfLineSetup& setup)
