@@ -3,6 +3,7 @@
 // Errors are against QuantLib's high-precision scheme. That takes minutes for all the puts, so its
 // prices are kept in data/american_puts.txt, which the study `american_reference` prints.
 
+#include <algorithm>
 #include <cmath>
 #include <cstdio>
 #include <fstream>
@@ -81,21 +82,41 @@ Contender Theirs(AnyScheme scheme) {
 }
 
 // In a chain, the put's own strike comes first. The others put the spot at 50% to 150% of them.
+PriceRequest RequestOf(const PutTerms& put, std::optional<double> tolerance, int strikes) {
+  PriceRequest request{.model = Levy{.rate = put.rate,
+                                     .dividend_yield = put.dividend_yield,
+                                     .volatility = put.volatility},
+                       .contract = {.strike = put.strike, .maturity = put.Maturity()},
+                       .spots = {put.spot},
+                       .tolerance = tolerance};
+  if (strikes > 1) {
+    request.strikes = {*std::exchange(request.contract.strike, std::nullopt)};
+    for (int i = 1; i < strikes; ++i)
+      request.strikes.push_back(put.spot / (1.5 - 1.0 * i / strikes));
+  }
+  return request;
+}
+
+// As Contender::Error, over every strike of the chains. QuantLib would take hours for them, so they
+// are compared with a tight solve, which its reference checks at the first strike.
+double ChainError(double tolerance, int strikes) {
+  constexpr double kTight = 1e-9;
+  double sum = 0;
+  for (const PutTerms& put : Puts()) {
+    const PriceRequest request = RequestOf(put, tolerance, strikes);
+    const PriceResult found = PriceWithEmptyCache(request);
+    const PriceResult tight = PriceWithEmptyCache(RequestOf(put, kTight, strikes));
+    for (int i = 0; i < strikes; ++i)
+      sum += std::pow((found.prices[i] - tight.prices[i]) * put.strike / request.strikes[i], 2);
+  }
+  return std::sqrt(sum / kPuts / strikes);
+}
+
 Contender Ours(std::optional<double> tolerance, int strikes, bool sensitivities = false) {
   Contender contender{.options_per_call = static_cast<double>(strikes)};
   for (const PutTerms& put : Puts()) {
-    PriceRequest request{.model = Levy{.rate = put.rate,
-                                       .dividend_yield = put.dividend_yield,
-                                       .volatility = put.volatility},
-                         .contract = {.strike = put.strike, .maturity = put.Maturity()},
-                         .spots = {put.spot},
-                         .tolerance = tolerance};
+    PriceRequest request = RequestOf(put, tolerance, strikes);
     request.sensitivities = sensitivities;
-    if (strikes > 1) {
-      request.strikes = {*std::exchange(request.contract.strike, std::nullopt)};
-      for (int i = 1; i < strikes; ++i)
-        request.strikes.push_back(put.spot / (1.5 - 1.0 * i / strikes));
-    }
     contender.pricers.emplace_back([request] { return PriceWithEmptyCache(request).prices[0]; });
   }
   return contender;
@@ -108,7 +129,8 @@ double RatioAtEqualError(Scheme scheme, int strikes) {
   for (int halvings = 0; halvings < 24; ++halvings) {
     const double tolerance = std::ldexp(1e-2, -halvings);
     const Contender ours = Ours(tolerance, strikes);
-    const double our_error = ours.Error();
+    const double our_error =
+        std::max(ours.Error(), strikes > 1 ? ChainError(tolerance, strikes) : 0);
     if (!(our_error <= their_error)) continue;
     std::fprintf(stderr, "  RMS error at strike 100: ours %.2e at tolerance %.2g, theirs %.2e\n",
                  our_error, tolerance, their_error);

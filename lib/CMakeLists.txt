@@ -27,12 +27,24 @@ if(PERPETUA_SANITIZER STREQUAL "address")
     "-O2;-fno-sanitize-address-use-after-scope;-fno-sanitize=null,alignment,pointer-overflow,object-size")
 endif()
 
+# Highway's NEON target includes the crypto extension. It turns that on by a pragma, which GCC leaves
+# out of the constructors that it writes itself. The kernels use none of its instructions.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64" AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  include(CheckCXXSymbolExists)
+  check_cxx_symbol_exists(__ARM_FEATURE_CRYPTO "" PERPETUA_HAS_ARM_CRYPTO)
+  if(NOT PERPETUA_HAS_ARM_CRYPTO)
+    set(kernel_options -march=armv8-a+crypto)
+  endif()
+endif()
+
 # CMAKE_UNITY_BUILD compiles each folder as one file, which shortens CI's extra builds. Highway's
 # kernels include themselves, and so stay apart.
 set_target_properties(perpetua PROPERTIES UNITY_BUILD_MODE GROUP)
 foreach(source IN LISTS sources)
   file(STRINGS ${source} includes_itself REGEX "^#define HWY_TARGET_INCLUDE")
-  if(NOT includes_itself)
+  if(includes_itself)
+    set_property(SOURCE ${source} APPEND PROPERTY COMPILE_OPTIONS ${kernel_options})
+  else()
     file(RELATIVE_PATH name ${PROJECT_SOURCE_DIR} ${source})
     cmake_path(GET name PARENT_PATH folder)
     string(MAKE_C_IDENTIFIER ${folder} group)

@@ -45,8 +45,8 @@ class RuinTest(ProgramTest):
     def test_a_mixture_and_a_volatility(self):
         mixed = self.table(f"{INSURER} --mean-claim 2,10 --probabilities 0.75,0.25 --surplus 0")
         self.assert_close(mixed["ever"], [5 * 4 / 32.5], 1e-9)
-        brownian = self.table("ruin --premium 3 --frequency 0 --claims 1 --volatility 4 --surplus 2")
-        self.assert_close(brownian["ever"], [math.exp(-2 * 3 * 2 / 4 ** 2)], 1e-6)
+        smooth = self.table("ruin --premium 3 --frequency 0 --claims 1 --volatility 4 --surplus 2")
+        self.assert_close(smooth["ever"], [math.exp(-2 * 3 * 2 / 4 ** 2)], 1e-6)
 
     def test_a_model_file_through_a_server(self):
         file = ROOT / "examples/AnalyticsService/EvaluateFirstPassage/ruin.json"
@@ -84,4 +84,5 @@ class RuinTest(ProgramTest):
         }.items():
             with self.subTest(flags):
                 self.assert_refused(f"{INSURER} --surplus 1 {flags}", message)
-        self.assert_refused("ruin --premium 1,250 --frequency 1 --claims 9 --surplus 1", "--premium")
+        self.assert_refused("ruin --premium 1,250 --frequency 1 --claims 9 --surplus 1",
+                            "--premium")

@@ -191,7 +191,10 @@ TEST(ChainTest, AgreesWithImplyVolatilityOnEveryContract) {
       request.contract.exercise = ExerciseStyle::kEuropean;
     }
     const absl::StatusOr<PriceResult> priced = Price(request);
-    if (!priced.ok()) continue;
+    if (!priced.ok()) {
+      EXPECT_THAT(priced.status().message(), testing::HasSubstr("unbounded")) << seed;
+      continue;
+    }
     const double price = priced->prices[0] * random.Pick<double>({1, 1, 0.5, 3});
     SCOPED_TRACE(ToJson(request) + " at " + NumberText(price));
     Context context;

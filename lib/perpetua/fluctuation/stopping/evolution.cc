@@ -80,6 +80,7 @@ class Step {
 bool WaitsForEver(const Elements& elements, const Step& step) {
   constexpr double kClearlyNegative = 1e-3;
   std::vector<double> widths;
+  widths.reserve(elements.parts.size());
   for (const Elements::Part& part : elements.parts) widths.push_back(part.width);
   std::ranges::sort(widths);
   std::vector<Modes> load(widths.size());

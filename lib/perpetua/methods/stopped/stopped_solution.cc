@@ -212,7 +212,7 @@ size_t StoppedSolution::Bytes() const {
       sizeof(*this) + 2 * SummaryBytes() + claim_.rule.capacity() * sizeof(ExerciseRegion);
   for (const stopping::Value& part : parts_) bytes += sizeof part + part.HeapBytes();
   for (const std::vector<Interval>& doubts : doubts_)
-    bytes += sizeof doubts + doubts.capacity() * sizeof(Interval);
+    bytes += sizeof(std::vector<Interval>) + doubts.capacity() * sizeof(Interval);
   return bytes;
 }
 

@@ -46,8 +46,12 @@ Model Hastened(Model model, double factor) {
 void ExpectEstimateCoversRounding(int seed) {
   PriceRequest request = RandomRequest(seed, {.max_phases = 6, .powers_and_caps = seed % 2 == 0});
   const absl::StatusOr<PriceResult> first = Price(request);
-  if (!first.ok()) return;
   request.model = Hastened(request.model, 1.37);
+  if (!first.ok()) {
+    EXPECT_THAT(first.status().message(), testing::HasSubstr("unbounded")) << seed;
+    EXPECT_EQ(Price(request).status().code(), first.status().code()) << seed;
+    return;
+  }
   const PriceResult second = Ok(Price(request));
   EXPECT_THAT(second.prices,
               Pointwise(DoubleNear(first->error_estimate + second.error_estimate), first->prices))
