@@ -7,6 +7,8 @@ endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # GCC 12 raises these falsely inside std::string, std::variant and Eigen.
   add_compile_options(-Wno-restrict -Wno-maybe-uninitialized)
+  # On Arm it notes, at each pair of doubles, a change of convention in GCC 10.
+  add_compile_options($<$<STREQUAL:${CMAKE_SYSTEM_PROCESSOR},aarch64>:-Wno-psabi>)
 endif()
 
 if(PROJECT_IS_TOP_LEVEL)
