@@ -20,11 +20,11 @@ target_link_libraries(perpetua
   PRIVATE absl::flat_hash_map absl::hash absl::strings absl::cord absl::synchronization hwy::hwy
           $<BUILD_INTERFACE:Eigen3::Eigen> $<BUILD_INTERFACE:Boost::headers>)
 
-# These checks would take the phases' vectors out of registers, which makes the tests twenty times
+# This check would take the phases' vectors out of registers, which makes the tests twenty times
 # slower. Every access to the heap is still checked.
 if(PERPETUA_SANITIZER STREQUAL "address")
   set_source_files_properties(perpetua/methods/stepping/phase_factors.cc PROPERTIES COMPILE_OPTIONS
-    "-O2;-fno-sanitize-address-use-after-scope;-fno-sanitize=null,alignment,pointer-overflow,object-size")
+    "-O2;-fno-sanitize-address-use-after-scope")
 endif()
 
 # Highway's NEON target includes the crypto extension. It turns that on by a pragma, which GCC leaves

@@ -45,6 +45,14 @@ if(TEST lib_sweep_test)
   set_tests_properties(lib_sweep_test PROPERTIES COST 1000)
 endif()
 
+# The sanitizer slows these tenfold, and a few seeds reach the same code. The plain build runs them all.
+if(PERPETUA_SANITIZER STREQUAL "address")
+  set_tests_properties(
+    lib_fluctuation_crossing_sweep_test lib_fluctuation_horizon_test lib_pricing_barrier_test
+    PROPERTIES COST 500 ENVIRONMENT
+    "PERPETUA_SWEEP_FIRST=8;PERPETUA_SWEEP_CASES=8;PERPETUA_HORIZON_CASES=4;PERPETUA_BARRIER_CASES=3")
+endif()
+
 if(NOT PERPETUA_BUILD_PROGRAMS)
   return()
 endif()
