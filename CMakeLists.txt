@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(perpetua VERSION 1.0.0 LANGUAGES CXX
+project(perpetua VERSION 1.1.0 LANGUAGES CXX
         DESCRIPTION "American options under jumps, regime switching and spot-dependent discounting")
 
 option(PERPETUA_BUILD_PROGRAMS "Build the server and the client, which need gRPC"
@@ -16,6 +16,7 @@ set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 include(GNUInstallDirs)
+include(cmake/Dependencies.cmake)
 include(cmake/Compiler.cmake)
 include(cmake/Sanitizers.cmake)
 

@@ -14,8 +14,8 @@
 
 #include "absl/strings/str_format.h"
 #include "bench/harness.h"
-#include "bench/log_plot.h"
 #include "bench/quantlib.h"
+#include "client/canvas.h"
 
 namespace perpetua::bench {
 namespace {
@@ -163,30 +163,36 @@ PERPETUA_STUDY(american_reference) {
 
 // Prints an SVG image.
 PERPETUA_STUDY(american_error_against_time) {
-  const auto measure = [](const Contender& contender, const std::string& label) {
-    PlotPoint point{1e6 * Seconds(contender.AsTask()), contender.Error() / 100, label};
-    std::fprintf(stderr, "  %-10s %8.2f us, error %.1e\n", label.c_str(), point.x, point.y);
-    return point;
+  using client::Canvas;
+  Canvas canvas("Error against time", {"microseconds per cold put", 0, 3.5, true},
+                {"RMS error, as a fraction of the strike", -11, -4, true}, 0, 3);
+  using Labelled = std::vector<std::pair<Contender, std::string>>;
+  const auto draw = [&](size_t row, const std::string& name, const Labelled& contenders) {
+    const std::string colour = Canvas::Colour(row);
+    std::vector<std::pair<double, double>> points;
+    for (const auto& [contender, label] : contenders) {
+      const auto [time, error] = points.emplace_back(std::log10(1e6 * Seconds(contender.AsTask())),
+                                                     std::log10(contender.Error() / 100));
+      canvas.Dot(time, error, error, error, colour);
+      canvas.Text(canvas.x(time) + 8, canvas.y(error) - 5, label, "fill=\"" + colour + '"');
+    }
+    const std::string style = absl::StrFormat(R"(stroke="%s" stroke-width="1.5")", colour);
+    canvas.Polyline(points, style);
+    canvas.Legend(row, name, style);
   };
-  PlotSeries ours{"Perpetua, by tolerance", "#0b5cad"};
-  for (int digits = 3; digits <= 8; ++digits) {
-    ours.points.push_back(
-        measure(Ours(std::pow(10, -digits), 1), absl::StrFormat("1e-%d", digits)));
-  }
-  const PlotSeries named{
-      "QuantLib, named schemes",
-      "#b3420e",
-      {measure(Theirs(Scheme::kFast), "fast"), measure(Theirs(Scheme::kAccurate), "accurate")},
-      false};
-  PlotSeries legendre{"QuantLib, Gauss-Legendre schemes", "#777"};
+  Labelled ours;
+  for (int digits = 3; digits <= 8; ++digits)
+    ours.emplace_back(Ours(std::pow(10, -digits), 1), absl::StrFormat("1e-%d", digits));
+  draw(0, "Perpetua, by tolerance", ours);
+  draw(1, "QuantLib, named schemes",
+       {{Theirs(Scheme::kFast), "fast"}, {Theirs(Scheme::kAccurate), "accurate"}});
+  Labelled legendre;
   for (const LegendreScheme scheme :
        {LegendreScheme{5, 1, 4, 15}, {11, 3, 7, 31}, {15, 5, 10, 41}, {25, 8, 14, 61}}) {
-    legendre.points.push_back(measure(Theirs(scheme), ""));
+    legendre.emplace_back(Theirs(scheme), "");
   }
-  std::fputs(LogPlot("microseconds per cold put", "RMS error, as a fraction of the strike",
-                     {ours, named, legendre})
-                 .c_str(),
-             stdout);
+  draw(2, "QuantLib, Gauss-Legendre schemes", legendre);
+  std::fputs(std::move(canvas).Finish().c_str(), stdout);
 }
 
 }  // namespace

@@ -17,6 +17,15 @@ std::string Escape(const std::string& text) {
   return absl::StrReplaceAll(text, {{"&", "&amp;"}, {"<=", "≤"}, {">=", "≥"}, {"<", "&lt;"}});
 }
 
+std::vector<std::pair<double, std::string>> Labelled(const Axis& axis, bool in_decades) {
+  std::vector<std::pair<double, std::string>> labels;
+  for (const double tick : axis.Ticks()) {
+    if (in_decades && tick != std::round(tick)) continue;
+    labels.emplace_back(tick, Rounded(in_decades ? std::pow(10, tick) : tick, 6));
+  }
+  return labels;
+}
+
 }  // namespace
 
 std::vector<double> Axis::Ticks() const {
@@ -54,13 +63,13 @@ Canvas::Canvas(const std::string& title, const Range& across, const Range& up, d
       kWidth, height, kWidth, height, Escape(title));
   Text(kLeft, 28, title, R"(font-size="16" font-weight="bold")");
   const std::string grid = R"(stroke="#e4e4e4")";
-  for (const double tick : x.Ticks()) {
+  for (const auto& [tick, label] : Labelled(x, across.in_decades)) {
     Line(x(tick), kTop, x(tick), kBottom, grid);
-    Text(x(tick), plot_end_ + 14, Rounded(tick, 6), R"(text-anchor="middle")");
+    Text(x(tick), plot_end_ + 14, label, R"(text-anchor="middle")");
   }
-  for (const double tick : y.Ticks()) {
+  for (const auto& [tick, label] : Labelled(y, up.in_decades)) {
     Line(kLeft, y(tick), kRight, y(tick), grid);
-    Text(kLeft - 8, y(tick) + 4, Rounded(tick, 6), R"(text-anchor="end")");
+    Text(kLeft - 8, y(tick) + 4, label, R"(text-anchor="end")");
   }
   Line(kLeft, kTop, kLeft, kBottom, R"(stroke="#888")");
   Line(kLeft, kBottom, kRight, kBottom, R"(stroke="#888")");

@@ -35,6 +35,7 @@ class Canvas {
     std::string name;
     double low;
     double high;
+    bool in_decades = false;  // Whether the values are logarithms, labelled as powers of 10.
   };
 
   // Draws the title and the axes. `gap` is the room, in pixels, left under the plot.

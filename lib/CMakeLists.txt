@@ -1,9 +1,9 @@
 # The solver library. It knows nothing of gRPC or Protobuf.
 
-find_package(absl REQUIRED)
-find_package(Boost 1.74 REQUIRED)
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
-find_package(hwy REQUIRED)
+perpetua_find(absl)
+perpetua_find(Boost)
+perpetua_find(Eigen3 NO_MODULE)
+perpetua_find(hwy)
 find_package(Threads REQUIRED)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)

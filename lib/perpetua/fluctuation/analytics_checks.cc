@@ -9,6 +9,12 @@
 namespace perpetua {
 namespace {
 
+// The default tolerances: what roots give, what inverting their transform gives, and what elements
+// give quickly.
+constexpr double kToleranceOfRoots = 1e-9;
+constexpr double kToleranceOfInversion = 1e-7;
+constexpr double kToleranceOfElements = 1e-6;
+
 constexpr char kWhatIsTaken[] =
     "this call takes a levy or regime_switching model whose jumps are double_exponential or "
     "phase_type, or absent";
@@ -53,7 +59,10 @@ absl::StatusOr<Process> PhaseTypeProcess(const Model& model) {
 
 absl::StatusOr<double> ToleranceOf(std::optional<double> given, const Process& process,
                                    bool has_horizon) {
-  if (!given) return !process.HasOnlyPhaseTypeJumps() ? 1e-6 : has_horizon ? 1e-7 : 1e-9;
+  if (!given)
+    return !process.HasOnlyPhaseTypeJumps() ? kToleranceOfElements
+           : has_horizon                    ? kToleranceOfInversion
+                                            : kToleranceOfRoots;
   PERPETUA_RETURN_IF_ERROR(Field("tolerance").RequirePositive(*given));
   return *given;
 }

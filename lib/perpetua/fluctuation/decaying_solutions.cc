@@ -16,11 +16,14 @@
 namespace perpetua {
 namespace {
 
-constexpr double kTolerance = 2e-10;
+constexpr double kTolerance = 2e-10;  // Well inside the default for a discount function.
 // A solution that starts at a fine cell's upper end is up to exp(this) times larger at its lower.
 constexpr double kLayersPerCell = 4.8;
 constexpr int kMaxFineCells = 200;
 constexpr int kMaxRounds = 12;
+
+// The tolerances that the marching may add up to.
+constexpr double kTolerancesOfMarch = 10;
 
 // Adds a panel's series to `curve` in two halves, since a curve's panels have fewer terms.
 void AddHalves(const PanelSegment::JetSeries& series, Interval domain, Curve& curve) {
@@ -78,9 +81,9 @@ class Builder {
         std::max(tile_.upper + 1, mesh_.Seams().empty() ? tile_.upper : mesh_.Seams().back());
     const std::array<double, 1> rates = {mesh_.RateAt(0, kInfinity)};
     PERPETUA_ASSIGN_OR_RETURN(const auto system, FactorFluidSystem(embedding_, 1, rates, context_));
-    tail_ =
-        MakeModalSegment(DriveModes(embedding_, *system, rewards_, kOneRegimeWaits, rates, kUp, 50),
-                         {.lower = last});
+    tail_ = MakeModalSegment(
+        DriveModes(embedding_, *system, rewards_, kOneRegimeWaits, rates, kUp, kUsualSpan),
+        {.lower = last});
     for (int round = 0; round < kMaxRounds; ++round) {
       PERPETUA_RETURN_IF_ERROR(LayPanels(last));
       SweepBack();
@@ -175,7 +178,7 @@ class Builder {
     for (const int j : {0, 1}) {
       std::optional<std::vector<Exponential>> terms =
           ExponentialsOf(*tail_, 0, ColumnOf(tail_unknowns_, j));
-      if (!terms || !(result_->error < 10 * kTolerance)) return;
+      if (!terms || !(result_->error < kTolerancesOfMarch * kTolerance)) return;
       result_->tail[j] = *std::move(terms);
     }
     result_->cells.resize(links_.size());

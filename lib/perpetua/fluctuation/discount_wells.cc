@@ -8,6 +8,16 @@
 #include "perpetua/fluctuation/growth.h"
 
 namespace perpetua {
+namespace {
+
+// Only the sign of the time is wanted. It counts as negative well beyond its error.
+constexpr double kWellTolerance = 1e-7;
+constexpr double kWellFloor = 1e-6;
+constexpr double kClearlyNegative = 1e-5;
+// Uneven samples cannot all fall in step with an oscillation.
+constexpr double kSampleWarp = 1.1;
+
+}  // namespace
 
 absl::StatusOr<RegimeSet> ExplodingRegimes(const Process& process, StoppingRule rule,
                                            RuleSolver::Options options, Context& context) {
@@ -15,8 +25,8 @@ absl::StatusOr<RegimeSet> ExplodingRegimes(const Process& process, StoppingRule 
   for (std::vector<Stop>& stops : rule) {
     for (Stop& stop : stops) stop.reward = 0;
   }
-  options.tolerance = 1e-7;
-  options.floor = 1e-6;
+  options.tolerance = kWellTolerance;
+  options.floor = kWellFloor;
   Rewards rewards{.basis = {{}},
                   .on_stopping = Matrix::Zero(1, 1),
                   .while_waiting = Matrix::Ones(process.size(), 1)};
@@ -32,14 +42,15 @@ absl::StatusOr<RegimeSet> ExplodingRegimes(const Process& process, StoppingRule 
       double highest = 1;
       for (int k = 0; k < kSamples; ++k) {
         const double share = (k + 0.5) / kSamples;
-        const double x = domain.lower + domain.Width() * std::pow(share, 1.1);
+        const double x = domain.lower + domain.Width() * std::pow(share, kSampleWarp);
         const double value = time.segment(s).Value(i, x, time.unknowns(s)).value;
         lowest = std::min(lowest, value);
         highest = std::max(highest, value);
       }
       // A panel's error goes with its largest value. Modes are accurate at each point, and one lobe
       // of theirs can dwarf the next.
-      if (lowest < -1e-5 * (time.segment(s).CanRefine() ? highest : 1)) exploding |= Only(i);
+      if (lowest < -kClearlyNegative * (time.segment(s).CanRefine() ? highest : 1))
+        exploding |= Only(i);
     }
   }
   return exploding;

@@ -13,8 +13,8 @@ namespace {
 constexpr double kLeastVolatility = 1e-30;
 constexpr double kLeastDrift = 1e-60;
 
-constexpr double kLeastStepRate = 0.01;
-constexpr double kLargestStepRate = 1e80;
+constexpr double kLeastStepRate = 0.01;    // Keeps steps finite where nothing is discounted.
+constexpr double kLargestStepRate = 1e80;  // Keeps their squares in range.
 
 }  // namespace
 

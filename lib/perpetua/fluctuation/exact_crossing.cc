@@ -10,9 +10,15 @@
 #include "perpetua/fluctuation/embedding.h"
 #include "perpetua/fluctuation/growth.h"
 #include "perpetua/numerics/interval_sets.h"
+#include "perpetua/numerics/safe_range.h"
 
 namespace perpetua {
 namespace {
+
+// The trapezoid rule runs for these many e-folds beyond the scales, which leaves rounding at each
+// end.
+constexpr double kFoldsBelowScales = 28;
+constexpr double kFoldsAboveScales = 24;
 
 absl::Status RequireFiniteTime(const PassageSetting& setting, const Expectation& expectation,
                                Context& context) {
@@ -34,7 +40,7 @@ Interval ShortfallScales(const PassageSetting& setting, const Crossing& crossing
   Interval scales{kInfinity, 0};
   const auto include = [&](double length) {
     if (length <= 0) return;
-    length = std::max(length, 1e-100);
+    length = std::max(length, kSafeSmall);
     scales = {std::min(scales.lower, length), std::max(scales.upper, length)};
   };
   const int direction = crossing.direction;
@@ -57,15 +63,15 @@ Interval ShortfallScales(const PassageSetting& setting, const Crossing& crossing
 // that to rounding.
 absl::StatusOr<std::vector<Penalty>> Penalties(double power, Interval scales) {
   if (power == std::floor(power)) return std::vector<Penalty>{{static_cast<int>(power)}};
-  if (scales.upper > 1e100) {
+  if (scales.upper > kSafeLarge) {
     return absl::OutOfRangeError("shortfall_power is not whole, and a shortfall may exceed 1e100");
   }
   constexpr double kStep = 1.0 / 3;
   const int whole = static_cast<int>(power) + 2;
   const double a = whole - power;
   std::vector<Penalty> penalties;
-  const double first = -std::log(scales.upper) - 28 / a;
-  const double last = -std::log(scales.lower) + 8 + 24 / (power + 1);
+  const double first = -std::log(scales.upper) - kFoldsBelowScales / a;
+  const double last = -std::log(scales.lower) + 8 + kFoldsAboveScales / (power + 1);
   for (int k = 0; first + k * kStep < last; ++k) {
     const double t = std::exp(first + k * kStep);
     penalties.push_back({whole, t, kStep * std::pow(t, a) / std::tgamma(a)});

@@ -20,6 +20,16 @@ constexpr double kFloor = 1e-13;
 // The solver's own constants suit lengths within this factor of 1.
 constexpr double kUsualLengths = 64;
 
+// A unit of length is within this many doublings of 1, so that scaled rates stay in range.
+constexpr int kMostUnitDoublings = 45;
+// A level farther than this multiple of a start's own size would cost it three digits.
+constexpr double kFarthestLevel = 1e3;
+// A hundredth of the tightest default, since panels' errors add up.
+constexpr double kExpectationTolerance = 1e-11;
+// Only a process this slow gains from a faster clock, and one that is slower still does not move.
+constexpr double kSlowPace = 0.01;
+constexpr double kStillPace = 1e-30;
+
 std::vector<double> LevelsOf(const StoppingRule& rule) {
   std::vector<double> levels;
   for (const std::vector<Stop>& stops : rule) {
@@ -47,7 +57,7 @@ double UnitOf(const Process& process) {
     length = std::max(length, embedding.StepsAt(i, process[i].discount.At(0)).Total());
   }
   if (length == 0 || (length < kUsualLengths && length > 1 / kUsualLengths)) return 1;
-  return std::ldexp(1.0, std::clamp(std::ilogb(length), -45, 45));
+  return std::ldexp(1.0, std::clamp(std::ilogb(length), -kMostUnitDoublings, kMostUnitDoublings));
 }
 
 // The solver's coordinates, in which x stands for origin + unit * x.
@@ -81,7 +91,7 @@ struct Frame {
 Frame FrameFor(const Process& process, std::span<const double> levels, double start) {
   const double level = NearestZero(levels);
   const double unit = UnitOf(process);
-  return {std::abs(level) < 1e3 * (unit + std::abs(start)) ? level : start, unit};
+  return {std::abs(level) < kFarthestLevel * (unit + std::abs(start)) ? level : start, unit};
 }
 
 // `time` is the unit of time in which to solve. The answer does not depend on it.
@@ -101,7 +111,7 @@ absl::StatusOr<Expected> EvaluateWithClock(const Process& process, double time, 
   RuleSolver::Options options{
       .origin = frame.origin,
       .focus = {frame.Of(first_level), frame.Of(last_level)},
-      .tolerance = 1e-11,
+      .tolerance = kExpectationTolerance,
       .floor = kFloor * std::exp(std::max(least_log, -kLargestGrowth)),
       .growth = rewards.while_waiting.size() > 0 ? exponent * frame.unit : 0};
   if (!process.HasConstantRates()) {
@@ -173,7 +183,7 @@ absl::StatusOr<Expected> EvaluateExpectation(const Process& process, int regime,
   double pace = 0;
   for (int i = 0; i < process.size(); ++i)
     pace = std::max(pace, embedding.EventRate(i) + std::abs(process[i].discount.At(0)));
-  if (pace < 1e-30 || pace > 0.01) return first;
+  if (pace < kStillPace || pace > kSlowPace) return first;
   absl::StatusOr<Expected> second =
       EvaluateWithClock(process, 1 / pace, regime, expectation, starts, side, context);
   return first.ok() && second.ok() && first->error < second->error ? first : second;

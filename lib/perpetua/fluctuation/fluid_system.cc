@@ -11,6 +11,9 @@
 namespace perpetua {
 namespace {
 
+// Work, for a factorization without its cubic part.
+constexpr double kWorkPerSystem = 2e3;
+
 // Builds y' = A y + B f. The states y are the phases, then each waiting regime's two steps. A
 // step's state is the mean, one step away, of the value at the next event. Every quantity is a row
 // over the states followed by the inputs.
@@ -177,7 +180,7 @@ absl::StatusOr<std::shared_ptr<const FluidSystem>> FactorFluidSystem(const Embed
     for (const JumpSide& side : embedding.sides()) {
       states += Has(waiting, side.regime) ? side.size() : 0;
     }
-    PERPETUA_RETURN_IF_ERROR(context.Spend(2e3 + 8 * states * states * states));
+    PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerSystem + 8 * states * states * states));
     RegimeSet undiscounted = 0;
     for (int i = 0; i < embedding.regimes(); ++i) undiscounted |= rates[i] == 0 ? Only(i) : 0;
     // A frozen regime's input is the interest that it earns, which is 0 as its value is.

@@ -35,7 +35,7 @@ class ClaimMaker {
   ClaimMaker(const PassageSetting& setting, std::span<const double> levels,
              std::span<const double> starts)
       : setting_(setting), points_(starts.begin(), starts.end()) {
-    constexpr double kFar = 1e3;
+    constexpr double kFar = 1e3;  // A farther level would cost a start three digits.
     const double level =
         std::ranges::min(levels, {}, [&](double own) { return std::abs(own - starts[0]); });
     claim_.origin = std::abs(level) < kFar * (1 + std::abs(starts[0])) ? level : 0;

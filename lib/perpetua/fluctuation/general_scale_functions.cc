@@ -20,6 +20,7 @@
 #include "perpetua/model/jump_kernel.h"
 #include "perpetua/model/jump_kinks.h"
 #include "perpetua/numerics/galerkin.h"
+#include "perpetua/numerics/safe_range.h"
 
 namespace perpetua {
 namespace {
@@ -38,10 +39,27 @@ constexpr size_t kFewSizes = 16;
 constexpr double kPassedOn = 0.01;
 constexpr double kRoundingOfStep = 1e-14;
 
-constexpr size_t kMaxPanels = 20'000;
+constexpr size_t kMaxPanels = 20'000;  // Bounds the memory of a table.
 constexpr double kOverflow = 1e300;
 // Rounding hides the jumps at distances of more than this many times their range.
 constexpr double kMaxRanges = 1e8;
+
+// The first panel is at most this wide. None is narrower than rounding, at 0 or at its place,
+// unless that would hide the diffusion's layer.
+constexpr double kWidestFirstPanel = 0.1;
+constexpr double kNarrowestAtZero = 1e-14;
+constexpr double kNarrowestOfLayer = 0.01;
+constexpr double kNarrowestOfPosition = 1e-12;
+// Widths grow by this after a smooth panel. A cut at a kink says little of the next one.
+constexpr double kWidthGrowth = 1.6;
+constexpr double kWidthAfterCut = 0.7;
+// W has reached its limit when its slope would add this share over the same length again.
+constexpr double kFlatShare = 1e-11;
+// Work, for a panel and for a point with each of the law's atoms.
+constexpr double kWorkPerScalePanel = 10'000;
+constexpr double kWorkPerScalePoint = 60;
+// A slope's error counts against the value over this many widths.
+constexpr double kWidthsOfSlope = 10;
 
 enum Function { kW, kZLessOne };
 
@@ -101,27 +119,28 @@ class March {
     const double range = kernel_.Reach().Width();
     if (range > 0) extent = std::min(extent, kMaxRanges * range);
     const double layer = diffusion_ > 0 ? diffusion_ / std::abs(regime_.drift) : kInfinity;
-    const double narrowest = std::max(std::min(1e-14, 0.01 * layer), 1e-300);
-    double width = std::max(std::min(0.1, layer), narrowest);
+    const double narrowest =
+        std::max(std::min(kNarrowestAtZero, kNarrowestOfLayer * layer), kNearZero);
+    double width = std::max(std::min(kWidestFirstPanel, layer), narrowest);
     for (double x = 0; x <= extent && !table_.overflows && table_.steps.size() < kMaxPanels;) {
       const auto kink = std::ranges::upper_bound(rate_kinks_, x);
       Interval panel{x, kink == rate_kinks_.end() ? x + width : std::min(x + width, *kink)};
       Step step = Try(panel);
-      while (!IsSmooth(step) && panel.Width() > std::max(narrowest, 1e-12 * x)) {
+      while (!IsSmooth(step) && panel.Width() > std::max(narrowest, kNarrowestOfPosition * x)) {
         PERPETUA_RETURN_IF_ERROR(context.Spend(std::exchange(work_, 0)));
         const std::optional<double> cut = BestCut(jump_kinks_, panel);
         panel.upper = cut.value_or(PointOf(panel, 0));
-        width = cut ? std::max(0.7 * width, panel.Width()) : panel.Width();
+        width = cut ? std::max(kWidthAfterCut * width, panel.Width()) : panel.Width();
         step = Try(panel);
       }
       PERPETUA_RETURN_IF_ERROR(context.Spend(std::exchange(work_, 0)));
       Accept(step);
       x = panel.upper;
-      width = std::min(1.6 * width, 4 * x);
+      width = std::min(kWidthGrowth * width, 4 * x);
     }
     const double x = table_.steps.empty() ? 0 : table_.steps.back().domain.upper;
     table_.is_flat =
-        regime_.discount.Constant() == 0.0 && std::abs(slope_[kW]) * x <= 1e-11 * value_[kW];
+        regime_.discount.Constant() == 0.0 && std::abs(slope_[kW]) * x <= kFlatShare * value_[kW];
     return std::make_shared<const ScaleTable>(std::move(table_));
   }
 
@@ -181,7 +200,7 @@ class March {
       step.values[f][0] = value_[f];
       AddProduct(1, integral, step.slopes[f], step.values[f]);
     }
-    work_ += 10'000;
+    work_ += kWorkPerScalePanel;
     Measure(step);
     return step;
   }
@@ -191,9 +210,10 @@ class March {
       return std::abs(modes[kModes - 1]) + std::abs(modes[kModes - 2]);
     };
     for (const Function f : {kW, kZLessOne}) {
-      constexpr double kTiny = 1e-280;
+      constexpr double kTiny = 1e-280;  // Keeps a relative error defined at 0.
       const double size = std::abs(step.values[f][0]) + (f == kZLessOne ? 1 : kTiny);
-      const double slope = std::abs(step.slopes[f][0]) + size / (1 + 10 * step.domain.Width());
+      const double slope =
+          std::abs(step.slopes[f][0]) + size / (1 + kWidthsOfSlope * step.domain.Width());
       step.error =
           std::max(step.error, (top(step.values[f]) + std::abs(step.values[f][kModes - 3])) / size);
       step.slope_error =
@@ -305,7 +325,7 @@ absl::StatusOr<ScaleFunctions> GeneralScaleFunctions(const Process& process, dou
                             }));
   const bool is_stepped = HasSteppedSlope(regime);
   const double work_per_point =
-      60.0 * static_cast<double>(is_stepped ? regime.jumps->Atoms().size() : 1);
+      kWorkPerScalePoint * static_cast<double>(is_stepped ? regime.jumps->Atoms().size() : 1);
 
   ScaleFunctions functions;
   double slope_error = 0;

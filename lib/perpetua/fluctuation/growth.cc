@@ -12,7 +12,15 @@
 namespace perpetua {
 namespace {
 
-constexpr double kLargestExponent = 1e12;
+constexpr double kLargestExponent = 1e12;  // A steeper growth is as good as a step.
+
+// The rounding of a sum of switching rates, and of each term of an exponent.
+constexpr double kSwitchingRounding = 4e-15;
+constexpr double kTermRounding = 2e-15;
+// Enough to bisect to the last digit. A minimum can be placed to only half of the digits.
+constexpr int kAllHalvings = 64;
+constexpr int kBitsOfMinimum = 26;
+constexpr int kMostMinimumSteps = 200;
 
 // The Perron root of one communicating class, less its rounding error, as a function of z. It is
 // convex, and huge outside the strip.
@@ -31,7 +39,7 @@ class PerronRoot {
       const Regime& regime = process_[from];
       if (!HasMoment(regime, z)) return kHuge;
       for (int j = 0; j < size; ++j) matrix(i, j) = process_.Switching(from, members_[j]);
-      matrix(i, i) *= 1 + 4e-15;
+      matrix(i, i) *= 1 + kSwitchingRounding;
       matrix(i, i) += regime.Exponent(z) - rates_[from] - ExponentRounding(regime, rates_[from], z);
     }
     const double root = SpectralAbscissa(matrix);
@@ -50,7 +58,7 @@ double LastWhere(Predicate holds, double inside, double outside) {
   if (holds(outside)) return outside;
   const auto by_asinh = [&](double t) { return holds(std::sinh(t)); };
   const Bracket start{std::asinh(inside), std::asinh(outside)};
-  const double last = Bisect(by_asinh, start, 64).inside;
+  const double last = Bisect(by_asinh, start, kAllHalvings).inside;
   return last == start.inside ? inside : std::sinh(last);
 }
 
@@ -60,11 +68,12 @@ HarmlessExponents FindHarmless(const PerronRoot& root, double anchor) {
   double inside = anchor;
   if (!admits(anchor)) {
     const auto finite = [&](double z) { return root(z) < PerronRoot::kHuge; };
-    std::uintmax_t iterations = 200;
+    std::uintmax_t iterations = kMostMinimumSteps;
     inside = std::sinh(boost::math::tools::brent_find_minima(
                            [&](double t) { return std::asinh(root(std::sinh(t))); },
                            std::asinh(LastWhere(finite, 0, -kLargestExponent)),
-                           std::asinh(LastWhere(finite, 0, kLargestExponent)), 26, iterations)
+                           std::asinh(LastWhere(finite, 0, kLargestExponent)), kBitsOfMinimum,
+                           iterations)
                            .first);
     if (!admits(inside)) return {{inside, inside}, root(inside)};
   }
@@ -84,7 +93,7 @@ bool HasMoment(const Regime& regime, double z) {
 
 double ExponentRounding(const Regime& regime, double rate, double z) {
   const double diffusion = regime.volatility * z;
-  return 2e-15 * (std::abs(regime.drift * z) + diffusion * diffusion + std::abs(rate));
+  return kTermRounding * (std::abs(regime.drift * z) + diffusion * diffusion + std::abs(rate));
 }
 
 bool IsMartingale(const Regime& regime, double rate, double z) {

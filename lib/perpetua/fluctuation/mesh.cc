@@ -9,12 +9,22 @@
 namespace perpetua {
 namespace {
 
-constexpr double kNegligibleRate = 1e-15;
-constexpr double kNarrowestPanel = 1e-10;
-constexpr double kFirstPanel = 0.5;
+constexpr double kNegligibleRate = 1e-15;  // A smaller change of rate is rounding.
+constexpr double kNarrowestPanel = 1e-10;  // A thinner layer changes no value to the tolerance.
+constexpr double kFirstPanel = 0.5;  // One panel resolves a usual value over this much log spot.
 // The log of the largest spot. An insurer's surplus, or the root of a strike, can go much farther.
 constexpr double kUsualReach = 700;
 constexpr double kFarthest = 1e100;
+
+// Where a rate becomes overwhelming need be known only roughly.
+constexpr int kOverwhelmedHalvings = 20;
+constexpr double kOverwhelmedAccuracy = 1e-3;
+// It is also this many times the rate at the start.
+constexpr double kOverwhelmingGrowth = 10;
+// Panels widen by this share of their distance from the focus, and by this ratio out of a layer.
+// The ratio is off 2 so that their ends miss those of halved panels.
+constexpr double kWidening = 0.6;
+constexpr double kLayerRatio = 2.1;
 
 void SortUniqueFrom(std::vector<double>& points, size_t from) {
   std::sort(points.begin() + from, points.end());
@@ -30,7 +40,8 @@ double Overwhelmed(const DiscountFunction& discount, double origin, double start
   Bracket bracket{0, kUsualReach};
   while (bracket.outside < kFarthest && holds(bracket.outside))
     bracket = {bracket.outside, 4 * bracket.outside};
-  return start + direction * Bisect(holds, bracket, 20, 1e-3).outside;
+  return start +
+         direction * Bisect(holds, bracket, kOverwhelmedHalvings, kOverwhelmedAccuracy).outside;
 }
 
 }  // namespace
@@ -46,8 +57,8 @@ Mesh::Mesh(const Embedding& embedding, double origin, Interval focus, double cei
     const auto end = [&](double log_spot, double start, int direction) {
       if (std::isfinite(log_spot)) return std::clamp(log_spot - origin, -kFarthest, kFarthest);
       const double at_start = std::abs(discount.At(origin + start));
-      const double limit =
-          std::max(kOverwhelmingRatio * (1 + embedding.EventRate(i)), 10 * at_start);
+      const double limit = std::max(kOverwhelmingRatio * (1 + embedding.EventRate(i)),
+                                    kOverwhelmingGrowth * at_start);
       return Overwhelmed(discount, origin, start, direction, limit);
     };
     varying_[i] = {std::min(end(varying.lower, focus.lower, kDown), ceiling),
@@ -60,7 +71,8 @@ Mesh::Mesh(const Embedding& embedding, double origin, Interval focus, double cei
   double reach = kUsualReach;
   for (const double seam : seams_)
     reach = std::max({reach, focus.lower - seam, seam - focus.upper});
-  for (double distance = 0; distance < reach; distance += std::max(kFirstPanel, 0.6 * distance)) {
+  for (double distance = 0; distance < reach;
+       distance += std::max(kFirstPanel, kWidening * distance)) {
     points_.insert(points_.end(), {focus.lower - distance, focus.upper + distance});
   }
   SortUnique(points_);
@@ -108,7 +120,7 @@ void Mesh::Divide(Interval domain, RegimeSet waiting, std::span<const double> le
   // Only the nearest level on each side matters: the panels of a farther one are wider.
   const auto grade = [&](double level, int away) {
     const double layer = ThinnestLayer(waiting, level, -away);
-    for (double distance = 4 * layer; distance < kFirstPanel; distance *= 2.1) {
+    for (double distance = 4 * layer; distance < kFirstPanel; distance *= kLayerRatio) {
       const double x = level + away * distance;
       if (domain.lower < x && x < domain.upper) points.push_back(x);
     }

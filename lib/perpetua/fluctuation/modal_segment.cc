@@ -10,6 +10,7 @@
 #include "absl/container/inlined_vector.h"
 #include "perpetua/numerics/modes.h"
 #include "perpetua/numerics/row_kernels.h"
+#include "perpetua/numerics/safe_range.h"
 
 namespace perpetua {
 
@@ -33,8 +34,29 @@ constexpr double kFastestVisibleRate = 1e12;
 // Beyond this distance no spot is a double.
 constexpr double kWidestReach = 1e4;
 
+// Work: a plain mode's value, and a cluster's with each of its entries.
+constexpr double kWorkPerMode = 15;
+constexpr double kWorkPerCluster = 3e3;
+constexpr double kWorkPerClusterEntry = 20;
+// In units of rounding: the error of any solve, and of each multiple by which the modes cancel.
+constexpr double kRoundingsOfSolve = 100;
+constexpr double kRoundingsOfCancelling = 50;
+// Spots lie within about this distance, so a slower mode's error has no room to grow.
+constexpr double kLongestDecay = 10;
+// A segment whose modes are all slower than this is sampled as if one were not.
+constexpr double kSlowestScale = 1e-3;
+// A cluster is smooth between graded points, so more panels would only chase rounding.
+constexpr int kMostClusterPanels = 32;
+// A cluster's reach is found to this factor. It ends where the cluster is this small.
+constexpr double kReachRatio = 1.5;
+constexpr double kDeadCluster = 1e-30;
+// Smaller factors would give subnormal numbers.
+constexpr double kLeastAdvance = 1e-260;
+// Rates that differ by less than this over the longest step cannot be parted, and form a cluster.
+constexpr double kClusterGap = 1e-3;
+
 // exp(x), with subnormal results, which are slow to work with, flushed to 0.
-double Exp(double x) { return x < -600 ? 0 : std::exp(x); }
+double Exp(double x) { return x < -kSafeExponent ? 0 : std::exp(x); }
 
 class ModalSegment final : public Segment {
  public:
@@ -60,7 +82,9 @@ class ModalSegment final : public Segment {
   double ValueWork() const override {
     double work = 0;
     for (const ModeBlock& block : modes_->blocks)
-      work += block.IsCluster() ? 3e3 + 20.0 * block.size() * block.size() : 15;
+      work += block.IsCluster()
+                  ? kWorkPerCluster + kWorkPerClusterEntry * block.size() * block.size()
+                  : kWorkPerMode;
     return work;
   }
 
@@ -92,11 +116,11 @@ class ModalSegment final : public Segment {
             {size, std::abs(ResolveTrace(direction, i, unknowns)), std::abs(slope) * layer});
         terms = std::max(terms, weights.cwiseAbs().dot(unknowns.cwiseAbs()));
       }
-      error = std::max(error, terms / size * 50);
+      error = std::max(error, terms / size * kRoundingsOfCancelling);
     }
     double drift = 0;
     for (const ModeBlock& block : modes_->blocks) {
-      const double decay_length = std::min(1 / std::abs(block.rate().real()), 10.0);
+      const double decay_length = std::min(1 / std::abs(block.rate().real()), kLongestDecay);
       for (int mode = block.offset(); mode < block.offset() + block.size(); ++mode) {
         if (modes_->sources[mode] < 0) continue;
         const double size = modes_->traces.col(mode).head(regimes).cwiseAbs().maxCoeff() *
@@ -107,13 +131,13 @@ class ModalSegment final : public Segment {
         drift += modes_->slow_norm * life * std::min(1.0, size / floor);
       }
     }
-    return (100 + error + drift) * std::numeric_limits<double>::epsilon();
+    return (kRoundingsOfSolve + error + drift) * std::numeric_limits<double>::epsilon();
   }
 
   bool CanRefine() const override { return false; }
 
   double ShortestScale() const override {
-    double speed = 1e-3;
+    double speed = kSlowestScale;
     for (const ModeBlock& block : modes_->blocks) speed = std::max(speed, block.Speed());
     return 1 / std::min(speed, kFastestVisibleRate);
   }
@@ -160,7 +184,7 @@ class ModalSegment final : public Segment {
     double start = fitted.lower;
     for (const double end : ends) {
       const auto value = [&](double x) { return RowAt(regime, x, unknowns); };
-      error = std::max(error, curve.AddFit({start, end}, value, tolerance, 32));
+      error = std::max(error, curve.AddFit({start, end}, value, tolerance, kMostClusterPanels));
       start = end;
     }
     if (fitted.upper < domain_.upper) curve.AddExponentials({fitted.upper, domain_.upper}, terms);
@@ -240,9 +264,9 @@ class ModalSegment final : public Segment {
     if (weight == 0) return 0;
     const Matrix start = Coefficients(block, unknowns);
     double reach = std::min(1.0, 1 / block.Speed());
-    for (; reach < std::min(kWidestReach, domain_.Width()); reach *= 1.5) {
+    for (; reach < std::min(kWidestReach, domain_.Width()); reach *= kReachRatio) {
       const double size = weight * block.Advance(block.direction() * reach, start).norm();
-      if (size < 1e-30 || !(size < 1e100)) break;
+      if (size < kDeadCluster || !(size < kSafeLarge)) break;
     }
     return reach;
   }
@@ -264,7 +288,7 @@ class ModalSegment final : public Segment {
       }
       const Matrix advance = block.Advance(t, Matrix::Identity(block.size(), block.size()));
       for (int k = 0; k < advance.size(); ++k) {
-        if (std::abs(advance(k)) < 1e-260) continue;
+        if (std::abs(advance(k)) < kLeastAdvance) continue;
         add(first + k / block.size(), advance(k), first + k % block.size());
       }
     }
@@ -318,7 +342,7 @@ std::shared_ptr<const DrivenModes> DriveModes(const Embedding& embedding, const 
     wanted[i] = !inputs.col(i - size).isZero(0) || (is_derivative && wanted[i - 1]);
   }
   DecoupledModes modes =
-      Decouple(triangular, wanted, std::min(1e-3 / system.longest_step, 1 / reach));
+      Decouple(triangular, wanted, std::min(kClusterGap / system.longest_step, 1 / reach));
 
   Matrix to_trace(embedding.TraceSize(), total);
   to_trace.leftCols(size) = system.to_trace;

@@ -89,8 +89,7 @@ double PanelSegment::Error(const Unknowns& unknowns, double floor) const {
 double PanelSegment::AppendTo(Curve& curve, int regime, const Unknowns& unknowns,
                               double tolerance) const {
   const JetSeries series = SeriesOf(regime, unknowns);
-  return curve.AddFit(
-      domain_, [&](double x) { return JetAt(series, x); }, tolerance, 4);
+  return curve.AddFit(domain_, [&](double x) { return JetAt(series, x); }, tolerance, 4);
 }
 
 }  // namespace perpetua

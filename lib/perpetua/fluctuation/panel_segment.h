@@ -8,6 +8,10 @@
 
 namespace perpetua {
 
+// Work, for a value and for each of its unknowns.
+inline constexpr double kWorkPerPanelValue = 200;
+inline constexpr double kWorkPerPanelUnknown = 20;
+
 // A spectral element, for an interval on which discount rates vary. The arguments are those of
 // SolvePanel().
 class PanelSegment final : public Segment {
@@ -21,7 +25,9 @@ class PanelSegment final : public Segment {
   JetSeries SeriesOf(int regime, const Unknowns& unknowns) const;
 
   Jet Value(int regime, double x, const Unknowns& unknowns) const override;
-  double ValueWork() const override { return 200 + 20.0 * unknowns_; }
+  double ValueWork() const override {
+    return kWorkPerPanelValue + kWorkPerPanelUnknown * unknowns_;
+  }
   double AfterJumps(int regime, double x, const Unknowns& unknowns) const override;
   double Error(const Unknowns& unknowns, double floor) const override;
   bool CanRefine() const override { return true; }

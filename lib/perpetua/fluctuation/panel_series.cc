@@ -11,6 +11,16 @@ namespace {
 using legendre::kTerms;
 using legendre::Series;
 
+// With shorter steps than this, a difference of values has lost more digits than a derivative does.
+constexpr double kShortestExactStep = 1e-4;
+// Counted operations: a panel's set-up, its elimination for each cubed term, and each term of a
+// side of jumps.
+constexpr double kOperationsPerPanel = 5e3;
+constexpr double kOperationsPerCube = 0.1;
+constexpr double kOperationsPerJumpTerm = 500;
+// A panel's members and its allocations' headers.
+constexpr double kPanelOverhead = 512;
+
 // In a waiting regime, let p be the mean value at the next event:
 //
 //   rate p = switches + jumps + running reward + (rate - outflow(x)) v.
@@ -190,9 +200,8 @@ class PanelBuilder {
         TraceAt(end).row(embedding_.SlopeRow(i)) += to_slope * at_end;
       }
     }
-    if (total > 1e-4) series_.exact_slopes |= Only(i);
-    // With short steps that difference has lost more digits than differentiating does.
-    for (int j = 0; total < 1e-4 * domain_.Width() && j < columns_; ++j) {
+    if (total > kShortestExactStep) series_.exact_slopes |= Only(i);
+    for (int j = 0; total < kShortestExactStep * domain_.Width() && j < columns_; ++j) {
       RowsOf(series_.slopes, i).col(j) =
           legendre::Derivative(RowsOf(series_.values, i).col(j)) / domain_.Width();
     }
@@ -220,16 +229,18 @@ PanelSeries SolvePanel(const Embedding& embedding, const Rewards& rewards,
 double PanelWork(const Embedding& embedding) {
   constexpr double kWorkPerOperation = 0.65;
   const double terms = embedding.regimes() * kTerms;
-  double work = 5e3 + terms * terms * (0.1 * terms + 0.5 * embedding.TraceSize());
+  double work = kOperationsPerPanel +
+                terms * terms * (kOperationsPerCube * terms + 0.5 * embedding.TraceSize());
   for (const JumpSide& side : embedding.sides()) {
-    work += kTerms * (500 + 2.0 * side.size() * side.size() * (kTerms + side.size()));
+    work += kTerms *
+            (kOperationsPerJumpTerm + 2.0 * side.size() * side.size() * (kTerms + side.size()));
   }
   return kWorkPerOperation * work;
 }
 
 double PanelBytes(const Embedding& embedding) {
   const double rows = 3 * embedding.regimes() * kTerms + 5 * embedding.TraceSize();
-  return 512 + sizeof(double) * rows * (embedding.TraceSize() + 1);
+  return kPanelOverhead + sizeof(double) * rows * (embedding.TraceSize() + 1);
 }
 
 }  // namespace perpetua

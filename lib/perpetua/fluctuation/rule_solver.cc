@@ -7,6 +7,7 @@
 
 #include "perpetua/base/status_macros.h"
 #include "perpetua/fluctuation/panel_segment.h"
+#include "perpetua/numerics/safe_range.h"
 
 namespace perpetua {
 namespace {
@@ -15,6 +16,15 @@ namespace {
 constexpr double kPanelMemory = 1.5e8;
 // So few pieces are not worth sorting through.
 constexpr size_t kAlwaysKept = 16;
+
+// More panels than this, or more rounds of splitting them, are chasing rounding.
+constexpr double kMostRulePanels = 2e4;
+constexpr int kMostSplittingRounds = 40;
+// Work: driving the modes without their cubic part, and matching for each cubed unknown.
+constexpr double kWorkToDrive = 2.5e3;
+constexpr double kWorkPerMatchedCube = 0.3;
+// One halving gains about this much, so a worse panel is cut in three.
+constexpr double kGainOfHalving = 1e5;
 
 // The reward of the stop that covers `domain`, or kWaits.
 int ActionOn(const std::vector<Stop>& stops, Interval domain) {
@@ -26,6 +36,31 @@ int ActionOn(const std::vector<Stop>& stops, Interval domain) {
 
 }  // namespace
 
+RuleSolver::Options RuleSolver::Options::ForValues(double origin, double growth, double fastest,
+                                                   double tolerance) {
+  // Panels' errors add up, and each digit is cheap until rounding.
+  constexpr double kPanelShare = 0.02;
+  constexpr Interval kPanelTolerances = {2e-12, 1e-8};
+  constexpr double kValueFloor = 1e-2;  // Small values keep two digits more, for their Greeks.
+  // The rewards must stay doubles wherever there is a panel in which they are paid.
+  return {.origin = origin,
+          .ceiling = growth > 0 ? kSafeExponent / growth : kInfinity,
+          .span = std::min(kUsualSpan, kSafeExponent / fastest),
+          .tolerance =
+              std::clamp(kPanelShare * tolerance, kPanelTolerances.lower, kPanelTolerances.upper),
+          .floor = kValueFloor,
+          .growth = growth};
+}
+
+double FitToleranceFor(double tolerance, bool has_constant_rates) {
+  // An exact value should not lose its digits in storage. Few of its pieces need a fit.
+  constexpr double kShareOfExact = 0.01;
+  constexpr double kShareOfPanels = 0.1;
+  constexpr Interval kFitTolerances = {1e-12, 1e-7};
+  return std::clamp((has_constant_rates ? kShareOfExact : kShareOfPanels) * tolerance,
+                    kFitTolerances.lower, kFitTolerances.upper);
+}
+
 RuleSolver::RuleSolver(const Process& process, Rewards rewards, const Options& options,
                        Context& context)
     : embedding_(process),
@@ -33,7 +68,8 @@ RuleSolver::RuleSolver(const Process& process, Rewards rewards, const Options& o
       options_(options),
       context_(context),
       mesh_(embedding_, options.origin, options.focus, options.ceiling),
-      max_panels_(static_cast<int>(std::min(2e4, kPanelMemory / PanelBytes(embedding_)))),
+      max_panels_(
+          static_cast<int>(std::min(kMostRulePanels, kPanelMemory / PanelBytes(embedding_)))),
       conditions_(embedding_.TraceSize()),
       actions_(process.size()),
       rates_(process.size()) {}
@@ -65,7 +101,7 @@ absl::Status RuleSolver::AddModal(Interval domain, Segments& segments) {
     if (extent != 0 && !system->is_split) {
       return absl::InternalError("the model is too close to one whose values are unbounded");
     }
-    PERPETUA_RETURN_IF_ERROR(context_.Spend(2.5e3 + std::pow(system->size(), 3)));
+    PERPETUA_RETURN_IF_ERROR(context_.Spend(kWorkToDrive + std::pow(system->size(), 3)));
     return DriveModes(embedding_, *system, rewards_, actions_, rates_, extent,
                       options_.focus.Width() + options_.span);
   };
@@ -191,7 +227,7 @@ absl::StatusOr<StoppedValue> RuleSolver::Solve(const StoppingRule& rule) {
   staircase_.Start(segments[0]->unknowns());
   for (size_t i = 1; i < segments.size(); ++i) {
     const double size = segments[i]->unknowns() + 8;
-    PERPETUA_RETURN_IF_ERROR(context_.Spend(0.3 * size * size * size));
+    PERPETUA_RETURN_IF_ERROR(context_.Spend(kWorkPerMatchedCube * size * size * size));
     Match(rule, *segments[i - 1], *segments[i]);
   }
   std::optional<std::vector<double>> unknowns = staircase_.Solve();
@@ -208,7 +244,8 @@ bool RuleSolver::Refine(const StoppedValue& value) {
     const Segment& segment = value.segment(i);
     if (!segment.CanRefine()) continue;
     const double excess = segment.Error(value.unknowns(i), options_.floor) / options_.tolerance;
-    if (excess > 1 && mesh_.Split(segment.domain(), excess > 1e5 ? 3 : 2)) refined = true;
+    if (excess > 1 && mesh_.Split(segment.domain(), excess > kGainOfHalving ? 3 : 2))
+      refined = true;
   }
   return refined;
 }
@@ -216,7 +253,7 @@ bool RuleSolver::Refine(const StoppedValue& value) {
 absl::StatusOr<StoppedValue> RuleSolver::SolveAccurately(const StoppingRule& rule) {
   for (int round = 0;; ++round) {
     absl::StatusOr<StoppedValue> value = Solve(rule);
-    if (!value.ok() || round == 40 || !Refine(*value)) return value;
+    if (!value.ok() || round == kMostSplittingRounds || !Refine(*value)) return value;
   }
 }
 

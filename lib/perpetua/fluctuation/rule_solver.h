@@ -18,6 +18,11 @@
 
 namespace perpetua {
 
+// The tolerance for storing a solver's values in a Curve, when they are wanted to `tolerance`.
+double FitToleranceFor(double tolerance, bool has_constant_rates);
+// The work of that for each of a segment's unknowns.
+inline constexpr double kWorkToStoreUnknown = 100;
+
 // Finds the value of stopping rules, for a process with phase-type jumps and any discount
 // functions. Prices, first passage and two-sided exit all come from it. It keeps the pieces that
 // one rule shares with the next, so a search over rules is cheap. Use it on one thread. The values
@@ -28,12 +33,15 @@ class RuleSolver {
     double origin = 0;           // The log spot at x = 0.
     Interval focus{0, 0};        // Where the rules' levels are expected.
     double ceiling = kInfinity;  // Rates are held constant above it, where rewards would overflow.
-    double span = 50;            // How far beyond the focus the values are of any size.
+    double span = kUsualSpan;    // How far beyond the focus the values are of any size.
     // The error wanted of panels, as a fraction of the larger of `floor` and the value.
     double tolerance = 1e-11;
     double floor = 1e-3;
     // Values may grow like exp(growth x). Pivoting must know, or large values swamp small ones.
     double growth = 0;
+
+    // For values that are wanted to `tolerance`, of rewards whose fastest exponential is `fastest`.
+    static Options ForValues(double origin, double growth, double fastest, double tolerance);
   };
 
   RuleSolver(const Process& process, Rewards rewards, const Options& options, Context& context);

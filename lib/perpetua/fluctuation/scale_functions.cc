@@ -14,14 +14,30 @@
 #include "perpetua/fluctuation/modal_segment.h"
 #include "perpetua/fluctuation/panel_segment.h"
 #include "perpetua/model/validation.h"
+#include "perpetua/numerics/safe_range.h"
 
 namespace perpetua {
 namespace {
 
-constexpr double kPanelTolerance = 3e-13;
-constexpr double kRoundingOfPanel = 2e-14;
-constexpr double kLargestValue = 1e303;
-constexpr int kMaxSteps = 100'000;
+constexpr double kPanelTolerance = 3e-13;   // A thousand panels then stay within the default.
+constexpr double kRoundingOfPanel = 2e-14;  // About a hundred roundings.
+constexpr double kLargestValue = 1e303;     // The next panel would overflow.
+constexpr int kMaxSteps = 100'000;          // Bounds the memory of a curve.
+
+// The march ends when a panel is lost in the rounding of its place.
+constexpr double kLeastPanelOfPlace = 1e-13;
+// An error that halving does not lower is rounding, if it is this small.
+constexpr double kMostPanelRounding = 1e-9;
+// A panel this far inside its tolerance doubles the next. Others widen it a little.
+constexpr double kRoomToDouble = 0.01;
+constexpr double kSlowWidening = 1.2;
+// Keeps the next power of 2 finite.
+constexpr double kFarthestPoint = 1e307;
+// Work, in the units of Context::Spend.
+constexpr double kWorkPerCurvePoint = 10;
+// With less volatility and drift than these, the process does not rise, to a double.
+constexpr double kLeastRisingVolatility = 1e-30;
+constexpr double kLeastRisingDrift = 1e-60;
 
 // One function, as a constant plus a curve.
 struct ScaleCurve final : CacheValue {
@@ -74,7 +90,7 @@ class ScaleMarcher {
     if (embedding_.process().HasConstantRates()) {
       PERPETUA_ASSIGN_OR_RETURN(const auto system,
                                 FactorFluidSystem(embedding_, 1, rates, context_));
-      modes_ = DriveModes(embedding_, *system, rewards_, kOneRegimeWaits, rates, 0, 50);
+      modes_ = DriveModes(embedding_, *system, rewards_, kOneRegimeWaits, rates, 0, kUsualSpan);
     }
     auto scale = std::make_shared<ScaleCurve>();
     scale->constant = constant_;
@@ -86,11 +102,10 @@ class ScaleMarcher {
       PERPETUA_RETURN_IF_ERROR(context_.Spend((modes_ ? kModalShare : 1) * PanelWork(embedding_)));
       const Interval domain{
           scale->end, std::min(scale->end + width, *std::ranges::upper_bound(kinks_, scale->end))};
-      if (!(domain.Width() > 1e-13 * domain.lower)) break;
+      if (!(domain.Width() > kLeastPanelOfPlace * domain.lower)) break;
       const Step next = Try(domain);
-      // An error that halving does not lower is rounding.
       if (!(next.error < kPanelTolerance ||
-            (next.error < 1e-9 && next.error > 0.25 * rejected_error))) {
+            (next.error < kMostPanelRounding && next.error > 0.25 * rejected_error))) {
         rejected_error = next.error;
         width = 0.5 * domain.Width();
         continue;
@@ -100,9 +115,9 @@ class ScaleMarcher {
       scale->end = domain.upper;
       scale->error +=
           kRoundingOfPanel +
-          (modes_ ? next.segment->Error(ColumnOf(next.unknowns, 0), 1e-300) : next.error);
+          (modes_ ? next.segment->Error(ColumnOf(next.unknowns, 0), kNearZero) : next.error);
       if (rejected_error == kInfinity)
-        width *= next.error < 0.01 * kPanelTolerance || modes_ ? 2 : 1.2;
+        width *= next.error < kRoomToDouble * kPanelTolerance || modes_ ? 2 : kSlowWidening;
       rejected_error = kInfinity;
     }
     return scale;
@@ -141,7 +156,7 @@ class ScaleMarcher {
       step.error = kLargestValue;
     }
     if (!modes_) {
-      step.error = std::max(step.error, step.segment->Error(ColumnOf(step.unknowns, 0), 1e-300));
+      step.error = std::max(step.error, step.segment->Error(ColumnOf(step.unknowns, 0), kNearZero));
     }
     return step;
   }
@@ -163,7 +178,7 @@ absl::StatusOr<ScaleFunctions> PhaseTypeScaleFunctions(const Process& process, d
                                                        double /*tolerance*/, Context& context) {
   if (process.HasConstantRates()) origin = 0;
   const double reach =
-      std::exp2(std::ceil(std::log2(std::clamp(std::ranges::max(points), 4.0, 1e307))));
+      std::exp2(std::ceil(std::log2(std::clamp(std::ranges::max(points), 4.0, kFarthestPoint))));
   const std::vector<double> zeros(points.size());
   ScaleFunctions result{zeros, zeros, zeros};
   std::vector<double> unused = zeros;
@@ -174,7 +189,7 @@ absl::StatusOr<ScaleFunctions> PhaseTypeScaleFunctions(const Process& process, d
     const auto march = [&] { return ScaleMarcher(which, process, origin, context).March(reach); };
     PERPETUA_ASSIGN_OR_RETURN(const auto scale,
                               Memoize<ScaleCurve>(key.Add(origin).Add(reach), context, march));
-    PERPETUA_RETURN_IF_ERROR(context.Spend(10.0 * points.size()));
+    PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerCurvePoint * points.size()));
     result.error_estimate = std::max(result.error_estimate, kPanelTolerance + scale->error);
     std::vector<double>& values = which == Scale::kW ? result.w : result.z;
     scale->curve.Evaluate(points, {values, result.w_derivatives, unused});
@@ -208,7 +223,8 @@ absl::Status RequireScaleFunctions(const Regime& regime, const Field& field) {
   if (regime.jumps && regime.jumps->UpIntensity() > 0) {
     return field["jumps"].Error("has upward jumps; scale functions exist only without them");
   }
-  if (regime.volatility > 1e-30 || regime.drift > 1e-60) return absl::OkStatus();
+  if (regime.volatility > kLeastRisingVolatility || regime.drift > kLeastRisingDrift)
+    return absl::OkStatus();
   return field["volatility"].Error(regime.volatility,
                                    "be positive unless the drift is, and log_drift is " +
                                        NumberText(regime.drift) +

@@ -14,6 +14,12 @@
 
 namespace perpetua {
 
+// No spot that anyone asks for is farther from the levels than this, in log spot.
+inline constexpr double kUsualSpan = 50;
+
+// Points this close, relative to their size, tie to rounding.
+inline constexpr double kSliverWidth = 1e-12;
+
 // The general solution of the pricing equation on an interval in which each regime either waits or
 // has stopped throughout. It is affine in a few unknowns, which matching at the ends determines.
 class Segment {
@@ -83,7 +89,7 @@ class Segment {
 // Between thresholds that tie to rounding, a polynomial would be noise. The next piece serves
 // there.
 inline bool IsSliver(Interval domain) {
-  return domain.Width() < 1e-12 * std::max(1.0, std::abs(domain.lower));
+  return domain.Width() < kSliverWidth * std::max(1.0, std::abs(domain.lower));
 }
 
 // Column j of `matrix`, as a segment's unknowns.

@@ -22,6 +22,12 @@
 namespace perpetua {
 namespace {
 
+// Far finer than a premium is ever known.
+constexpr double kPremiumAccuracy = 1e-10;
+// A mean square, or a slope, this small beside its terms has lost most of its digits.
+constexpr double kLeastSquareShare = 1e-9;
+constexpr double kLeastSlopeShare = 1e-12;
+
 struct CachedIntensity final : CacheValue {
   size_t Bytes() const override { return sizeof(*this); }
 
@@ -54,13 +60,13 @@ absl::StatusOr<double> MatchQuote(double rate, const JumpLaw& law, const PutQuot
     failure.Update(result.status());
     return result.ok() ? result->prices[0] - quote.price : 0;  // A zero ends the search.
   };
-  constexpr double kFarthest = 60;
+  constexpr double kFarthest = 60;  // Far beyond any premium, and still safe in an exponent.
   const double first = excess(0);
   const double sign = first > 0 ? 1 : -1;
   const std::optional<double> root =
       first == 0 ? 0
                  : FindSignChange([&](double x) { return sign * (x == 0 ? first : excess(x)); }, 0,
-                                  -sign * kFarthest, 0.25, 1e-10);
+                                  -sign * kFarthest, 0.25, kPremiumAccuracy);
   if (absl::IsInvalidArgument(failure))
     return TooLargeError("the intensity that matches the quote");
   PERPETUA_RETURN_IF_ERROR(failure);
@@ -99,7 +105,8 @@ absl::StatusOr<EquityPremium> FromLaw(const EquityPremiumRequest& request, const
   }
   const double mean = measure->ReturnPerYear();
   const double square = measure->Exponent(2.0).real() - measure->BankruptcyIntensity() - 2 * mean;
-  if (square <= 1e-9 * std::abs(mean)) return path.Error("has returns too small to calibrate");
+  if (square <= kLeastSquareShare * std::abs(mean))
+    return path.Error("has returns too small to calibrate");
 
   EquityPremium result{.intensity = request.volatility * request.volatility / square};
   if (!std::isnormal(result.intensity)) return TooLargeError("the intensity");
@@ -176,7 +183,7 @@ absl::StatusOr<EquityPremium> FromMarket(const EquityPremiumRequest& request,
     size += std::abs(change);
   }
   if (!std::isfinite(at_zero + size)) return TooLargeError("a term of the power law's equation");
-  if (std::abs(slope) <= 1e-12 * size) {
+  if (std::abs(slope) <= kLeastSlopeShare * size) {
     return field["assets"].Error("gives the first asset the same exponent at every premium");
   }
   const double premium = -at_zero / slope;

@@ -12,11 +12,26 @@
 #include "perpetua/model/process.h"
 #include "perpetua/model/validation.h"
 #include "perpetua/numerics/dense.h"
+#include "perpetua/numerics/safe_range.h"
 
 namespace perpetua {
 namespace {
 
 constexpr double kWorkPerRegime = 1e5;
+
+// The rounding of a tilt, and of a drift.
+constexpr double kTiltRounding = 1e-16;
+constexpr double kDriftRounding = 1e-15;
+// A tilt that any law can take, if its family allows one.
+constexpr double kSlightTilt = 1e-9;
+// The inverse iteration takes a few steps, unless the chain nearly falls apart. Its shift stays
+// this share of the gap, and clear of rounding, above the root. It ends at rounding.
+constexpr int kMostPerronSteps = 500;
+constexpr double kShiftPerGap = 1e-3;
+constexpr double kShiftRounding = 1e-14;
+constexpr double kVectorRounding = 1e-15;
+// Roots of two classes this close are equal.
+constexpr double kEqualRoots = 1e-12;
 
 // The spot's growth under a tilt, less what it must be: psi(tilt + 1) - psi(tilt) - rate + yield.
 // It rises with the tilt.
@@ -34,13 +49,13 @@ double ExcessGrowth(const Regime& regime, double tilt) {
 std::optional<double> FindTilt(const Regime& regime) {
   constexpr double kFarthest = 1e15;  // Beyond it, tilt + 1 rounds to the tilt.
   const Interval strip = regime.Strip();
-  const double reach = regime.jumps ? kFarthest : 1e300;
+  const double reach = regime.jumps ? kFarthest : kNearInfinity;
   double lower = std::max(strip.lower, -reach);
   double upper = std::min(strip.upper - 1, reach);
   bool is_above = false;
   bool is_below = false;
   double tilt = lower < 0 && upper > 0 ? 0 : std::midpoint(lower, upper);
-  while (upper - lower > 1e-16 && lower < tilt && tilt < upper) {
+  while (upper - lower > kTiltRounding && lower < tilt && tilt < upper) {
     const double excess = ExcessGrowth(regime, tilt);
     if (excess == 0) return tilt;
     (excess > 0 ? upper : lower) = tilt;
@@ -57,7 +72,7 @@ bool IsArbitrage(const Regime& regime) {
   const JumpMeasure* jumps = regime.jumps.get();
   if (regime.volatility > 0 || (jumps != nullptr && !jumps->HasFiniteVariation())) return false;
   const double excess = regime.drift - (regime.source.rate - regime.source.dividend_yield);
-  if (jumps == nullptr) return std::abs(excess) > 1e-15;
+  if (jumps == nullptr) return std::abs(excess) > kDriftRounding;
   return (excess >= 0 && jumps->DownIntensity() == 0) || (excess <= 0 && jumps->UpIntensity() == 0);
 }
 
@@ -74,7 +89,7 @@ absl::StatusOr<double> TiltRegime(const Regime& regime, const Field& field, Levy
   }
   const std::string drift = "is " + NumberText(*levy.log_drift);
   levy.log_drift.reset();
-  const double slight_tilt = 1e-9 * std::min(1.0, regime.Strip().upper);
+  const double slight_tilt = kSlightTilt * std::min(1.0, regime.Strip().upper);
   if (regime.jumps && !TiltJumps(*levy.jumps, slight_tilt)) {
     return LeavesFamilyError(*levy.jumps, field);
   }
@@ -109,18 +124,18 @@ struct Perron {
 Perron FindPerron(const Matrix& matrix) {
   const Vector ones = Vector::Ones(matrix.rows());
   Perron perron{0, ones};
-  for (int iteration = 0; iteration < 500; ++iteration) {
+  for (int iteration = 0; iteration < kMostPerronSteps; ++iteration) {
     Matrix scaled = perron.vector.cwiseInverse().asDiagonal() * matrix * perron.vector.asDiagonal();
     const Vector ratios = scaled.rowwise().sum();
     perron.root = ratios.maxCoeff();
     const double gap = perron.root - ratios.minCoeff();
     if (!(gap > 0)) break;
-    const double margin = 1e-3 * gap + 1e-14 * scaled.cwiseAbs().maxCoeff();
+    const double margin = kShiftPerGap * gap + kShiftRounding * scaled.cwiseAbs().maxCoeff();
     scaled.diagonal().array() -= perron.root + margin;
     const Vector change = SolveLinear(-scaled, ones);
     perron.vector = perron.vector.cwiseProduct(change / change.maxCoeff());
     perron.vector /= perron.vector.mean();
-    if (change.maxCoeff() - change.minCoeff() <= 1e-15 * change.maxCoeff()) break;
+    if (change.maxCoeff() - change.minCoeff() <= kVectorRounding * change.maxCoeff()) break;
   }
   return perron;
 }
@@ -148,7 +163,7 @@ Vector RegimeWeights(const Process& process, std::span<const double> tilts) {
         inflow[row] += matrix(members[row], j) * weights[j];
       }
     }
-    if (later_root > perron.root + 1e-12 * block.cwiseAbs().maxCoeff()) {
+    if (later_root > perron.root + kEqualRoots * block.cwiseAbs().maxCoeff()) {
       block.diagonal().array() -= later_root;
       perron = {later_root, SolveLinear(-block, inflow)};
     }

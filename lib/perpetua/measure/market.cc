@@ -16,6 +16,9 @@ namespace {
 constexpr double kRankTolerance = 1e-11;
 constexpr double kReturnTolerance = 1e-9;
 
+// The rounding of a scaled return.
+constexpr double kReturnRounding = 1e-14;
+
 // One row per asset. The intensities are left out, as they only scale columns.
 Matrix Exposures(const CompleteMarket& market) {
   const bool diffuses =
@@ -94,7 +97,7 @@ absl::StatusOr<std::vector<double>> PricesOfRisk(const CompleteMarket& market,
     solution = lu.solve(target);
   }
   if (!solution.allFinite() || !target.allFinite()) return TooLargeError("a price of risk");
-  const double allowed = kReturnTolerance * solution.lpNorm<1>() + 1e-14;
+  const double allowed = kReturnTolerance * solution.lpNorm<1>() + kReturnRounding;
   for (int i = 0; i < exposures.rows(); ++i) {
     if (std::abs(exposures.row(i).dot(solution) - target[i]) <= allowed) continue;
     return field["assets"].Error(

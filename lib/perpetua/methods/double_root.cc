@@ -19,6 +19,16 @@ namespace {
 
 constexpr double kRounding = 1e-13;
 
+// The search stays this share inside the strip, and within exponents that a price can show.
+constexpr double kInsideStrip = 1e-9;
+constexpr double kSteepestRoot = 1e9;
+// The step of the difference that gives the symbol's bend.
+constexpr double kBendStep = 1e-6;
+// The distance over which a root's error adds up. With a larger error than the second, the root may
+// not be double.
+constexpr double kErrorDistance = 10;
+constexpr double kMostDoubleRootError = 1e-3;
+
 SolutionPtr OneTerm(const Exponential& term, RegionList regions, double relative_error) {
   Curve curve;
   curve.AddExponentials({}, {&term, 1});
@@ -51,8 +61,8 @@ SolutionPtr SolveAtDoubleRoot(const ConstantProblem& problem) {
     return OneTerm({1, growth}, {}, kRounding);
   }
   const double end = payoff.Sign() > 0 ? regime.Strip().upper : regime.Strip().lower;
-  const std::optional<double> root =
-      FindSignChange(fall, growth, std::clamp(end * (1 - 1e-9), -1e9, 1e9), 0.25);
+  const std::optional<double> root = FindSignChange(
+      fall, growth, std::clamp(end * (1 - kInsideStrip), -kSteepestRoot, kSteepestRoot), 0.25);
   if (!root || *root == growth) return nullptr;
   const double z = *root;
   const double rounding = 4 * ExponentRounding(regime, rate, z);
@@ -61,9 +71,9 @@ SolutionPtr SolveAtDoubleRoot(const ConstantProblem& problem) {
   const double best = std::log(z / (z - payoff.power)) / payoff.power;
   const double x = payoff.Sign() * best < payoff.Sign() * payoff.Kink() ? best : payoff.Kink();
   // Rounding moves a double root by its square root, and the value by that times a distance.
-  const double bend = fall(z * (1 - 1e-6)) / (1e-6 * std::abs(z));
-  const double error = 10 * std::sqrt(rounding / bend);
-  if (!std::isfinite(x) || !(error < 1e-3)) return nullptr;
+  const double bend = fall(z * (1 - kBendStep)) / (kBendStep * std::abs(z));
+  const double error = kErrorDistance * std::sqrt(rounding / bend);
+  if (!std::isfinite(x) || !(error < kMostDoubleRootError)) return nullptr;
   return OneTerm({payoff.At(x).value, z, x}, {{x, x}}, error);
 }
 

@@ -1,10 +1,12 @@
 #include "perpetua/methods/finiteness.h"
 
 #include <algorithm>
+#include <map>
 
 #include "perpetua/base/status_macros.h"
 #include "perpetua/fluctuation/discount_wells.h"
 #include "perpetua/fluctuation/growth.h"
+#include "perpetua/problem/refusals.h"
 
 namespace perpetua {
 namespace {
@@ -119,6 +121,28 @@ absl::StatusOr<std::vector<int>> UnboundedRegimes(const ConstantProblem& problem
     if (!finite[i]) unbounded.push_back(i);
   }
   return unbounded;
+}
+
+absl::StatusOr<std::vector<int>> FiniteByTrial(const ConstantProblem& problem, Solver solver,
+                                               Context& context) {
+  constexpr double kRoughTolerance = 1e-3;  // Only the verdict is kept.
+  const int size = problem.process.size();
+  std::map<std::vector<int>, bool> is_finite;
+  std::vector<int> finite;
+  for (int from = 0; from < size; ++from) {
+    const std::vector<int> reached = problem.process.ReachableFrom(from);
+    if (std::ssize(reached) == size) continue;
+    if (!is_finite.contains(reached)) {
+      ConstantProblem part = problem;
+      part.process = problem.process.RestrictedTo(reached);
+      part.tolerance = kRoughTolerance;
+      const absl::Status status = solver(part, context).status();
+      if (!status.ok() && !IsUnbounded(status)) return status;
+      is_finite[reached] = status.ok();
+    }
+    if (is_finite[reached]) finite.push_back(from);
+  }
+  return finite;
 }
 
 std::vector<int> UnboundedAtSpotZero(const Process& process) {

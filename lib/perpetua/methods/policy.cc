@@ -17,6 +17,13 @@ constexpr double kDeepestFeature = 550;
 constexpr int kSlopingReward = 0;
 constexpr int kCapReward = 1;
 
+// Rates this close are equal.
+constexpr double kEqualRates = 1e-14;
+// A rate has settled to rounding within the first. Within the second, no default tolerance shows
+// what it hides.
+constexpr double kSettledRate = 1e-15;
+constexpr double kHiddenRate = 1e-9;
+
 bool IsRandom(const Regime& regime) { return regime.volatility > 0 || regime.jumps != nullptr; }
 
 // The rate less the growth rate of spot^power: the dividend yield of what the payoff is written on.
@@ -32,8 +39,8 @@ bool CrossesBeyond(const DiscountFunction& discount, double level, double start,
   std::erase_if(places, [&](double x) { return direction * (x - start) < 0; });
   places.insert(places.end(), {start, direction * kInfinity});
   const auto has = [&](double side) {
-    return std::ranges::any_of(places,
-                               [&](double x) { return side * (discount.At(x) - level) > 1e-14; });
+    return std::ranges::any_of(
+        places, [&](double x) { return side * (discount.At(x) - level) > kEqualRates; });
   };
   return has(1) && has(-1);
 }
@@ -55,8 +62,8 @@ Terrain::Terrain(const ConstantProblem& problem) : payoff_(problem.payoff), kink
     return std::min(depth, kDeepestFeature);
   };
   const double kink_depth = payoff.IsCapped() ? Depth(kink_) : 0;
-  horizon_ = AtDepth(kHorizonDepth + std::max(kink_depth, settled(1e-15)));
-  hiding_depth_ = std::max(kink_depth + kHidingDepth, settled(1e-9));
+  horizon_ = AtDepth(kHorizonDepth + std::max(kink_depth, settled(kSettledRate)));
+  hiding_depth_ = std::max(kink_depth + kHidingDepth, settled(kHiddenRate));
   const bool grows = payoff.Grows();
   for (int i = 0; i < process.size(); ++i) {
     const double rate = process[i].discount.At(Inward() * kInfinity);

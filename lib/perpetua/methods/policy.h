@@ -10,6 +10,9 @@
 
 namespace perpetua {
 
+// A region that starts this much deeper than the horizon changes no digit.
+inline constexpr double kSearchBeyondHorizon = 10;
+
 // For each regime, the closed intervals of log moneyness in which to exercise, rising.
 using Policy = std::vector<std::vector<Interval>>;
 
@@ -39,7 +42,7 @@ class Terrain {
   double AtDepth(double depth) const { return Inward() * depth / payoff_.power; }
   double Horizon() const { return horizon_; }
   // No region is looked for beyond this.
-  double SearchLimit() const { return AtDepth(Depth(horizon_) + 10); }
+  double SearchLimit() const { return AtDepth(Depth(horizon_) + kSearchBeyondHorizon); }
   // Whether, beyond the horizon, a discount rate turns waiting from a gain to a loss or back.
   bool ChangesOutOfSight() const { return changes_out_of_sight_; }
   // A neutral regime's threshold this deep cannot be told from none.

@@ -14,6 +14,9 @@
 namespace perpetua {
 namespace {
 
+// What the root's rounding leaves in the formula.
+constexpr double kPowerLawRounding = 1e-13;
+
 absl::Status Refusal(std::string_view reason) {
   return Field("method").Error("is METHOD_POWER_LAW, " + std::string(reason));
 }
@@ -69,7 +72,7 @@ absl::StatusOr<SolutionPtr> SolveByPowerLaw(const ConstantProblem& problem, Solv
         "(1 + return)^-exponent may diverge, as it does when returns can come near -1");
   }
   const Exponential term{1 / (1 + *exponent), -*exponent, -std::log1p(1 / *exponent)};
-  SolutionSummary summary{Method::kPowerLaw, {{{-kInfinity, term.anchor}}}, 1e-13};
+  SolutionSummary summary{Method::kPowerLaw, {{{-kInfinity, term.anchor}}}, kPowerLawRounding};
   SolutionPtr exact;
   if (regime.jumps && regime.jumps->DownIntensity() > 0) {
     PERPETUA_ASSIGN_OR_RETURN(exact, exact_solver(problem, context));

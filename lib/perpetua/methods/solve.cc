@@ -11,6 +11,7 @@
 #include "perpetua/methods/partial_solution.h"
 #include "perpetua/methods/solve_constant.h"
 #include "perpetua/model/field.h"
+#include "perpetua/problem/default_tolerances.h"
 #include "perpetua/problem/refusals.h"
 #include "perpetua/problem/stretches.h"
 #include "perpetua/problem/variations.h"
@@ -163,16 +164,15 @@ double DefaultTolerance(const Problem& problem) {
   const Claim& claim = problem.claim;
   if (problem.IsConstant() && !(claim.barrier && claim.maturity))
     return DefaultTolerance(process, claim.maturity.has_value());
-  if (HasEuropeanFormula(problem)) return 1e-9;
+  if (HasEuropeanFormula(problem)) return kExactTolerance;
   if (claim.barrier && problem.IsEuropean() && problem.HasConstantMarket() &&
       process.HasOnlyPhaseTypeJumps())
-    return 1e-7;
-  return process.IsBlackScholes() ? 1e-6 : 1e-5;
+    return kQuadratureTolerance;
+  return process.IsBlackScholes() ? kDiffusionMeshTolerance : kMeshTolerance;
 }
 
 bool IsSolvedOnMesh(const Problem& problem) {
-  constexpr double kTightestDefaultOnMesh = 1e-6;  // Every other method's is tighter.
-  return DefaultTolerance(problem) >= kTightestDefaultOnMesh;
+  return DefaultTolerance(problem) >= kDiffusionMeshTolerance;  // Every other method's is tighter.
 }
 
 absl::StatusOr<Solved> Solve(const Problem& problem, Context& context, const Solution* pattern) {

@@ -10,9 +10,16 @@
 #include "perpetua/methods/finiteness.h"
 #include "perpetua/methods/methods.h"
 #include "perpetua/methods/partial_solution.h"
+#include "perpetua/problem/default_tolerances.h"
 
 namespace perpetua {
 namespace {
+
+// The grid is unlikely to improve on a smaller error of the Fourier method.
+constexpr double kWorthTheGrid = 1e-4;
+// Methods take a slower motion for none. It has time to add up only under a rate below the second.
+constexpr double kLeastMotion = 1e-42;
+constexpr double kLeastRateForMotion = 1e-22;
 
 // A family of problems, with its method and that method's default tolerance.
 struct Family {
@@ -25,10 +32,10 @@ Family FamilyOf(const Process& process) {
   const bool has_constant_rates = process.HasConstantRates();
   const bool is_levy = process.size() == 1 && has_constant_rates;
   if (process.HasOnlyPhaseTypeJumps()) {
-    return {SolvePhaseType, has_constant_rates ? 1e-9 : 1e-8};
+    return {SolvePhaseType, has_constant_rates ? kExactTolerance : kCollocationTolerance};
   }
-  if (is_levy) return {SolveByFourier, 1e-7};
-  return {SolveOnGrid, 1e-5};
+  if (is_levy) return {SolveByFourier, kQuadratureTolerance};
+  return {SolveOnGrid, kMeshTolerance};
 }
 
 double ErrorOf(const Solution& solution) {
@@ -43,7 +50,7 @@ std::optional<ConstantProblem> SecondTry(const ConstantProblem& problem, const F
   // The Fourier method converges slowly when jumps cross a thin region many times before they land
   // in it.
   if (summary.method == Method::kFourier && std::isfinite(solution->Regions(0).front().Width()) &&
-      summary.absolute_error > std::max(1e-4, problem.tolerance)) {
+      summary.absolute_error > std::max(kWorthTheGrid, problem.tolerance)) {
     return problem;
   }
   // Aiming too high can spend the grid's work on a poor mesh. A tighter tolerance must not do worse
@@ -82,8 +89,10 @@ bool HasEndlessCreep(const ConstantProblem& problem) {
   for (int i = 0; i < problem.process.size() && !problem.maturity; ++i) {
     const Regime& regime = problem.process[i];
     const double pace = regime.volatility * regime.volatility + std::abs(regime.drift);
-    if (pace > 1e-42 || (regime.volatility == 0 && regime.drift == 0) || regime.jumps) continue;
-    if (std::abs(regime.discount.At(problem.origin)) - problem.process.Switching(i, i) < 1e-22)
+    if (pace > kLeastMotion || (regime.volatility == 0 && regime.drift == 0) || regime.jumps)
+      continue;
+    if (std::abs(regime.discount.At(problem.origin)) - problem.process.Switching(i, i) <
+        kLeastRateForMotion)
       return true;
   }
   return false;
@@ -105,7 +114,7 @@ bool HasIntegralEquation(const ConstantProblem& problem) {
 }
 
 double DefaultTolerance(const Process& process, bool has_maturity) {
-  if (has_maturity) return process.IsBlackScholes() ? 1e-7 : 1e-5;
+  if (has_maturity) return process.IsBlackScholes() ? kQuadratureTolerance : kMeshTolerance;
   return FamilyOf(process).tolerance;
 }
 

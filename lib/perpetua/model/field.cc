@@ -11,7 +11,7 @@ namespace perpetua {
 namespace {
 
 constexpr char kFieldPayload[] = "perpetua/field";
-constexpr double kSumTolerance = 1e-8;
+constexpr double kSumTolerance = 1e-8;  // Allows probabilities that are typed to nine digits.
 
 }  // namespace
 

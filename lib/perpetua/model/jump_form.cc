@@ -12,10 +12,13 @@ namespace {
 // On a panel of up to so many mean jumps, the plain form loses too few digits to matter.
 constexpr double kPlainWidths = 300;
 
+// The step's square is lost in rounding.
+constexpr double kComplexStepShare = 1e-9;
+
 // The slope of the exponent at 0, by a complex step.
 double MeanOf(const JumpMeasure& measure) {
   const Interval strip = measure.Strip();
-  const double step = 1e-9 * std::min(-strip.lower, strip.upper);
+  const double step = kComplexStepShare * std::min(-strip.lower, strip.upper);
   return measure.Exponent({0, step}).imag() / step;
 }
 

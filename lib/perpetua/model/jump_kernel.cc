@@ -12,9 +12,28 @@ constexpr int kNodes = JumpKernel::kNodes;
 using Rule = LegendreRule<kNodes>;
 using DensityFunction = std::function<double(double)>;
 
-constexpr double kNegligibleShare = 1e-18;
-constexpr size_t kMaxPieces = 400;
+constexpr double kNegligibleShare = 1e-18;  // Below rounding, even when summed over the pieces.
+constexpr size_t kMaxPieces = 400;          // More would only chase rounding.
 constexpr double kAtomWork = 450;
+
+// A survey starts this near 0, where shorter jumps are lost in rounding, and doubles at most this
+// often.
+constexpr double kShortestSurveyed = 0x1p-60;
+constexpr int kMostDoublings = 600;
+// The mass rises when it grows by this factor, which a flat stretch's rounding does not.
+constexpr double kRise = 1.001;
+// Work: finding a node, and a coupling by atoms alone before its nodes.
+constexpr double kWorkToFindNode = 80;
+constexpr double kWorkToFindAtoms = 100;
+// The rounding of a size, and of a density.
+constexpr double kSizeRounding = 1e-15;
+constexpr double kDensityRounding = 1e-14;
+// A bell this narrow beside its centre leaves kinks as an atom does.
+constexpr double kSpikeWidth = 0.05;
+// One Gauss rule may serve a coupling whose pieces are each this share of its sizes, if its last
+// modes come out this small.
+constexpr double kSmoothPieceShare = 0.7;
+constexpr double kSmoothLastModes = 1e-9;
 
 double LogWeight(Interval tilts, double size) {
   return std::max({0.0, tilts.lower * size, tilts.upper * size});
@@ -26,14 +45,14 @@ struct Survey {
   // with a positive `activity` index are too many to judge the others by.
   Survey(const DensityFunction& density, double center, double first_step,
          std::array<double, 2> decays, double activity) {
-    constexpr double kLeastReach = 2000;
-    constexpr double kDecayLengths = 200;
+    constexpr double kLeastReach = 2000;   // Beyond the ratio of any two doubles.
+    constexpr double kDecayLengths = 200;  // The tail is then far below the negligible share.
     constexpr double kMostReach = 1e30;
     for (const double side : {-1.0, 1.0}) {
       const double decay = decays[side > 0];
       const double reach =
           decay > 0 ? std::clamp(kDecayLengths / decay, kLeastReach, kMostReach) : kLeastReach;
-      for (int k = 0; k < 600 && (k < 6 || std::ldexp(first_step, k) < reach); ++k) {
+      for (int k = 0; k < kMostDoublings && (k < 6 || std::ldexp(first_step, k) < reach); ++k) {
         const double offset = side * std::ldexp(first_step, k);
         const double mass = std::abs(offset) * density(center + offset);
         sides[side > 0].push_back({center + offset, mass});
@@ -62,7 +81,7 @@ std::vector<double> FirstBreaks(const Survey& survey, double center, bool is_bel
     }
     if (end > 0) breaks.push_back(side[end].size);
     for (int k = 0; k + 4 < end; ++k) {
-      const bool rose = k == 0 ? is_bell : side[k].intensity > 1.001 * side[k - 1].intensity;
+      const bool rose = k == 0 ? is_bell : side[k].intensity > kRise * side[k - 1].intensity;
       if (rose && side[k].intensity >= side[k + 1].intensity) breaks.push_back(side[k + 4].size);
     }
   }
@@ -161,7 +180,7 @@ std::optional<ModeMatrix> CoupleNodes(Interval from, Interval to,
     const Interval sizes{breaks[i], breaks[i + 1]};
     if (!(sizes.Width() > 0)) continue;
     std::vector<Atom> nodes = nodes_on(sizes);
-    work += 80.0 * nodes.size();
+    work += kWorkToFindNode * nodes.size();
     if (nodes.size() > kNodes) nodes = Compress(nodes, sizes);
     if (!sum && !nodes.empty()) sum = ModeMatrix{};
     for (const Atom& node : nodes) AddAtomCoupling(node, from, to, *sum);
@@ -193,7 +212,7 @@ void JumpKernel::FindPieces(Interval tilts) {
   const double center = bell ? direction_ * bell->center : 0;
   const Interval strip = measure_->Strip();
   const auto [lowest, highest] = std::minmax({direction_ * strip.lower, direction_ * strip.upper});
-  const Survey survey(density, center, bell ? bell->width : 0x1p-60,
+  const Survey survey(density, center, bell ? bell->width : kShortestSurveyed,
                       {std::min(tilts.lower, 0.0) - lowest, highest - std::max(tilts.upper, 0.0)},
                       measure_->ActivityIndex());
   const std::vector<double> breaks = FirstBreaks(survey, center, bell.has_value(), tilts);
@@ -201,8 +220,9 @@ void JumpKernel::FindPieces(Interval tilts) {
   for (size_t i = 1; i < breaks.size(); ++i) pending.push_back({breaks[i - 1], breaks[i]});
   const double negligible = kNegligibleShare * survey.largest;
   // The lengths of a phase-type law may span more digits than a double has.
-  const double narrowest = 1e-15 * std::min(breaks.back() - breaks.front(),
-                                            measure_->AsPhaseType() ? survey.peak : kInfinity);
+  const double narrowest =
+      kSizeRounding *
+      std::min(breaks.back() - breaks.front(), measure_->AsPhaseType() ? survey.peak : kInfinity);
   for (; !pending.empty(); pending.pop_front()) {
     const Interval piece = pending.front();
     const PieceQuality quality = Examine(density, piece);
@@ -211,7 +231,7 @@ void JumpKernel::FindPieces(Interval tilts) {
     const double scale = piece.Width() * weight;
     if (!(quality.largest * scale > negligible) || piece.Width() < narrowest) continue;
     // The rounding of the nodes themselves shows in a narrow piece far from 0.
-    const double noise = 1e-14 + 1e-15 * std::abs(piece.lower) / piece.Width();
+    const double noise = kDensityRounding + kSizeRounding * std::abs(piece.lower) / piece.Width();
     if (quality.roughness <= noise * quality.largest || quality.roughness * scale <= negligible ||
         pieces_.size() + pending.size() >= kMaxPieces) {
       pieces_.push_back(piece);
@@ -237,7 +257,7 @@ double JumpKernel::Exponent(double z) const {
 
 std::vector<Atom> JumpKernel::Spikes() const {
   const std::optional<Bell> bell = measure_ ? measure_->AsBell() : std::nullopt;
-  if (!bell || bell->width > 0.05 * std::abs(bell->center)) return atoms_;
+  if (!bell || bell->width > kSpikeWidth * std::abs(bell->center)) return atoms_;
   return {{direction_ * bell->center, intensity_}};
 }
 
@@ -268,7 +288,7 @@ std::optional<ModeMatrix> JumpKernel::CoupleSmoothly(Interval from, Interval to)
   auto piece = std::ranges::upper_bound(pieces_, sizes.lower, {}, &Interval::upper);
   if (piece == pieces_.end() || piece->lower >= sizes.upper) return std::nullopt;
   for (; piece != pieces_.end() && piece->lower < sizes.upper; ++piece) {
-    if (piece->Width() < 0.7 * sizes.Width()) return std::nullopt;
+    if (piece->Width() < kSmoothPieceShare * sizes.Width()) return std::nullopt;
   }
   const auto& rule = LegendreRule<kModes>::Get();
   ModeMatrix samples;
@@ -289,15 +309,14 @@ std::optional<ModeMatrix> JumpKernel::CoupleSmoothly(Interval from, Interval to)
   AddProduct(1, half, transposed, sum);
   double top = 0;
   for (int k = kModes - 2; k < kModes; ++k) top += std::abs(sum[k][0]) + std::abs(sum[0][k]);
-  return top <= 1e-9 * sum[0][0] ? std::optional(sum) : std::nullopt;
+  return top <= kSmoothLastModes * sum[0][0] ? std::optional(sum) : std::nullopt;
 }
 
 std::optional<ModeMatrix> JumpKernel::Couple(Interval from, Interval to, double& work) const {
   if (!Spans(from, to)) return std::nullopt;
-  work += pieces_.empty() ? 100 : 8 * kAtomWork;
+  work += pieces_.empty() ? kWorkToFindAtoms : 8 * kAtomWork;
   if (std::optional<ModeMatrix> sum = CoupleSmoothly(from, to)) return sum;
-  return CoupleNodes(
-      from, to, [this](Interval sizes) { return Nodes(sizes); }, work);
+  return CoupleNodes(from, to, [this](Interval sizes) { return Nodes(sizes); }, work);
 }
 
 size_t JumpKernel::Bytes() const {

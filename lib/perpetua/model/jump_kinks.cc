@@ -7,7 +7,20 @@
 namespace perpetua {
 namespace {
 
-constexpr size_t kKinksPerGeneration = 300;
+constexpr size_t kKinksPerGeneration = 300;  // Their number would otherwise grow exponentially.
+
+// What a jump leaves of a kink's strength, and how many jumps it takes to fade, with diffusion,
+// with a drift alone, and with neither.
+constexpr double kFadingWithDiffusion = 0.05;
+constexpr double kFadingWithDrift = 0.2;
+constexpr double kFadingAtRest = 0.9;
+constexpr int kGenerationsWithDiffusion = 6;
+constexpr int kGenerationsWithDrift = 10;
+constexpr int kGenerationsAtRest = 150;
+// Kinks within this share of the jumps' reach differ by rounding.
+constexpr double kSameKink = 1e-11;
+// A cut nearer than this share to a panel's end would leave a sliver.
+constexpr double kLeastCutShare = 1e-4;
 
 void KeepStrongest(std::vector<Kink>& kinks, size_t count) {
   std::ranges::stable_sort(kinks, std::greater(), &Kink::strength);
@@ -37,8 +50,10 @@ std::vector<Kink> NextGeneration(const std::vector<Kink>& parents, const std::ve
 std::vector<Kink> FindKinks(const JumpKernel& kernel, double diffusion, double drift,
                             const std::vector<double>& sources) {
   // Each jump moves a kink to a higher derivative: by two with diffusion, and by one with drift.
-  const double fading = diffusion > 0 ? 0.05 : (drift != 0 ? 0.2 : 0.9);
-  const int generations = diffusion > 0 ? 6 : (drift != 0 ? 10 : 150);
+  const double fading =
+      diffusion > 0 ? kFadingWithDiffusion : (drift != 0 ? kFadingWithDrift : kFadingAtRest);
+  const int generations = diffusion > 0 ? kGenerationsWithDiffusion
+                                        : (drift != 0 ? kGenerationsWithDrift : kGenerationsAtRest);
   std::vector<Kink> steps;
   for (const Atom& spike : kernel.Spikes()) {
     steps.push_back({spike.size, fading * spike.intensity / kernel.Intensity()});
@@ -49,7 +64,7 @@ std::vector<Kink> FindKinks(const JumpKernel& kernel, double diffusion, double d
   for (const double source : sources) generation.push_back({source, source == 0 ? 1.0 : 2.0});
   for (int i = 0; i < generations && !steps.empty(); ++i) {
     KeepStrongest(generation, std::max<size_t>(3, kKinksPerGeneration / steps.size()));
-    generation = NextGeneration(generation, steps, 1e-11 * kernel.Reach().Width());
+    generation = NextGeneration(generation, steps, kSameKink * kernel.Reach().Width());
     all.insert(all.end(), generation.begin(), generation.end());
   }
   KeepStrongest(all, all.size());
@@ -62,7 +77,7 @@ std::optional<double> BestCut(const std::vector<Kink>& kinks, Interval panel) {
   for (const Kink& kink : kinks) {
     const double t = (kink.position - panel.lower) / panel.Width();
     const double score = kink.strength * t * (1 - t);
-    if (t * (1 - t) < 1e-4 || score <= best) continue;
+    if (t * (1 - t) < kLeastCutShare || score <= best) continue;
     best = score;
     cut = kink.position;
   }

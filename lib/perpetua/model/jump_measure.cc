@@ -5,6 +5,7 @@
 
 #include "perpetua/base/status_macros.h"
 #include "perpetua/model/jumps/laws.h"
+#include "perpetua/numerics/safe_range.h"
 
 namespace perpetua {
 namespace {
@@ -21,7 +22,7 @@ absl::Status ValidateIntensity(const Jumps& jumps, const Field& field) {
 absl::Status RequireRepresentableMean(const Jumps& jumps, const Field& field) {
   const bool phase_type = std::holds_alternative<DoubleExponential>(jumps.law) ||
                           std::holds_alternative<PhaseType>(jumps.law);
-  if (phase_type && jumps.intensity < 1e100) return absl::OkStatus();
+  if (phase_type && jumps.intensity < kSafeLarge) return absl::OkStatus();
   const JumpMeasurePtr measure = MakeJumpMeasure(jumps);
   if (!measure || std::isfinite(measure->Exponent(1.0).real())) return absl::OkStatus();
   return field.Error("has a mean jump that is infinite in double precision; it must be finite");

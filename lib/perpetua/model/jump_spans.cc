@@ -10,6 +10,17 @@
 namespace perpetua {
 namespace {
 
+// Work, for a span and for each pair of its phases.
+constexpr double kWorkPerSpanOrPair = 200;
+// Spans end after this many e-folds of the tail, before it underflows.
+constexpr double kTailFolds = 500;
+// A narrower peak is lost in the rounding of its place.
+constexpr double kNarrowestPeak = 1e-15;
+// A span this far inside the tolerance needs no halves.
+constexpr double kWholeSpanShare = 1e-4;
+// Jumps that are rarer than this have an absolute error.
+constexpr double kRareMass = 1e-6;
+
 class SpanFinder {
  public:
   SpanFinder(const JumpMeasure& measure, double tilt, double stretch, double tolerance)
@@ -18,7 +29,7 @@ class SpanFinder {
   absl::StatusOr<JumpSpans> Run(Context& context) {
     const PhaseSides* law = measure_.AsPhaseType();
     const double phases = law ? (stretch_ > 0 ? law->up : law->down).initial.size() : 0;
-    work_per_span_ = 200 + (200 + 2 * phases) * phases * phases;
+    work_per_span_ = kWorkPerSpanOrPair + (kWorkPerSpanOrPair + 2 * phases) * phases * phases;
     double start = kShortest;
     for (const auto& [end, atom] : Breaks()) {
       if (end > start) {
@@ -38,9 +49,9 @@ class SpanFinder {
 
  private:
   static constexpr double kShortest = JumpSpans::kShortest;
-  static constexpr double kLongest = 1e6;
+  static constexpr double kLongest = 1e6;  // Any longer jump leaves every mesh.
   static constexpr double kNegligibleIntensity = 1e-14;
-  static constexpr int kMaxHalvings = 12;
+  static constexpr int kMaxHalvings = 12;  // More, or more spans, would only chase rounding.
   static constexpr size_t kMaxSpans = 20000;
 
   double Tilted(double amount, double size) const {
@@ -65,7 +76,7 @@ class SpanFinder {
     std::vector<std::array<double, 2>> breaks;
     const Interval strip = measure_.Strip();
     const double decay = ((stretch_ > 0 ? strip.upper : strip.lower) - tilt_) / stretch_;
-    const double longest = decay < kInfinity ? std::min(kLongest, 500 / decay) : kLongest;
+    const double longest = decay < kInfinity ? std::min(kLongest, kTailFolds / decay) : kLongest;
     for (double length = 2 * kShortest; length < 2 * longest; length *= 2) {
       breaks.push_back({length, 0});
     }
@@ -74,12 +85,13 @@ class SpanFinder {
       if (length > 0)
         breaks.push_back({std::min(length, kLongest), Tilted(atom.intensity, atom.size)});
     }
-    constexpr double kStep = 1e-9;
+    constexpr double kStep = 1e-9;  // A complex step, whose square is lost in rounding.
     const double intensity = measure_.UpIntensity() + measure_.DownIntensity();
     const double mean = measure_.Exponent({0, kStep}).imag() / kStep / intensity;
     if (const double peak = mean * stretch_; peak > kShortest && peak < kLongest) {
       const double width = intensity / measure_.Density(mean) * std::abs(stretch_);
-      for (double offset = std::max(width / 4, 1e-15 * peak); offset < peak / 2; offset *= 2) {
+      for (double offset = std::max(width / 4, kNarrowestPeak * peak); offset < peak / 2;
+           offset *= 2) {
         breaks.push_back({peak - offset, 0});
         breaks.push_back({peak + offset, 0});
       }
@@ -95,9 +107,9 @@ class SpanFinder {
     const JumpSpan right = Sample(middle, whole.end);
     const double mass = left.Mass() + right.Mass();
     const double error = std::abs(mass - whole.Mass());
-    if (error <= 1e-4 * tolerance_ * mass) {
+    if (error <= kWholeSpanShare * tolerance_ * mass) {
       spans_.push_back(whole);
-    } else if (!(error > tolerance_ * (mass + 1e-6)) || halvings == kMaxHalvings ||
+    } else if (!(error > tolerance_ * (mass + kRareMass)) || halvings == kMaxHalvings ||
                spans_.size() > kMaxSpans) {
       spans_.push_back(left);
       spans_.push_back(right);

@@ -43,7 +43,7 @@ absl::Status ValidateVariances(const TermCurve& curve, const Field& values) {
 
 // `name` and `replaced` are the field that the curve takes the place of.
 absl::Status ValidateReplacement(const std::optional<TermCurve>& curve, const char* curve_name,
-                                 const char* name, double Levy::*replaced, const Model& model,
+                                 const char* name, double Levy::* replaced, const Model& model,
                                  const Field& request) {
   if (!curve) return absl::OkStatus();
   const std::span<const Levy> regimes = RegimesOf(model);

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "perpetua/model/jump_kernel.h"
+#include "perpetua/numerics/safe_range.h"
 #include "perpetua/numerics/sign_change.h"
 
 namespace perpetua {
@@ -12,6 +13,15 @@ namespace {
 
 constexpr double kCutProbability = 1e-15;
 constexpr double kLargestExponent = 1e100;
+
+// Jumps may be cut only if few leave less than this share of the spot.
+constexpr double kDeepFall = 0.1;
+// The cut is placed to this, and used from just short of the exponent 1, where the moment may
+// diverge.
+constexpr double kCutAccuracy = 1e-9;
+constexpr double kCutFrom = 0.99;
+// At a rate of 0 the search starts clear of the root at 0.
+constexpr double kFirstExponent = 1e-10;
 
 // The integral of exp(-exponent * size) - 1 against a measure, with the cut where it applies.
 class Moment {
@@ -28,10 +38,11 @@ class Moment {
       for (const Atom& node : kernel.Nodes({.upper = size})) mass += node.intensity;
       return kCutProbability * intensity - mass;
     };
-    may_cut_ = room(std::log(0.1)) > 0;
+    may_cut_ = room(std::log(kDeepFall)) > 0;
     const Interval reach = kernel.Reach();
-    const double quantile = FindSignChange(room, reach.lower, reach.upper, reach.Width() / 8, 1e-9)
-                                .value_or(reach.lower);
+    const double quantile =
+        FindSignChange(room, reach.lower, reach.upper, reach.Width() / 8, kCutAccuracy)
+            .value_or(reach.lower);
     kept_ = kernel.Nodes({.lower = quantile});
   }
 
@@ -42,7 +53,7 @@ class Moment {
   }
 
   double At(double exponent) const {
-    return may_cut_ && exponent > 0.99 ? Cut(exponent) : measure_.Exponent(-exponent).real();
+    return may_cut_ && exponent > kCutFrom ? Cut(exponent) : measure_.Exponent(-exponent).real();
   }
 
   // Whether the law has a quantile to cut at, allowed or not, and the moment after that cut.
@@ -82,7 +93,7 @@ std::optional<double> PowerLawExponent(const Regime& regime) {
     return (without_jumps(exponent) - (moment ? moment->At(exponent) : 0)) / exponent;
   };
   const double limit = moment ? moment->Limit() : kLargestExponent;
-  const double start = rate > 0 ? 1e-300 : 1e-10;
+  const double start = rate > 0 ? kNearZero : kFirstExponent;
   if (limit <= start || !(room(start) > 0)) return std::nullopt;
   // The pole at 1 always makes a root. One that only the pole explains stands for a larger one.
   if (limit == 1 && moment->ReachesRuin() && without_jumps(1) >= moment->Cut(1)) {

@@ -124,7 +124,7 @@ Process Process::InUnitsOf(double length, double time) const {
 }
 
 absl::Status Process::RequireInRange() const {
-  constexpr double kLargest = 1e70;
+  constexpr double kLargest = 1e70;  // Its fourth power is a double.
   for (int i = 0; i < size(); ++i) {
     const Regime& regime = regimes_[i];
     const double events =

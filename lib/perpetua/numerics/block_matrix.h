@@ -11,6 +11,9 @@
 
 namespace perpetua {
 
+// Work, for a block times a vector.
+inline constexpr double kWorkPerSolvedBlock = 100;
+
 // A square matrix of ModeMatrix blocks, many of which may be 0, and then its LU factors.
 class BlockMatrix {
  public:
@@ -29,7 +32,7 @@ class BlockMatrix {
 
   // Requires the factors.
   std::vector<Modes> Solve(std::vector<Modes> load) const;
-  double SolveWork() const { return 100.0 * static_cast<double>(blocks_.size()); }
+  double SolveWork() const { return kWorkPerSolvedBlock * static_cast<double>(blocks_.size()); }
 
   size_t HeapBytes() const {
     return blocks_.size() * sizeof(ModeMatrix) + places_.size() * sizeof(int);

@@ -6,8 +6,15 @@
 namespace perpetua {
 namespace {
 
-constexpr int kMaxTerms = 20'000;
+constexpr int kMaxTerms = 20'000;  // Far more than a convergent fraction takes.
 constexpr double kNegligibleSquared = 1e-33;
+
+// A fraction ends within ten roundings, which its own noise allows.
+constexpr double kSquaredRoundings = 100;
+// The factorial then exceeds the digits of a double.
+constexpr int kGammaTerms = 20;
+// From this squared size, seven terms of Stirling's series are exact to rounding.
+constexpr double kStirlingSquare = 100;
 
 // Legendre's continued fraction, by Lentz's method. It needs x of about 1 or more.
 Complex UpperGammaByFraction(Complex a, double x) {
@@ -22,7 +29,7 @@ Complex UpperGammaByFraction(Complex a, double x) {
     forward = denominator + numerator / forward;
     const Complex factor = forward * backward;
     fraction *= factor;
-    if (!(std::norm(factor - 1.0) > 100 * kNegligibleSquared)) break;
+    if (!(std::norm(factor - 1.0) > kSquaredRoundings * kNegligibleSquared)) break;
   }
   return 1.0 / fraction;
 }
@@ -43,7 +50,7 @@ Complex UpperGammaBelowOne(Complex a, double x) {
   const double span = -std::log(x);
   Complex sum = std::exp(a * span - 1.0) * UpperGammaByFraction(a, 1);
   double factorial = 1;
-  for (int k = 0; k < 20; ++k) {
+  for (int k = 0; k < kGammaTerms; ++k) {
     const Complex order = a + static_cast<double>(k);
     const Complex part = order.real() > 0 ? std::exp(a * span) * Expm1Over(-order, span)
                                           : std::pow(x, k) * Expm1Over(order, span);
@@ -60,7 +67,7 @@ Complex LogGamma(Complex z) {
   static constexpr std::array kSeries = {1.0 / 156,  -691.0 / 360360, 1.0 / 1188, -1.0 / 1680,
                                          1.0 / 1260, -1.0 / 360,      1.0 / 12};
   Complex product = 1;
-  for (; std::norm(z) < 100; z += 1) product *= z;
+  for (; std::norm(z) < kStirlingSquare; z += 1) product *= z;
   const Complex inverse = 1.0 / z;
   Complex series = 0;
   for (const double coefficient : kSeries) series = series * inverse * inverse + coefficient;

@@ -8,12 +8,15 @@
 
 namespace perpetua {
 
+// Below this, exp() is lost in rounding beside 1.
+inline constexpr double kExponentOfRounding = 40;
+
 using Complex = std::complex<double>;
 
 // exp(z) - 1, with a small relative error near 0.
 inline Complex Expm1(Complex z) {
   if (z.imag() == 0) return std::expm1(z.real());
-  if (z.real() < -40) return -1;
+  if (z.real() < -kExponentOfRounding) return -1;
   const double grown = std::expm1(z.real());
   const double sine = std::sin(0.5 * z.imag());
   const double cosine = std::cos(0.5 * z.imag());

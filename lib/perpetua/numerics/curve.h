@@ -1,7 +1,6 @@
 #ifndef PERPETUA_NUMERICS_CURVE_H_
 #define PERPETUA_NUMERICS_CURVE_H_
 
-#include <complex>
 #include <cstddef>
 #include <functional>
 #include <span>
@@ -9,15 +8,9 @@
 #include "absl/container/inlined_vector.h"
 #include "perpetua/numerics/interval.h"
 #include "perpetua/numerics/jet.h"
+#include "perpetua/numerics/pieces.h"
 
 namespace perpetua {
-
-// The function Re(weight * exp(rate * (x - anchor))).
-struct Exponential {
-  std::complex<double> weight;
-  std::complex<double> rate;
-  double anchor = 0;
-};
 
 // A function of one variable, in pieces that are cheap to evaluate on the vector path. Add pieces
 // from left to right. They may leave gaps: a point in a gap takes the nearest piece, and is

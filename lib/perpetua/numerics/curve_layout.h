@@ -27,16 +27,8 @@ struct CurveLayout {
   explicit CurveLayout(const Curve& curve)
       : pieces(curve.pieces_), numbers(curve.numbers_.data()) {}
 
-  // The index of the piece that serves `point`. It does not branch on the point, because spots come
-  // in any order.
-  size_t Find(double point) const {
-    size_t first = 0;
-    for (size_t count = pieces.size(); count > 1; count -= count / 2) {
-      const size_t middle = first + count / 2;
-      first = pieces[middle].start <= point ? middle : first;
-    }
-    return first;
-  }
+  // The index of the piece that serves `point`.
+  size_t Find(double point) const { return FindPiece(pieces, point, &Piece::start); }
 
   // The points from pieces[index].start up to, but not including, this.
   double End(size_t index) const {

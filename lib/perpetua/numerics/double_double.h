@@ -9,7 +9,7 @@
 namespace perpetua {
 
 // A number of 31 digits, as the sum of two doubles (Dekker, 1971), with what Eigen asks of a
-// scalar. Boost's header-only type of that length is ten times slower.
+// scalar. Boost's header-only type of that length does its arithmetic in software.
 struct DoubleDouble {
   using Self = DoubleDouble;
 

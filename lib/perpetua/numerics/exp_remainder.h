@@ -5,9 +5,12 @@
 
 namespace perpetua {
 
+// Below this the difference cancels, and four terms of the series are exact to rounding.
+inline constexpr double kRemainderSeriesBelow = 1e-3;
+
 // exp(x) - 1 - x.
 inline double ExpRemainder(double x) {
-  if (std::abs(x) > 1e-3) return std::expm1(x) - x;
+  if (std::abs(x) > kRemainderSeriesBelow) return std::expm1(x) - x;
   return 0.5 * x * x * (1 + x / 3 * (1 + x / 4 * (1 + x / 5)));
 }
 

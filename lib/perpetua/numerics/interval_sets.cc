@@ -8,6 +8,16 @@
 #include "perpetua/numerics/bisect.h"
 
 namespace perpetua {
+namespace {
+
+// Samples keep this far inside the domain, at whose ends the excess is 0 to rounding.
+constexpr double kEndMargin = 1e-9;
+// Parts need only be found, as the caller then moves their ends.
+constexpr int kPeakSteps = 20;
+constexpr int kPeakBits = 20;
+constexpr int kEdgeHalvings = 10;
+
+}  // namespace
 
 std::vector<Interval> UnionOf(std::vector<Interval> intervals) {
   std::ranges::sort(intervals, {}, &Interval::lower);
@@ -26,7 +36,7 @@ std::vector<Interval> PositiveParts(const std::function<double(double)>& excess,
                                     std::span<const double> points) {
   std::vector<std::pair<double, double>> samples;
   const auto add = [&](double x) { samples.emplace_back(x, excess(x)); };
-  const double margin = std::min(1e-9, 0.25 * domain.Width());
+  const double margin = std::min(kEndMargin, 0.25 * domain.Width());
   if (std::isfinite(domain.lower)) add(domain.lower + margin);
   for (const double x : points) {
     if (domain.lower + margin < x && x < domain.upper - margin) add(x);
@@ -43,15 +53,15 @@ std::vector<Interval> PositiveParts(const std::function<double(double)>& excess,
     }
     const double start = samples[k - 1].first;
     const double width = samples[k + 1].first - start;
-    std::uintmax_t iterations = 20;
+    std::uintmax_t iterations = kPeakSteps;
     const auto [share, least] = boost::math::tools::brent_find_minima(
-        [&](double t) { return -excess(start + t * width); }, 0.0, 1.0, 20, iterations);
+        [&](double t) { return -excess(start + t * width); }, 0.0, 1.0, kPeakBits, iterations);
     if (least < 0) samples[k] = {start + share * width, -least};
   }
 
   const auto edge = [&](size_t inside, size_t outside) {
     const auto gains = [&](double x) { return excess(x) > 0; };
-    return Bisect(gains, {samples[inside].first, samples[outside].first}, 10).inside;
+    return Bisect(gains, {samples[inside].first, samples[outside].first}, kEdgeHalvings).inside;
   };
   std::vector<Interval> parts;
   for (size_t k = 0; k < samples.size(); ++k) {

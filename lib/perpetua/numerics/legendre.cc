@@ -18,11 +18,13 @@ const Series& Norms() {
 
 struct Quadrature {
   Quadrature() {
+    const auto& rule = LegendreRule<kTerms>::Get();
     for (int i = 0; i < kTerms; ++i) {
-      nodes[i] = 0.5 * (1 + LegendreRule<kTerms>::Get().nodes[i]);
-      const Series polynomials = At(nodes[i]);
-      to_values.row(i) = polynomials;
-      to_series.col(i) = polynomials / polynomials.squaredNorm();
+      nodes[i] = 0.5 * (1 + rule.nodes[i]);
+      for (int k = 0; k < kTerms; ++k) {
+        to_values(i, k) = rule.legendre[k][i] * Norms()[k];
+        to_series(k, i) = rule.to_series[k][i] / Norms()[k];
+      }
     }
   }
 

@@ -5,7 +5,8 @@
 
 namespace perpetua {
 
-// Series in the Legendre polynomials, shifted to [0, 1] and orthonormal there.
+// Series in the Legendre polynomials, shifted to [0, 1] and orthonormal there, which is the basis
+// that makes Radau's integration tridiagonal.
 namespace legendre {
 
 inline constexpr int kTerms = 16;

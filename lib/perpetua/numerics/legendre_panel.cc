@@ -1,11 +1,10 @@
 #include "perpetua/numerics/legendre_panel.h"
 
 #include <algorithm>
-#include <cmath>
 #include <numeric>
-#include <utility>
 
 #include "perpetua/numerics/row_kernels.h"
+#include "perpetua/numerics/vector_targets.h"
 
 namespace perpetua {
 
@@ -13,12 +12,10 @@ LegendrePanel LegendrePanel::Fit(Interval domain, const std::function<double(dou
   const auto& rule = LegendreRule<kModes>::Get();
   // Taking out the middle value makes a constant exact.
   const double level = function(PointOf(domain, 0));
-  Modes weighted;
-  for (int j = 0; j < kModes; ++j) {
-    weighted[j] = rule.weights[j] * (function(PointOf(domain, rule.nodes[j])) - level);
-  }
+  Modes rises;
+  for (int j = 0; j < kModes; ++j) rises[j] = function(PointOf(domain, rule.nodes[j])) - level;
   LegendrePanel panel{domain, {level}};
-  for (int k = 0; k < kModes; ++k) panel.modes[k] += (k + 0.5) * Dot(rule.legendre[k], weighted);
+  AddProduct(1, rule.to_series, rises, panel.modes);
   return panel;
 }
 
@@ -83,25 +80,16 @@ ModeMatrix Transposed(const ModeMatrix& matrix) {
   return transposed;
 }
 
-ModeMatrix Inverse(ModeMatrix matrix) {
-  ModeMatrix inverse{};
-  for (int i = 0; i < kModes; ++i) inverse[i][i] = 1;
-  for (int k = 0; k < kModes; ++k) {
-    int pivot = k;
-    for (int i = k + 1; i < kModes; ++i) {
-      if (std::abs(matrix[i][k]) > std::abs(matrix[pivot][k])) pivot = i;
-    }
-    std::swap(matrix[k], matrix[pivot]);
-    std::swap(inverse[k], inverse[pivot]);
-    const double scale = 1 / matrix[k][k];
-    for (double& entry : matrix[k]) entry *= scale;
-    for (double& entry : inverse[k]) entry *= scale;
-    for (int i = 0; i < kModes; ++i) {
-      const double factor = i == k ? 0 : matrix[i][k];
-      for (int j = 0; j < kModes; ++j) matrix[i][j] -= factor * matrix[k][j];
-      for (int j = 0; j < kModes; ++j) inverse[i][j] -= factor * inverse[k][j];
-    }
+ModeMatrix Inverse(const ModeMatrix& matrix) {
+  constexpr size_t kHalf = PadToLanes(kModes);
+  std::array<std::array<double, 2 * kHalf>, kModes> rows{};
+  for (int i = 0; i < kModes; ++i) {
+    std::ranges::copy(matrix[i], rows[i].begin());
+    rows[i][kHalf + i] = 1;
   }
+  SolvePaddedRows(rows[0].data(), kModes, 2 * kHalf);
+  ModeMatrix inverse;
+  for (int i = 0; i < kModes; ++i) std::copy_n(&rows[i][kHalf], kModes, inverse[i].begin());
   return inverse;
 }
 

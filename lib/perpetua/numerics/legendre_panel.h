@@ -55,7 +55,7 @@ void AddOuterProduct(double scale, const Modes& column, const Modes& row, ModeMa
 ModeMatrix Transposed(const ModeMatrix& matrix);
 
 // Not finite if the matrix is singular.
-ModeMatrix Inverse(ModeMatrix matrix);
+ModeMatrix Inverse(const ModeMatrix& matrix);
 
 }  // namespace perpetua
 

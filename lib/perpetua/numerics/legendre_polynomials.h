@@ -3,6 +3,8 @@
 
 #include <array>
 
+#include "perpetua/numerics/gauss_rule.h"
+
 // The Legendre polynomials P_0 to P_(kSize - 1) on [-1, 1].
 
 namespace perpetua {
@@ -33,11 +35,29 @@ std::array<double, kSize> LegendreDerivative(const double* coefficients, double 
 // Gauss's rule, with the polynomials at its rising nodes.
 template <int kSize>
 struct LegendreRule {
-  static const LegendreRule& Get();  // For the sizes 12, 16 and 24.
+  static const LegendreRule& Get() {
+    static const LegendreRule kRule;
+    return kRule;
+  }
 
-  std::array<double, kSize> nodes;
-  std::array<double, kSize> weights;
-  std::array<std::array<double, kSize>, kSize> legendre;  // [degree][node]
+  LegendreRule() {
+    const GaussRule rule = GaussLegendreRule(kSize, {-1, 1});
+    for (int j = 0; j < kSize; ++j) {
+      nodes[j] = rule.nodes[j];
+      weights[j] = rule.weights[j];
+      const std::array<double, kSize> values = LegendreAt<kSize>(nodes[j]);
+      for (int k = 0; k < kSize; ++k) {
+        legendre[k][j] = values[k];
+        to_series[k][j] = (k + 0.5) * weights[j] * values[k];
+      }
+    }
+  }
+
+  using Row = std::array<double, kSize>;
+  Row nodes;
+  Row weights;
+  std::array<Row, kSize> legendre;   // [degree][node]
+  std::array<Row, kSize> to_series;  // Takes values at the nodes to the series through them.
 };
 
 }  // namespace perpetua

@@ -4,7 +4,17 @@
 #include <cmath>
 #include <utility>
 
+#include "perpetua/numerics/safe_range.h"
+
 namespace perpetua {
+namespace {
+
+// The table reaches a million steps. Farther ones square as they go.
+constexpr int kTabledPowers = 20;
+// A smaller term is lost in rounding.
+constexpr double kLastTaylorTerm = 1e-17;
+
+}  // namespace
 
 ModeBlock::ModeBlock(int offset, Matrix generator)
     : offset_(offset),
@@ -15,14 +25,14 @@ ModeBlock::ModeBlock(int offset, Matrix generator)
     const double half = 0.5 * (generator_(0, 0) - generator_(1, 1));
     rate_.imag(std::sqrt(std::max(0.0, -half * half - generator_(0, 1) * generator_(1, 0))));
   }
-  step_ = kStepNorm / std::max(generator_.cwiseAbs().rowwise().sum().maxCoeff(), 1e-100);
+  step_ = kStepNorm / std::max(generator_.cwiseAbs().rowwise().sum().maxCoeff(), kSafeSmall);
 }
 
 void ModeBlock::Prepare(double direction) {
   direction_ = direction;
   if (!IsCluster()) return;
   powers_ = {Taylor(direction * step_, Matrix::Identity(size_, size_))};
-  while (powers_.size() < 20 && !powers_.back().isZero(1e-150)) {
+  while (powers_.size() < kTabledPowers && !powers_.back().isZero(kLeastFactor)) {
     powers_.push_back(Multiply(powers_.back(), powers_.back()));
   }
 }
@@ -31,7 +41,7 @@ Matrix ModeBlock::Taylor(double t, const Matrix& columns) const {
   Matrix sum = columns;
   Matrix term = columns;
   double bound = 1;
-  for (int k = 1; bound > 1e-17; ++k) {
+  for (int k = 1; bound > kLastTaylorTerm; ++k) {
     term = Multiply(generator_, term) * (t / k);
     sum += term;
     bound *= std::abs(t) * Speed() / k;
@@ -50,13 +60,13 @@ Matrix ModeBlock::Advance(double t, Matrix columns) const {
   }
   // Whole steps by their binary digits, and the rest by Taylor's series.
   const double distance = std::max(0.0, direction_ * t);
-  double steps = std::floor(std::min(distance / step_, 1e300));
+  double steps = std::floor(std::min(distance / step_, kNearInfinity));
   columns = Taylor(direction_ * std::clamp(distance - steps * step_, 0.0, step_), columns);
   Matrix beyond_table;
   for (size_t k = 0; steps >= 1; ++k, steps = std::floor(steps / 2)) {
     if (k >= powers_.size()) {
       const Matrix& last = k == powers_.size() ? powers_.back() : beyond_table;
-      if (last.isZero(1e-150)) return 0 * columns;
+      if (last.isZero(kLeastFactor)) return 0 * columns;
       beyond_table = Multiply(last, last);
     }
     const Matrix& power = k < powers_.size() ? powers_[k] : beyond_table;

@@ -37,7 +37,7 @@ class ModeBlock {
   Matrix Advance(double t, Matrix columns) const;
 
  private:
-  static constexpr double kStepNorm = 0.5;
+  static constexpr double kStepNorm = 0.5;  // Taylor's series then has no cancellation.
 
   Matrix Taylor(double t, const Matrix& columns) const;
 

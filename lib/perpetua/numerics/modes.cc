@@ -16,6 +16,9 @@ constexpr double kMaxGrowth = 3e3;
 
 using Small = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, 2, 2>;
 
+// Beside this the other entries of an eigenvector are rounding.
+constexpr double kDominantEntry = 1e20;
+
 // A real eigenvalue or a complex pair on the diagonal.
 struct Unit {
   int start;
@@ -119,7 +122,7 @@ class Decoupler {
     }
     // A double eigenvalue on the edge of the subspace has one eigenvector, which this finds.
     const double gap = column.eigenvalue.real() - row.eigenvalue.real();
-    entry(0, 0) = gap != 0 ? entry(0, 0) / gap : 1e20;
+    entry(0, 0) = gap != 0 ? entry(0, 0) / gap : kDominantEntry;
   }
 
   // Growth at row i may come from any coupled eigenvalue on the way to it, so take the nearest.

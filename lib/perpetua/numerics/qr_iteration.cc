@@ -11,6 +11,21 @@ namespace {
 
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 
+// A sum of squares within these has neither overflowed nor lost digits.
+constexpr double kLeastSquares = 1e-200;
+constexpr double kMostSquares = 1e200;
+// The rounding of a discriminant.
+constexpr double kDiscriminantRounding = 1e-14;
+// An eigenvalue takes about two sweeps. One that takes many gets arbitrary shifts, then a looser
+// test, and at last fails.
+constexpr int kSweepsPerArbitraryShift = 10;
+constexpr int kPatientSweeps = 50;
+constexpr double kLooserRounding = 100;
+constexpr int kMostQrSweeps = 300;
+// The arbitrary shifts are Wilkinson's.
+constexpr double kShiftOfDiagonal = 0.75;
+constexpr double kShiftOfCoupling = 0.4375;
+
 void ReduceToHessenberg(Matrix& a, Matrix& q) {
   const int size = static_cast<int>(a.rows());
   if (size < 3) return;
@@ -47,7 +62,7 @@ struct Reflection {
     if (y == 0 && z == 0) return;
     // Scaling guards against overflow, but lengthens the chain that every sweep waits on.
     const double squares = x * x + y * y + z * z;
-    const bool is_safe = squares > 1e-200 && squares < 1e200;
+    const bool is_safe = squares > kLeastSquares && squares < kMostSquares;
     image = -std::copysign(is_safe ? std::sqrt(squares) : std::hypot(x, y, z), x);
     weight = (image - x) / image;
     second = y / (x - image);
@@ -89,7 +104,7 @@ void SplitIfReal(int i, Matrix& a, Matrix& q) {
   const double above = a(i, i + 1);
   const double below = a(i + 1, i);
   const double discriminant = half * half + above * below;
-  if (-discriminant > 1e-14 * a.block<2, 2>(i, i).squaredNorm()) return;
+  if (-discriminant > kDiscriminantRounding * a.block<2, 2>(i, i).squaredNorm()) return;
   const double root = std::copysign(std::sqrt(std::max(discriminant, 0.0)), half);
   // Either row of the block gives the eigenvector. The larger gives it accurately.
   const Reflection<2> to_eigenvector = discriminant < 0 && std::abs(above) > std::abs(below)
@@ -128,7 +143,7 @@ bool ReduceToSchur(Matrix& a, Matrix& q) {
   int sweeps = 0;
   for (int high = static_cast<int>(a.rows()) - 1; high > 0;) {
     // A defective eigenvalue may never get below the rounding of one operation.
-    const double rounding = kEpsilon * (sweeps > 50 ? 100 : 1);
+    const double rounding = kEpsilon * (sweeps > kPatientSweeps ? kLooserRounding : 1);
     int low = high;
     for (; low > 0; --low) {
       const double diagonal = std::abs(a(low - 1, low - 1)) + std::abs(a(low, low));
@@ -142,12 +157,13 @@ bool ReduceToSchur(Matrix& a, Matrix& q) {
       sweeps = 0;
       continue;
     }
-    if (++sweeps > 300) return false;
+    if (++sweeps > kMostQrSweeps) return false;
     Eigen::Matrix2d shifts = a.block<2, 2>(high - 1, high - 1);
-    if (sweeps % 10 == 0) {
+    if (sweeps % kSweepsPerArbitraryShift == 0) {
       // An arbitrary shift breaks a cycle.
       const double size = std::abs(a(high, high - 1)) + std::abs(a(high - 1, high - 2));
-      shifts << a(high, high) + 0.75 * size, -0.4375 * size, size, a(high, high) + 0.75 * size;
+      shifts << a(high, high) + kShiftOfDiagonal * size, -kShiftOfCoupling * size, size,
+          a(high, high) + kShiftOfDiagonal * size;
     }
     Sweep(low, high, shifts, a, q);
   }

@@ -9,8 +9,8 @@ namespace perpetua {
 // is Francis's double-shift iteration (Golub and Van Loan, 2013, section 7.5). False if it does not
 // converge.
 //
-// Eigen's RealSchur does the same, but its general reflections make it several times slower on the
-// small matrices that most models have, and it is slow to compile.
+// Eigen's RealSchur does the same, but its general reflections make it slower on the small matrices
+// that most models have: see the benchmark schur_vs_eigen.
 bool ReduceToSchur(Matrix& a, Matrix& q);
 
 }  // namespace perpetua

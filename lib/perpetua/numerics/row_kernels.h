@@ -8,11 +8,20 @@
 
 namespace perpetua {
 
+// A matrix with fewer entries stays in the cache.
+inline constexpr double kCachedEntries = 500000;
+inline constexpr double kWorkPerCachedEntry = 0.3;
+inline constexpr double kWorkPerOtherEntry = 0.6;
+// From this length a row repays the call of a kernel.
+inline constexpr int kLongRow = 16;
+
 double LongDot(const double* a, const double* b, size_t count);
 void LongAddMultiple(double factor, const double* from, double* to, size_t count);
 
 // The work, for a Context, of one entry of a long row in a matrix of this size.
-inline double WorkPerEntry(size_t matrix_entries) { return matrix_entries < 500000 ? 0.3 : 0.6; }
+inline double WorkPerEntry(size_t matrix_entries) {
+  return matrix_entries < kCachedEntries ? kWorkPerCachedEntry : kWorkPerOtherEntry;
+}
 
 // The sum of a[i] * b[i].
 inline double Dot(const double* a, const double* b, int count) {
@@ -26,7 +35,7 @@ inline double Dot(const double* a, const double* b, int count) {
 // compilers turn into vector instructions at any level of optimisation.
 inline void AddMultiple(double factor, const double* __restrict from, double* __restrict to,
                         int count) {
-  if (count >= 16) return LongAddMultiple(factor, from, to, count);
+  if (count >= kLongRow) return LongAddMultiple(factor, from, to, count);
   int i = 0;
   for (; i + 1 < count; i += 2) {
     to[i] += factor * from[i];
@@ -57,6 +66,7 @@ void AddBlockProduct(double scale, const double* a, const double* b, double* sum
 
 // Solves A X = B by elimination with partial pivoting, and leaves X in place of B. Each of the
 // `size` rows holds A's row and then B's, both padded to a multiple of kMaxLanes, `width` in all.
+// On small systems it beats Eigen's LU: see the benchmark small_solve_vs_eigen.
 void SolvePaddedRows(double* rows, size_t size, size_t width);
 
 }  // namespace perpetua

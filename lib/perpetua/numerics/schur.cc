@@ -9,6 +9,9 @@
 namespace perpetua {
 namespace {
 
+// Rows that are a multiple of this apart compete for the same lines of the cache.
+constexpr int kCollidingStride = 64;
+
 // Scales rows and columns by powers of 2 until their norms match (Parlett and Reinsch, 1969).
 // Returns the scale of each column.
 Vector Balance(Matrix& a) {
@@ -51,7 +54,7 @@ std::optional<SchurForm> BalancedSchur(Matrix a) {
   if (size <= 1) return SchurForm{a, Matrix::Ones(size, size), Matrix::Ones(size, size)};
   const Vector scales = Balance(a);
   // A stride that is a power of 2 makes the iteration three times slower, so pad by a zero row.
-  if (size % 64 == 0) a.conservativeResizeLike(Matrix::Zero(size + 1, size + 1));
+  if (size % kCollidingStride == 0) a.conservativeResizeLike(Matrix::Zero(size + 1, size + 1));
   SchurForm form{std::move(a), {}, {}};
   if (!ReduceToSchur(form.triangular, form.basis)) return std::nullopt;
   if (form.basis.rows() > size) {

@@ -14,12 +14,19 @@
 namespace perpetua {
 namespace {
 
-constexpr int kMaxSize = 320;
+constexpr int kMaxSize = 320;  // Above the limit on states, with two for each diffusion.
 // Factors by which rounding is magnified. The first leaves twelve digits, and the second eight.
 constexpr double kMostBlur = 1e4;
 constexpr double kHopelessBlur = 1e8;
 constexpr double kWideOverDoubleRounding = 1e-15;
 constexpr double kWideWorkPerCube = 300;
+
+// The slow manifold's iteration must contract by this from a first change below the second, until
+// it is exact, or stalls near rounding.
+constexpr double kManifoldContraction = 0.4;
+constexpr double kFirstManifoldChange = 1e3;
+constexpr double kExactManifold = 1e-16;
+constexpr double kStalledManifold = 1e-14;
 
 // Most matrices are so small that allocating would cost more than the arithmetic.
 template <typename T>
@@ -70,7 +77,7 @@ SchurForm Join(const Matrix& a, std::span<SchurForm> parts) {
   if (parts.size() == 1) return std::move(parts[0]);
   const Eigen::Index size = a.rows();
   SchurForm whole{Matrix(), Matrix::Zero(size, size), Matrix::Zero(size, size)};
-  const auto place = [&](Matrix SchurForm::*member) {
+  const auto place = [&](Matrix SchurForm::* member) {
     Eigen::Index start = 0;
     for (const SchurForm& part : parts) {
       const Matrix& block = part.*member;
@@ -91,16 +98,16 @@ std::optional<Matrix> SlowManifold(const Matrix& a, int slow) {
   const Eigen::Index fast = a.rows() - slow;
   const Matrix inverse = SolveLinear(a.bottomRightCorner(fast, fast), Matrix::Identity(fast, fast));
   Matrix manifold = Matrix::Zero(fast, slow);
-  double last_change = 1e3;
+  double last_change = kFirstManifoldChange;
   while (true) {
     const Matrix reduced =
         a.topLeftCorner(slow, slow) + Multiply(a.topRightCorner(slow, fast), manifold);
     Matrix next = Multiply(inverse, Multiply(manifold, reduced) - a.bottomLeftCorner(fast, slow));
     const double change = (next - manifold).cwiseAbs().sum() / static_cast<double>(fast);
     manifold = std::move(next);
-    if (change < 1e-16) return manifold;
-    if (!(change < 0.4 * last_change)) {
-      return change < 1e-14 ? std::optional(manifold) : std::nullopt;
+    if (change < kExactManifold) return manifold;
+    if (!(change < kManifoldContraction * last_change)) {
+      return change < kStalledManifold ? std::optional(manifold) : std::nullopt;
     }
     last_change = change;
   }
@@ -118,7 +125,7 @@ struct Rounding {
 // The Schur form of `a`, whose rows have the rising `speeds`.
 std::optional<SchurForm> GradedSchur(Matrix a, std::span<const double> speeds, Rounding& rounding) {
   const int size = static_cast<int>(a.rows());
-  const bool is_graded = speeds.back() > 300 * speeds.front();
+  const bool is_graded = speeds.back() > kWidestBand * speeds.front();
   for (int slow = 1; is_graded && slow < size; ++slow) {
     if (speeds[slow] < 8 * speeds[slow - 1]) continue;
     const std::optional<Matrix> manifold = SlowManifold(a, slow);
@@ -155,14 +162,9 @@ std::optional<SchurForm> GradedSchur(Matrix a, std::span<const double> speeds, R
 // The Schur form of one class, found in the variables y_0 and y_i - y_0.
 std::optional<SchurForm> ClassSchur(Matrix a, const Vector& row_sums,
                                     std::span<const double> speeds, Rounding& rounding) {
-  const Eigen::Index size = a.rows();
-  a.col(0) = row_sums;
-  for (int i = 1; i < size; ++i) a.row(i) -= a.row(0);
+  ToDifferences(row_sums, a);
   std::optional<SchurForm> form = GradedSchur(std::move(a), speeds, rounding);
-  for (int i = 1; form && i < size; ++i) {
-    form->basis.row(i) += form->basis.row(0);
-    form->inverse_basis.col(0) -= form->inverse_basis.col(i);
-  }
+  if (form) FromDifferences(*form);
   return form;
 }
 

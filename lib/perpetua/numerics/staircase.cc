@@ -6,6 +6,12 @@
 #include "perpetua/numerics/row_kernels.h"
 
 namespace perpetua {
+namespace {
+
+// Smaller entries would give subnormal numbers.
+constexpr double kLeastEliminated = 1e-280;
+
+}  // namespace
 
 void Staircase::Start(int unknowns) {
   links_.reserve(8);
@@ -49,7 +55,7 @@ void Staircase::Eliminate(const Link& link) {
 
     for (int i = k + 1; i < link.rows; ++i) {
       // Skipping what is negligible also keeps slow subnormal numbers out.
-      if (std::abs(row(i)[k]) < 1e-280) continue;
+      if (std::abs(row(i)[k]) < kLeastEliminated) continue;
       AddMultiple(-row(i)[k] / row(k)[k], row(k) + k + 1, row(i) + k + 1, width - k - 1);
     }
   }

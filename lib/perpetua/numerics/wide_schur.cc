@@ -89,9 +89,7 @@ std::optional<SchurForm> WideSchur(const Matrix& a, const Vector& row_sums, doub
   WideMatrix wide = a.cast<DoubleDouble>();
   wide.diagonal().setZero();
   for (int i = 0; i < size; ++i) wide(i, i) = row_sums[i] - wide.row(i).sum();
-  // In the variables y_0 and y_i - y_0, an eigenvalue 0 is exact.
-  wide.col(0) = row_sums.cast<DoubleDouble>();
-  for (int i = 1; i < size; ++i) wide.row(i) -= wide.row(0);
+  ToDifferences(row_sums, wide);
   const Eigen::RealSchur<WideMatrix> schur(wide);
   if (schur.info() != Eigen::Success) return std::nullopt;
 
@@ -102,10 +100,7 @@ std::optional<SchurForm> WideSchur(const Matrix& a, const Vector& row_sums, doub
       if (blocks[i].band != blocks[j].band) form.Part(blocks[i], blocks[j]);
     }
   }
-  for (int i = 1; i < size; ++i) {
-    form.basis.row(i) += form.basis.row(0);
-    form.inverse_basis.col(0) -= form.inverse_basis.col(i);
-  }
+  FromDifferences(form);
   return SchurForm{form.triangular.cast<double>(), form.basis.cast<double>(),
                    form.inverse_basis.cast<double>()};
 }

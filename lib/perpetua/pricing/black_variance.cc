@@ -10,7 +10,7 @@ namespace perpetua {
 
 // The log of the time value is concave in the deviation, so Newton's method rises to the root.
 double BlackVariance(double forward, double strike, double time_value) {
-  constexpr int kMostSteps = 60;
+  constexpr int kMostSteps = 60;      // Enough for bisection alone.
   constexpr double kLastStep = 1e-7;  // Relative. It leaves about its square.
   const auto [low, high] = std::minmax(forward, strike);
   const double share = time_value / low;

@@ -25,6 +25,9 @@ constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 // More than rounding can move the log of spot^power / strike.
 constexpr double kLogMargin = 1e-9;
 
+// Far more than the vector path's error in a power, so that a rough payoff never decides wrongly.
+constexpr double kRoughPayoffError = 1e-12;
+
 // A price with its derivatives by the spot.
 struct Quote {
   Vec price;
@@ -97,7 +100,7 @@ HWY_INLINE void SetPowers(const PriceRule rule, Block& block) {
     Mask exact = AndNot(flat, inside);
     if (const Mask open = Not(Or(flat, inside)); Any(open)) {
       rough = IfThenElse(open, strike * Exp(exponent), rough);
-      const Vec margin = Splat(1e-12 * (1 + rule.power)) * (rough + strike);
+      const Vec margin = Splat(kRoughPayoffError * (1 + rule.power)) * (rough + strike);
       const Vec waiting = strike * Load(block.values + i);
       exact = Or(exact, AndNot(waiting > MulAdd(Splat(sign), rough - strike, margin), open));
     }

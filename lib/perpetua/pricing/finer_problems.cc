@@ -13,7 +13,7 @@ namespace {
 
 // A spot that a user took from the reported regions. Gamma jumps there, so either side's will do.
 bool IsAtThreshold(const Solution& solution, const Entries& entries, size_t entry, double power) {
-  constexpr double kNear = 1e-6;
+  constexpr double kNear = 1e-6;  // A threshold is often no surer than this.
   const double point = entries.LogMoneyness(entry, power);
   return std::ranges::any_of(solution.Regions(entries.regime), [&](Interval region) {
     return std::min(std::abs(point - region.lower), std::abs(point - region.upper)) < kNear;

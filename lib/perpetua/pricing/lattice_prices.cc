@@ -22,11 +22,16 @@
 namespace perpetua {
 namespace {
 
-constexpr double kDefaultTolerance = 1e-8;
+constexpr double kDefaultTolerance = 1e-8;  // A lattice is exact, so this only judges rounding.
 constexpr double kRounding = 32 * std::numeric_limits<double>::epsilon();
 constexpr double kWorkPerLatticeEntry = 2000;
 // The largest lattice that is solved only to see whether the ends matter.
 constexpr double kMostNodeSteps = 4e9;
+
+// A smaller effect of the bounds cannot be told from rounding.
+constexpr double kLeastTruncation = 1e-10;
+// Even a small lattice is first widened by this many nodes, so that the effect shows.
+constexpr int kLeastWidening = 64;
 
 // Each spot and strike has a lattice of its own, so the cache holds a request's whole answer.
 struct LatticeAnswer final : CacheValue {
@@ -95,7 +100,8 @@ class Entry {
     }
     if (std::ranges::count(before.warnings, WarningCode::kLatticeTruncated, &Warning::code) > 0)
       return absl::OkStatus();
-    return WarnIfTruncated(row, is_first, std::max(tolerance_, 1e-10) * scale + error, result);
+    return WarnIfTruncated(row, is_first, std::max(tolerance_, kLeastTruncation) * scale + error,
+                           result);
   }
 
  private:
@@ -180,7 +186,7 @@ class Entry {
     const double reach = std::min(steps, drift * steps + 9 * std::sqrt(steps));
     const int64_t nearest_end = std::min(-range.first, range.last);
     if (reach <= static_cast<double>(nearest_end)) return price;
-    for (int64_t extra = range.size() / 2 + 64;; extra *= 4) {
+    for (int64_t extra = range.size() / 2 + kLeastWidening;; extra *= 4) {
       NodeRange wider = Reachable({range.first - extra, range.last + extra});
       while (wider.last > range.last && std::isinf(nodes_.Payoffs({wider.last, wider.last})[0])) {
         wider.last = range.last + (wider.last - range.last) / 2;

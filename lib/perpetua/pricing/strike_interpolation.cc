@@ -30,7 +30,7 @@ constexpr double kSlopeSlack = 30;
 
 // The columns, each with the power of spot that makes it, over the strike, a pure number.
 struct ScaledColumn {
-  std::vector<double> PriceResult::*numbers;
+  std::vector<double> PriceResult::* numbers;
   int spot_power;
 };
 constexpr std::array<ScaledColumn, 6> kScaledColumns = {{{&PriceResult::prices, 0},

@@ -5,6 +5,7 @@
 
 #include "perpetua/base/status_macros.h"
 #include "perpetua/model/process.h"
+#include "perpetua/numerics/safe_range.h"
 #include "perpetua/problem/dynamics.h"
 
 namespace perpetua {
@@ -15,7 +16,7 @@ absl::StatusOr<std::vector<double>> CurveShares(const TermCurve& curve, double m
   const double term = TermVolatility(curve, maturity);
   std::vector<double> shares = curve.values;
   for (double& share : shares) share /= term;
-  if (std::ranges::all_of(shares, [](double share) { return share < 1e100; })) return shares;
+  if (std::ranges::all_of(shares, [](double share) { return share < kSafeLarge; })) return shares;
   return field.Error(
       "has a term volatility of 0 at the maturity; it must be positive, since the curve's values "
       "keep their ratios to it");
@@ -34,7 +35,7 @@ absl::StatusOr<std::vector<double>> VolatilityShares(const PriceRequest& request
   std::vector<double> shares;
   for (const Levy& levy : regimes) {
     shares.push_back(levy.volatility / regimes[regime].volatility);
-    if (shares.back() < 1e100) continue;
+    if (shares.back() < kSafeLarge) continue;
     return field["regime_switching"]["regimes"].At(regime)["volatility"].Error(
         regimes[regime].volatility, "be positive, since the other regimes keep their ratios to it");
   }

@@ -18,6 +18,7 @@
 
 #include "perpetua/cache/memoize.h"
 #include "perpetua/methods/solve.h"
+#include "perpetua/numerics/safe_range.h"
 #include "perpetua/pricing/black_variance.h"
 #include "perpetua/pricing/compile.h"
 #include "perpetua/pricing/price_alone.h"
@@ -28,6 +29,37 @@ namespace perpetua {
 namespace {
 
 using Finding = VolatilityFinding;
+
+// The rounding of a price that a formula gives, as a share of it.
+constexpr double kFormulaRounding = 1e-14;
+// A price within this share of the target, and within its own error, is the target.
+constexpr double kSamePrice = 1e-9;
+// Beyond this share of the target, a large error does not excuse a miss. The last step, and the
+// last miss, are also this much smaller than the variance and the error.
+constexpr double kMostExcused = 1e-4;
+constexpr double kLastStepShare = 1e-3;
+// The volatility that is tried as "a small one". Where one exercises, the price is exact.
+constexpr double kSmallVolatility = 1e-3;
+constexpr double kSmallExercisedVolatility = 1e-6;
+// A price that may not be monotone is scanned from this volatility, in short steps.
+constexpr double kFirstScanned = 0.01;
+constexpr double kScanRatio = 1.4;
+// A dip need only be placed well enough to show whether it reaches the target.
+constexpr int kMostDipSteps = 20;
+constexpr int kDipBits = 16;
+// See IsTooLow.
+constexpr double kLeastPerpetualVolatility = 1e-9;
+// Halving toward finite prices ends after this many steps, or this near the brink.
+constexpr int kMostBrinkSteps = 50;
+constexpr double kBrinkShare = 1e-7;
+// A root is wanted to about 11 digits, which is more than any price supports.
+constexpr int kRootBits = 36;
+constexpr int kMostRootSteps = 80;
+// A root that misses by this many errors, and this share of the target, is a jump in the price.
+constexpr double kErrorsOfJump = 10;
+constexpr double kShareOfJump = 1e-6;
+// A price that is the same at this multiple of the volatility has reached its limit.
+constexpr double kSlightlyHigher = 1.01;
 
 // The tolerances of trials that only find the way, and of one that only goes into a message.
 enum class Effort { kFull, kRough, kRoughest };
@@ -89,8 +121,8 @@ class Search {
     }
     Widen({volatility, result->prices[0]});
     // An approximation's distance from the truth does not blur its own price.
-    const double error =
-        request_.method == Method::kPowerLaw ? 1e-14 * result->prices[0] : result->error_estimate;
+    const double error = request_.method == Method::kPowerLaw ? kFormulaRounding * result->prices[0]
+                                                              : result->error_estimate;
     return {volatility, result->prices[0], error, result->exercise_now[0] != 0, result->warnings};
   }
 
@@ -103,8 +135,9 @@ class Search {
 
   // An exercised price is the payoff, which is exact.
   bool Matches(const Trial& trial) const {
-    return std::abs(Excess(trial)) <=
-           (trial.exercised ? 1e-14 * target_ : std::min(trial.error, 1e-9 * target_));
+    return std::abs(Excess(trial)) <= (trial.exercised
+                                           ? kFormulaRounding * target_
+                                           : std::min(trial.error, kSamePrice * target_));
   }
 
   double VarianceOf(double price) const {
@@ -120,7 +153,7 @@ class Search {
   // A refusal, if the target is clearly beyond the prices at the two ends.
   std::optional<Finding> RefuseBeyondEnds(const Trial& still) {
     const Trial wild = Try(kHighestVolatility, Effort::kRough);
-    if (Excess(still) <= (still.exercised ? 1e-14 * target_ : still.error) &&
+    if (Excess(still) <= (still.exercised ? kFormulaRounding * target_ : still.error) &&
         -Excess(wild) <= wild.error)
       return std::nullopt;
     return Refuse(Finding::Kind::kNone);
@@ -128,7 +161,7 @@ class Search {
 
   // Works in squared volatilities. Nothing if the answer is not a plain root, or is slow to come.
   std::optional<Finding> BySecant() {
-    constexpr int kMostTrials = 14;
+    constexpr int kMostTrials = 14;         // A secant search that takes more is left to the scan.
     constexpr double kRoughUntil = 0.05;    // The step, over the variance.
     constexpr double kAsGoodAsZero = 0.02;  // Of the target's Black variance.
     constexpr double kClearChange = 10;  // Of two prices, over their errors, to trust their slope.
@@ -150,7 +183,7 @@ class Search {
         is_rough = false;
         continue;
       }
-      if (variance == 0 && Excess(trial) >= -1e-9 * target_) {
+      if (variance == 0 && Excess(trial) >= -kSamePrice * target_) {
         if (!Matches(trial)) return std::nullopt;
         return is_plain ? std::optional<Finding>(Finding{Finding::Kind::kOne, 0, trial.warnings})
                         : std::nullopt;
@@ -167,8 +200,8 @@ class Search {
       const bool is_within = is_plain && slope > 0 && next > bracket.lower && next < bracket.upper;
       // The last step needs no check once it is smaller than the price's error, and than itself.
       if (is_within && !is_rough && next > 0 &&
-          std::abs(Excess(trial)) <= std::min(trial.error, 1e-4 * target_) &&
-          std::abs(next - variance) < 1e-3 * variance) {
+          std::abs(Excess(trial)) <= std::min(trial.error, kMostExcused * target_) &&
+          std::abs(next - variance) < kLastStepShare * variance) {
         return Finding{Finding::Kind::kOne, std::sqrt(next), trial.warnings};
       }
       if (!is_within)
@@ -187,13 +220,15 @@ class Search {
 
   // The target is the price without volatility: 0 is the answer unless a small one gives it too.
   Finding AtZero(const Trial& still) {
-    if (Matches(Try(still.exercised ? 1e-6 : 1e-3))) return RefuseRange();
+    if (Matches(Try(still.exercised ? kSmallExercisedVolatility : kSmallVolatility)))
+      return RefuseRange();
     return Finding{Finding::Kind::kOne, 0, still.warnings};
   }
 
   Finding Scan(Trial last) {
     std::optional<Trial> before_last;
-    for (double volatility = rises_ ? 0.25 : 0.01;; volatility *= rises_ ? 3 : 1.4) {
+    for (double volatility = rises_ ? 0.25 : kFirstScanned;;
+         volatility *= rises_ ? 3 : kScanRatio) {
       const Trial next = Try(std::min(volatility, kHighestVolatility));
       if (next.exercised && Matches(next)) return RefuseRange();
       if ((Excess(last) < 0) != (Excess(next) < 0) || Excess(next) == 0) {
@@ -217,26 +252,28 @@ class Search {
     const double rise =
         std::max(side * (left.price - middle.price), side * (right.price - middle.price));
     if (!(depth >= 0 && rise > 2 * middle.error && rise < kInfinity)) return std::nullopt;
-    std::uintmax_t iterations = 20;
+    std::uintmax_t iterations = kMostDipSteps;
     const auto distance = [&](double volatility) { return side * Excess(Try(volatility)); };
     return Try(boost::math::tools::brent_find_minima(distance, left.volatility, right.volatility,
-                                                     16, iterations)
+                                                     kDipBits, iterations)
                    .first);
   }
 
   // A perpetual's search that gets this near 0 is closing in on a jump in the price, and would go
   // on to find roots in rounding noise.
   bool IsTooLow(double volatility) const {
-    return volatility < 1e-9 && !request_.contract.maturity;
+    return volatility < kLeastPerpetualVolatility && !request_.contract.maturity;
   }
 
   // Nothing if the price jumps over the target, as a perpetual's can at volatility 0 or to
   // infinity.
   std::optional<Trial> Refine(Trial low, Trial high) {
     // The solver below needs finite prices, and is slow on the flat stretch where one exercises.
-    for (int i = 0; i < 50 && (std::isinf(low.price + high.price) || low.exercised); ++i) {
+    for (int i = 0; i < kMostBrinkSteps && (std::isinf(low.price + high.price) || low.exercised);
+         ++i) {
       // Solvers lose their footing on the very brink of an unbounded value.
-      if (std::isinf(low.price + high.price) && low.volatility > (1 - 1e-7) * high.volatility)
+      if (std::isinf(low.price + high.price) &&
+          low.volatility > (1 - kBrinkShare) * high.volatility)
         break;
       if (IsTooLow(high.volatility)) break;
       const Trial middle = Try((low.volatility + high.volatility) / 2);
@@ -249,23 +286,26 @@ class Search {
       const Trial trial = Try(volatility);
       if (std::abs(Excess(trial)) <= std::abs(Excess(best))) best = trial;
       // More digits than the price has would be noise.
-      const bool close = std::abs(Excess(trial)) < 1e-3 * std::min(trial.error, 1e-4 * target_) &&
+      const bool close = std::abs(Excess(trial)) <
+                             kLastStepShare * std::min(trial.error, kMostExcused * target_) &&
                          !trial.exercised;
-      return close ? 0 : std::clamp(Excess(trial), -1e300, 1e300);
+      return close ? 0 : std::clamp(Excess(trial), -kNearInfinity, kNearInfinity);
     };
-    std::uintmax_t iterations = 80;
+    std::uintmax_t iterations = kMostRootSteps;
     if (low.volatility < high.volatility) {
-      boost::math::tools::toms748_solve(excess, low.volatility, high.volatility, Excess(low),
-                                        Excess(high), boost::math::tools::eps_tolerance<double>(36),
-                                        iterations);
+      boost::math::tools::toms748_solve(
+          excess, low.volatility, high.volatility, Excess(low), Excess(high),
+          boost::math::tools::eps_tolerance<double>(kRootBits), iterations);
     }
-    if (std::abs(Excess(best)) > 10 * best.error + 1e-6 * target_) return std::nullopt;
+    if (std::abs(Excess(best)) > kErrorsOfJump * best.error + kShareOfJump * target_)
+      return std::nullopt;
     return best;
   }
 
   // A price that has reached its limit is the same for every higher volatility.
   Finding Accept(const Trial& root) {
-    const Trial higher = Excess(root) == 0 ? Try(1.01 * root.volatility) : Trial{0, kInfinity};
+    const Trial higher =
+        Excess(root) == 0 ? Try(kSlightlyHigher * root.volatility) : Trial{0, kInfinity};
     if (Excess(higher) == 0) return RefuseRange();
     return Finding{Finding::Kind::kOne, root.volatility, root.warnings};
   }

@@ -40,7 +40,7 @@ Dynamics Dynamics::Of(const Model& model, const Market& market, double horizon) 
   std::vector<double> ends;
   // The curve, if it bends.
   const auto take = [&](const std::optional<TermCurve>& curve,
-                        double Levy::*replaced) -> const TermCurve* {
+                        double Levy::* replaced) -> const TermCurve* {
     if (!curve) return nullptr;
     if (AddBends(*curve, horizon, ends)) return &*curve;
     for (Levy& levy : RegimesOf(dynamics.model)) levy.*replaced = curve->values[0];

@@ -32,6 +32,9 @@ constexpr double kLeastSlopeError = 1e-4;
 constexpr double kMostOverhang = 1.02;  // Of the range's half-width.
 constexpr double kWorkPerReading = 150;
 
+// A margin on the distance from which one step reaches a crossing.
+constexpr double kNearnessMargin = 0.3;
+
 // A level's way across the patch, in s for the volatility and t for the inverse strike.
 struct Track {
   Level* level;
@@ -123,7 +126,8 @@ class PatchSolver {
       anchor->measures_error = shape_[row] < (row == 0 ? kMeasuredInFirstRow : 1);
       // The step's error is its cube, and a volatility's is less than that share of itself.
       const double nearness =
-          0.3 * std::cbrt(std::clamp(setting_.tolerance, SeriesSetting::kRepricing, 1.0));
+          kNearnessMargin *
+          std::cbrt(std::clamp(setting_.tolerance, SeriesSetting::kRepricing, 1.0));
       PERPETUA_RETURN_IF_ERROR(FindCrossings(*anchor, levels, nearness, crossings, context_));
       is_at_limit_ |= anchor->is_at_limit;
     }

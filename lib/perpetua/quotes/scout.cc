@@ -13,7 +13,7 @@
 namespace perpetua {
 namespace {
 
-constexpr double kRoughTolerance = 1e-3;
+constexpr double kRoughTolerance = 1e-3;  // A scout only finds where to solve.
 constexpr double kRoughNearness = 0.3;
 // Beyond this deviation a price is too near its limit for its level to move smoothly.
 constexpr double kHighestDeviation = 6;

@@ -60,7 +60,7 @@ constexpr double kWorkPerStop = 10;
 // Parts levels into runs, each as long as `fits(first, last, member)` allows for its member with
 // the least `span`.
 template <typename Fits>
-std::vector<std::span<Level*>> Runs(std::span<Level*> levels, double Level::*span, Fits fits) {
+std::vector<std::span<Level*>> Runs(std::span<Level*> levels, double Level::* span, Fits fits) {
   std::vector<std::span<Level*>> runs;
   while (!levels.empty()) {
     const Level* strictest = levels[0];

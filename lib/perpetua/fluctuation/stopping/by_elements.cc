@@ -16,7 +16,7 @@
 namespace perpetua::stopping {
 namespace {
 
-constexpr int kRougherModes = 9;
+constexpr int kRougherModes = 9;  // Three fewer than all, so that the difference bounds the error.
 
 // Of the tolerance: for the last terms of a polynomial, for the treatment of time, and for all.
 constexpr double kTermsShare = 0.2;
@@ -41,6 +41,15 @@ constexpr int kMostRoundsWithKink = 3;
 // Within a zone, the tolerance is not sought much nearer than this to a singularity.
 constexpr double kBlur = 1e-4;
 
+// The rounding in a payment's modes.
+constexpr double kKnownRounding = 1e-14;
+// Work, for a value and its error.
+constexpr double kWorkPerElementPoint = 60;
+// Rounding defeats a tighter tolerance, sooner with an expiry. A looser one saves no time.
+constexpr double kTightestWithExpiry = 1e-9;
+constexpr double kTightestElements = 1e-11;
+constexpr double kLoosestElements = 1e-3;
+
 double SizeOf(const Modes& modes, int first = 0) {
   return std::accumulate(modes.begin() + first, modes.end(), 0.0,
                          [](double sum, double mode) { return sum + std::abs(mode); });
@@ -48,7 +57,7 @@ double SizeOf(const Modes& modes, int first = 0) {
 
 // The exponents of the payments. A power is outgrown by a part of what the jumps' tails leave.
 Interval ExponentsOf(const Claim& claim, const Regime& regime, double tilt) {
-  constexpr double kPartOfStrip = 0.6;
+  constexpr double kPartOfStrip = 0.6;  // Clear of the pole at the strip's end.
   Interval exponents{tilt, tilt};
   claim.ForEachPayment([&](const Payment& payment) {
     for (const int side : {-1, 1}) {
@@ -155,13 +164,14 @@ std::vector<LegendrePanel> RoughPanels(const Panels& panels, const Elements& ele
       look(panel, earlier[i], kEarlierShare * indirect, noise);
   }
   for (const auto& [panel, modes] : elements.known)
-    look(panel, modes, weights[panel], 1e-14 * std::abs(modes[0]));
+    look(panel, modes, weights[panel], kKnownRounding * std::abs(modes[0]));
   std::erase_if(rough, [](const LegendrePanel& panel) { return std::isinf(panel.domain.lower); });
   return rough;
 }
 
 // For an error whose cause shows on no panel, as on the way of a front.
 std::vector<LegendrePanel> WeightyPanels(const Panels& panels, const Weights& weights) {
+  // Lighter panels hardly reach the points that were asked for.
   constexpr double kLeastShare = 1e-2;
   double heaviest = 0;
   for (int panel = 0; panel < panels.size(); ++panel) heaviest = std::max(heaviest, weights[panel]);
@@ -174,6 +184,7 @@ std::vector<LegendrePanel> WeightyPanels(const Panels& panels, const Weights& we
 
 // Whether the difference between two solves leaves a delta or a gamma in doubt.
 bool IsDoubtful(const LegendrePanel& value, const LegendrePanel& difference) {
+  // Deltas and gammas are refined to these shares, whatever the tolerance.
   constexpr double kSlopeError = 1e-3;
   constexpr double kCurvatureError = 0.03;
   const auto slope = [](const LegendrePanel& panel) { return SizeOf(panel.Derivative().modes); };
@@ -185,7 +196,8 @@ bool IsDoubtful(const LegendrePanel& value, const LegendrePanel& difference) {
 Value Package(int regimes, const Panels& panels, const Elements& elements,
               const Evolution& evolution, const std::vector<Modes>& differences, double tilt,
               double least_error) {
-  Value value{Method::kCollocation, std::vector(regimes, Value::InRegime{{}, {Curve()}}), tilt, 60};
+  Value value{Method::kCollocation, std::vector(regimes, Value::InRegime{{}, {Curve()}}), tilt,
+              kWorkPerElementPoint};
   double largest = 0;
   for (const Modes& modes : evolution.values) largest = std::max(largest, std::abs(modes[0]));
   for (size_t i = 0; i < elements.parts.size(); ++i) {
@@ -331,9 +343,10 @@ absl::StatusOr<std::optional<Value>> ValueByElements(const Process& process, con
                                                      const Accuracy& accuracy, Context& context) {
   constexpr double kWorkToPrepareRegime = 1e6;
   PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkToPrepareRegime * process.size()));
-  // Rounding defeats a tighter tolerance, and a looser one saves no time.
   Accuracy aim = accuracy;
-  aim.tolerance = std::clamp(accuracy.tolerance, claim.HasFixedExpiry() ? 1e-9 : 1e-11, 1e-3);
+  aim.tolerance = std::clamp(accuracy.tolerance,
+                             claim.HasFixedExpiry() ? kTightestWithExpiry : kTightestElements,
+                             kLoosestElements);
   return Refinement(process, claim, aim, context).Run();
 }
 

@@ -25,6 +25,13 @@ constexpr size_t kMostConditions = 300;
 // The error of a wave's amplitude, in units of rounding.
 constexpr double kRoundingsOfAWave = 16;
 
+// Probes lie on an edge's front, this many deviations to each side and further out, and this far
+// along its way.
+constexpr double kInnerProbe = 0.7;
+constexpr double kProbeOnTheWay = 0.6;
+// Work, for one complex exponential.
+constexpr double kWorkPerWave = 16;
+
 std::optional<std::vector<RationalRegime>> RegimesIfSuited(const Process& process,
                                                            const Claim& claim) {
   // A source this near a pole has a solution that is no plain exponential.
@@ -60,7 +67,7 @@ std::optional<std::vector<RationalRegime>> RegimesIfSuited(const Process& proces
 // Where to check the inversion: at some of the points, or on the way of each edge.
 std::vector<double> ProbesOf(std::span<const RationalRegime> regimes, const Claim& claim,
                              const Accuracy& accuracy) {
-  constexpr size_t kMostProbes = 128;
+  constexpr size_t kMostProbes = 128;  // Each costs a sum over all the waves.
   std::vector<double> probes;
   const size_t count = std::min(accuracy.points.size(), kMostProbes);
   for (size_t i = 0; i < count; ++i)
@@ -71,9 +78,9 @@ std::vector<double> ProbesOf(std::span<const RationalRegime> regimes, const Clai
     for (const RationalRegime& regime : regimes) {
       const double spread = std::sqrt(2 * regime.diffusion * *claim.expiry);
       const double travel = -regime.drift * *claim.expiry;
-      for (const double deviations : {-2.0, -0.7, 0.0, 0.7, 2.0})
+      for (const double deviations : {-2.0, -kInnerProbe, 0.0, kInnerProbe, 2.0})
         probes.push_back(edge + travel + deviations * spread);
-      probes.push_back(edge + 0.6 * travel);
+      probes.push_back(edge + kProbeOnTheWay * travel);
     }
   }
   return probes;
@@ -218,7 +225,8 @@ absl::StatusOr<std::optional<Value>> ValueByModes(const Process& process, const 
       for (size_t k = 0; k < coarser.size(); ++k) changes[k] -= coarser[k];
     }
     Value value{Method::kWienerHopf, std::vector<Value::InRegime>(process.size())};
-    value.work_per_point = 16.0 * static_cast<double>(weights.size() * transform.conditions());
+    value.work_per_point =
+        kWorkPerWave * static_cast<double>(weights.size() * transform.conditions());
     for (int i = 0; i < process.size(); ++i) {
       value.regimes[i] = {samples.Sum(i, weights, 1),
                           {samples.Envelope(i, floor * first_rate, floor)}};

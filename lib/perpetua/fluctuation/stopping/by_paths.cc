@@ -28,6 +28,11 @@ constexpr double kStepShare = 0.1;
 constexpr double kMostWorkOnLattice = 1e9;
 constexpr double kMostPlaces = 1e6;
 
+// A discount function is integrated along each path, which costs this many plain points.
+constexpr double kPointsPerIntegral = 10;
+// What rounding adds up to over the steps.
+constexpr double kPathRounding = 1e-13;
+
 // The largest unit of which every jump is a multiple, or 0.
 double UnitOf(const Process& process) {
   constexpr double kSameSize = 1e-13;  // Of the longest jump.
@@ -68,7 +73,8 @@ class Lattice {
       }
       const Interval rates = regime.discount.Range();
       pace_ = std::max(pace_, pace + std::max(-rates.lower, rates.upper));
-      work_per_point_ += regime.discount.Constant() ? kWorkPerPoint : 10 * kWorkPerPoint;
+      work_per_point_ +=
+          regime.discount.Constant() ? kWorkPerPoint : kPointsPerIntegral * kWorkPerPoint;
     }
     claim.ForEachPayment([&](const Payment& payment) {
       for (const Term& term : payment.terms) pace_ = std::max(pace_, std::abs(term.rate * drift_));
@@ -276,7 +282,7 @@ absl::StatusOr<std::optional<Value>> ValueByPaths(const Process& process, const 
   }
 
   Value value{Method::kGrid, std::vector(process.size(), Value::InRegime{{}, {Curve()}})};
-  value.relative_error = std::max(kUnmeasuredShare * accuracy.tolerance, 1e-13);
+  value.relative_error = std::max(kUnmeasuredShare * accuracy.tolerance, kPathRounding);
   for (size_t place = 0; place < values.size(); ++place) {
     Value::InRegime& own = value.regimes[place / points.size()];
     const double x = points[place % points.size()];

@@ -44,18 +44,12 @@ std::pair<Rewards, StoppingRule> RuleOf(const Claim& claim) {
 
 absl::StatusOr<std::optional<Value>> ValueByRuleSolver(const Process& process, const Claim& claim,
                                                        const Accuracy& accuracy, Context& context) {
-  constexpr double kLargestLog = 600;
   auto [rewards, rule] = RuleOf(claim);
   const std::vector<double> edges = claim.Edges();
   const double fastest = std::ranges::max(rewards.basis, {}, &BasisFunction::rate).rate;
-  const RuleSolver::Options options{
-      .origin = claim.origin,
-      .focus = edges.empty() ? Interval{0, 0} : Interval{edges.front(), edges.back()},
-      .ceiling = claim.growth > 0 ? kLargestLog / claim.growth : kInfinity,
-      .span = std::min(50.0, kLargestLog / fastest),
-      .tolerance = std::clamp(0.02 * accuracy.tolerance, 2e-12, 1e-8),
-      .floor = 1e-2,
-      .growth = claim.growth};
+  auto options =
+      RuleSolver::Options::ForValues(claim.origin, claim.growth, fastest, accuracy.tolerance);
+  if (!edges.empty()) options.focus = {edges.front(), edges.back()};
   if (HasNegativeRate(process)) {
     PERPETUA_ASSIGN_OR_RETURN(
         const RegimeSet exploding,
@@ -66,8 +60,7 @@ absl::StatusOr<std::optional<Value>> ValueByRuleSolver(const Process& process, c
   PERPETUA_ASSIGN_OR_RETURN(const StoppedValue stopped, solver.SolveAccurately(rule));
 
   const bool is_exact = process.HasConstantRates();
-  const double fit_tolerance =
-      std::clamp((is_exact ? 0.01 : 0.1) * accuracy.tolerance, 1e-12, 1e-7);
+  const double fit_tolerance = FitToleranceFor(accuracy.tolerance, is_exact);
   Value value{is_exact ? Method::kWienerHopf : Method::kCollocation,
               std::vector<Value::InRegime>(process.size())};
   double fit_error = 0;
@@ -77,7 +70,7 @@ absl::StatusOr<std::optional<Value>> ValueByRuleSolver(const Process& process, c
       if (IsSliver(segment.domain()) ||
           PaymentOn(claim.regimes[i].stops, segment.domain()) != nullptr)
         continue;
-      PERPETUA_RETURN_IF_ERROR(context.Spend(100.0 * segment.unknowns()));
+      PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkToStoreUnknown * segment.unknowns()));
       fit_error = std::max(fit_error, segment.AppendTo(value.regimes[i].value, i,
                                                        stopped.unknowns(s), fit_tolerance));
     }

@@ -108,7 +108,7 @@ double Claim::GrowthInTime(const Process& process) const {
 }
 
 double GrowthWorthTaking(const Process& process, Claim claim, double exponent, double rise) {
-  constexpr double kLeastRise = 3;
+  constexpr double kLeastRise = 3;  // Fewer e-folds cost no digits worth a tilt.
   const auto has_moment = [&](const Regime& regime) { return HasMoment(regime, exponent); };
   if (!(rise > kLeastRise) || !std::ranges::all_of(process.regimes(), has_moment)) return 0;
   const double plain = claim.GrowthInTime(process);

@@ -17,6 +17,9 @@ constexpr double kMostProducts = 2e7;
 // Of its order, an inversion resolves this share of the frequencies.
 constexpr double kResolvedShare = 0.5;
 
+// The share of a bend that a cosine's next term could hide.
+constexpr double kBendsPerHidden = 100;
+
 // At a peak of the characteristic function, the bunches are 2 pi / frequency apart. The rate at
 // which they cross an edge swings by their distance over a jump's length.
 double RippleTimeOf(const Motion& motion, double bell_width, double expiry, int order,
@@ -48,8 +51,9 @@ double RippleTimeOf(const Motion& motion, double bell_width, double expiry, int 
       continue;
     // Below the parabola's least by what a cosine's next term could hide.
     const double bend = before - 2 * middle + after;
-    const double least =
-        middle - (bend > 0 ? (after - before) * (after - before) / (8 * bend) : 0) - bend / 100;
+    const double least = middle -
+                         (bend > 0 ? (after - before) * (after - before) / (8 * bend) : 0) -
+                         bend / kBendsPerHidden;
     time = std::max(time, most * std::exp(-expiry * std::max(least, 0.0)));
   }
   return time;

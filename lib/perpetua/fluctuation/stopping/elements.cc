@@ -23,6 +23,10 @@ constexpr double kLeastShareOfSwitching = 1e-15;
 
 constexpr int kStopped = -1;
 
+// Work: a row of blocks without its jumps, and adding one block of them.
+constexpr double kWorkPerBlockRow = 1e4;
+constexpr double kWorkPerJumpBlock = 300;
+
 class Assembler {
  public:
   Assembler(const Process& process, const Claim& claim, const Panels& panels,
@@ -53,7 +57,7 @@ class Assembler {
       const auto [regime, panel, width] = parts_[row_];
       at_expiry.push_back(Fit(claim_.regimes[regime].at_expiry, panel));
       AddRates(regime, panel, width);
-      double work = 1e4;
+      double work = kWorkPerBlockRow;
       if (panel != Elements::kSpotZero) AddMotion(regime, panel, work);
       PERPETUA_RETURN_IF_ERROR(context.Spend(work));
     }
@@ -129,7 +133,7 @@ class Assembler {
       const bool is_idle = places_[index] == kStopped && paid_[index] == Modes{};
       if (is_idle || (std::abs(to - panel) > 1 && !motion.jumps().kernel().Spans(own, panels_[to])))
         continue;
-      work += 300;
+      work += kWorkPerJumpBlock;
       if (const auto& block = motion.JumpBlock(own, panels_[to], work)) Add(regime, to, 1, *block);
     }
     if (motion.ruin == 0) return;

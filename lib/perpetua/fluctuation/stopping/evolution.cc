@@ -30,6 +30,10 @@ constexpr int kSolvesPerOrder = 3;
 constexpr double kRoundingsOfASolve = 64;
 constexpr double kRoundingOfOneSolve = 1e-12;
 
+// Work: an entry of an orthogonalization, and the size that a small solve's set-up is worth.
+constexpr double kWorkPerBasisEntry = 0.6;
+constexpr int kSetUpInSize = 50;
+
 Column Flattened(const std::vector<Modes>& parts) {
   Column column;
   column.reserve(parts.size() * kModes);
@@ -78,7 +82,7 @@ class Step {
 // The discounted time spent waiting is positive wherever it is finite. Beyond that, the equation's
 // solution is not. Wide panels lie far out, and are left out of the count.
 bool WaitsForEver(const Elements& elements, const Step& step) {
-  constexpr double kClearlyNegative = 1e-3;
+  constexpr double kClearlyNegative = 1e-3;  // Far beyond the elements' error.
   std::vector<double> widths;
   widths.reserve(elements.parts.size());
   for (const Elements::Part& part : elements.parts) widths.push_back(part.width);
@@ -138,12 +142,14 @@ absl::StatusOr<Evolution> Evolve(const Elements& elements, const Claim& claim,
   int& order = evolution.order;
   for (int size = std::max(kFirstSolves, options.expected_solves / 2);; size += size / 3) {
     while (krylov.size() < size && krylov.Grow()) {
-      PERPETUA_RETURN_IF_ERROR(context.Spend(
-          step.Work() + 0.6 * kModes * static_cast<double>(start.size()) * krylov.size()));
+      PERPETUA_RETURN_IF_ERROR(context.Spend(step.Work() + kWorkPerBasisEntry * kModes *
+                                                               static_cast<double>(start.size()) *
+                                                               krylov.size()));
     }
     const bool is_first = order == 0;
     order = LaplaceInversion::kLeastOrder + size / kSolvesPerOrder;
-    PERPETUA_RETURN_IF_ERROR(context.Spend(2.0 * order * (size + 50) * (size + 50) / 4));
+    PERPETUA_RETURN_IF_ERROR(
+        context.Spend(2.0 * order * (size + kSetUpInSize) * (size + kSetUpInSize) / 4));
     std::vector<Modes> values = Sum(ChangeBy(inversion, order, pace, krylov), 1, start);
     evolution.changes = Sum(std::exchange(evolution.values, values), -1, values);
     evolution.solves = size;

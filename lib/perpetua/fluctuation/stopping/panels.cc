@@ -33,6 +33,16 @@ constexpr size_t kFirstKinks = 8;
 constexpr size_t kFirstSteps = 200;
 constexpr size_t kMostRateKinks = 16;
 
+// Each cut end takes this share of the error that is not measured.
+constexpr double kShareOfEnd = 0.1;
+// A thinner edge than this share of the length does not make panels narrower still.
+constexpr double kThinnestEdge = 1e-4;
+// A kink this near a break gets none. A step needs one however near, unless rounding merges them.
+constexpr double kKinkGap = 1e-3;
+constexpr double kStepGap = 1e-10;
+// A kink is cut at only within this middle share of a panel.
+constexpr double kMiddleShare = 0.6;
+
 // A place at which the value is not smooth, and the width of the first panel beside it.
 struct Edge {
   double x;
@@ -81,7 +91,7 @@ std::vector<Edge> EdgesOf(const Process& process, const Claim& claim,
 
 // Adds breaks from the edge toward `limit`.
 void Grade(Edge edge, double limit, double length, std::vector<double>& breaks) {
-  constexpr double kLeastRoom = 1.4;
+  constexpr double kLeastRoom = 1.4;  // So that the last panel is no sliver.
   const double room = std::abs(limit - edge.x);
   for (double distance = edge.width; kLeastRoom * distance < room;
        distance *= distance < kFarLengths * length ? kGrading : kFarGrading) {
@@ -92,7 +102,7 @@ void Grade(Edge edge, double limit, double length, std::vector<double>& breaks) 
 // Of every regime, strongest first.
 std::vector<Kink> KinksOf(std::span<const Motion> motions, std::span<const double> edges,
                           Interval range) {
-  constexpr double kMostJumps = 200;
+  constexpr double kMostJumps = 200;  // A longer run of jumps has no weight.
   std::vector<Kink> all;
   for (const Motion& motion : motions) {
     const JumpKernel& kernel = motion.jumps().kernel();
@@ -117,7 +127,7 @@ Interval RangeOf(const Process& process, const Claim& claim, Interval wanted, co
   claim.ForEachPayment([&](const Payment& payment) {
     if (!payment.terms.empty()) paid = Hull(paid, payment.where);
   });
-  const double log_chance = reach.log_factor - std::log(0.1 * kUnmeasuredShare * tolerance);
+  const double log_chance = reach.log_factor - std::log(kShareOfEnd * kUnmeasuredShare * tolerance);
   const auto end = [&](int side) {
     const double outward = reach.decays[side > 0];
     // Beyond every payment a path must also come back.
@@ -142,7 +152,8 @@ Panels::Panels(const Process& process, const Claim& claim, const Accuracy& accur
   for (const Edge& edge : edges) {
     nearest =
         std::min(nearest, std::max(std::abs(edge.x - zone.lower), std::abs(edge.x - zone.upper)));
-    narrowest_ = std::min(narrowest_, kNarrowestShare * std::max(edge.width, 1e-4 * length));
+    narrowest_ =
+        std::min(narrowest_, kNarrowestShare * std::max(edge.width, kThinnestEdge * length));
   }
   const Interval range =
       RangeOf(process, claim, wanted, reach, accuracy.tolerance, kMostReach * (length + nearest));
@@ -209,7 +220,7 @@ Panels::Panels(const Process& process, const Claim& claim, const Accuracy& accur
     const auto next = std::ranges::lower_bound(breaks_, kink.position);
     if (next == breaks_.begin() || next == breaks_.end()) continue;
     const double gap = std::min(*next - kink.position, kink.position - next[-1]);
-    if (gap <= (has_steps ? 1e-10 * length : 1e-3 * (*next - next[-1]))) continue;
+    if (gap <= (has_steps ? kStepGap * length : kKinkGap * (*next - next[-1]))) continue;
     hides_steps_ = has_steps && left == 0;
     if (left-- == 0) break;
     breaks_.insert(next, kink.position);
@@ -217,15 +228,15 @@ Panels::Panels(const Process& process, const Claim& claim, const Accuracy& accur
 }
 
 bool Panels::Split(std::span<const LegendrePanel> rough) {
-  constexpr double kStrongShare = 0.1;
-  constexpr int kFewKinks = 3;
+  constexpr double kStrongShare = 0.1;  // Weaker kinks do not decide a cut.
+  constexpr int kFewKinks = 3;          // With more, halving is quicker.
   const size_t before = breaks_.size();
   for (const LegendrePanel& panel : rough) {
     const Interval domain = panel.domain;
     if (domain.Width() <= 4 * std::max(narrowest_, kNarrowestOfPlace * std::abs(domain.lower)))
       continue;
     // Cutting off kinks near an end would take as many rounds as there are.
-    const Interval middle{PointOf(domain, -0.6), PointOf(domain, 0.6)};
+    const Interval middle{PointOf(domain, -kMiddleShare), PointOf(domain, kMiddleShare)};
     const auto is_strong = [&](const Kink& kink) {
       return domain.Contains(kink.position) && kink.strength > kinks_[0].strength * kStrongShare;
     };

@@ -12,7 +12,14 @@ namespace perpetua::stopping {
 namespace {
 
 constexpr double kRounding = std::numeric_limits<double>::epsilon();
-constexpr int kMostSweeps = 80;
+constexpr int kMostSweeps = 80;  // It converges cubically, so more means a multiple root.
+
+// First guesses are turned off the real axis, each by its own angle, so that they can part.
+constexpr double kLeastTurn = 0.02;
+constexpr double kSpreadOfTurns = 0.1;
+// Work, for a step of one root, and for a matrix if there are regimes.
+constexpr double kWorkPerRootStep = 60;
+constexpr double kWorkPerRootMatrix = 300;
 
 // The library's division guards against overflow, and takes five times as long.
 Complex Reciprocal(Complex z) { return std::conj(z) * (1 / std::norm(z)); }
@@ -121,8 +128,8 @@ void Roots::Guess() {
       roots_.emplace_back(phase.pole * (1 - phase.intensity / leaving));
   }
   for (size_t j = 0; j < roots_.size(); ++j)
-    roots_[j] *=
-        Complex(1, 0.02 + 0.1 * static_cast<double>(j) / static_cast<double>(roots_.size()));
+    roots_[j] *= Complex(1, kLeastTurn + kSpreadOfTurns * static_cast<double>(j) /
+                                             static_cast<double>(roots_.size()));
 }
 
 Complex Roots::SetMatrix(Complex z) {
@@ -150,8 +157,8 @@ bool Roots::Settle() {
   for (int sweep = 0; sweep < kMostSweeps; ++sweep) {
     for (size_t j = 0; j < roots_.size(); ++j) {
       if (is_settled[j]) continue;
-      work_ += 60 + 8 * static_cast<double>(roots_.size()) +
-               (size > 1 ? 300 + 4 * size * size * size : 0);
+      work_ += kWorkPerRootStep + 8 * static_cast<double>(roots_.size()) +
+               (size > 1 ? kWorkPerRootMatrix + 4 * size * size * size : 0);
       Complex pull = SetMatrix(roots_[j]);
       pull += size == 1 ? slopes_[0] * Reciprocal(matrix_(0, 0))
                         : SolveComplex(matrix_, slopes_.asDiagonal()).trace();

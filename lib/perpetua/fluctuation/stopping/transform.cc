@@ -10,6 +10,10 @@
 namespace perpetua::stopping {
 namespace {
 
+// Work, for one transform and for each entry of its matrix.
+constexpr double kWorkPerTransform = 1500;
+constexpr int kWorkPerCondition = 40;
+
 // The mean payment after a jump from `edge` that starts in this phase. If the phase leads to
 // others, one payment covers all that lies beyond.
 double MeanBeyond(const Payments& payments, double edge, const RationalRegime& regime, int phase) {
@@ -32,7 +36,7 @@ double MeanBeyond(const Payments& payments, double edge, const RationalRegime& r
 }
 
 Complex Decayed(Complex rate, double distance) {
-  constexpr double kLeastLog = -200;
+  constexpr double kLeastLog = -200;  // Saves the exponential, and keeps subnormal numbers out.
   if (distance == 0) return 1;
   return rate.real() * distance < kLeastLog ? 0 : std::exp(rate * distance);
 }
@@ -171,7 +175,7 @@ std::optional<Transform::Waves> Transform::At(Complex rate) {
   if (std::ssize(unknowns) != size) return std::nullopt;
   const Eigen::MatrixXcd factors = SolveComplex(matrix, load);
   for (int j = 0; j < size; ++j) result.amplitudes.col(unknowns[j]) *= factors(j);
-  work_ += 1500 + static_cast<double>(size * size * (40 + size));
+  work_ += kWorkPerTransform + static_cast<double>(size * size * (kWorkPerCondition + size));
   return result;
 }
 

@@ -11,7 +11,7 @@ namespace {
 
 // A curve at a few points, times exp(tilt x).
 struct Chunk {
-  static constexpr size_t kCapacity = 64;
+  static constexpr size_t kCapacity = 64;  // Fits on the stack, and in the first-level cache.
 
   Chunk(const Curve& curve, double tilt, std::span<const double> all, size_t first)
       : size(std::min(kCapacity, all.size() - first)) {

@@ -21,9 +21,16 @@ namespace {
 // Of a discount or a forward, for each unit of its logarithm.
 constexpr double kExpRounding = 8 * std::numeric_limits<double>::epsilon();
 
+// Work: a point by Black's formula, and by a spectrum with each of its panels.
+constexpr double kWorkPerBlackPoint = 22;
+constexpr double kWorkPerSpectrumPoint = 20;
+constexpr double kWorkPerPointAndPanel = 12;
+// A vector and its allocation's header.
+constexpr int kBytesPerList = 64;
+
 // Points on their way through the kernels, padded for them.
 struct Chunk {
-  static constexpr size_t kCapacity = 64;
+  static constexpr size_t kCapacity = 64;  // Fits on the stack, and in the first-level cache.
   using Column = std::array<double, kCapacity>;
 
   std::span<const double> Points() const { return {points.data(), PadToLanes(size)}; }
@@ -82,7 +89,7 @@ class NormalSolution final : public EuropeanSolution {
       : EuropeanSolution(std::move(summary), payoff, law.Discounts()),
         terms_{{}, law.center() + law.LogBound(1), law.LogBound(0), std::sqrt(law.variance())} {}
 
-  double WorkPerPoint() const override { return 22; }
+  double WorkPerPoint() const override { return kWorkPerBlackPoint; }
   size_t Bytes() const override { return sizeof(*this) + SummaryBytes() + sizeof(double); }
 
  private:
@@ -115,8 +122,8 @@ struct FarSide {
 
 // `side` is 1 for high spots.
 FarSide FindFarSide(const TerminalLaw& law, const Spectrum& spectrum, double side) {
-  constexpr double kInsideStrip = 0.9;
-  constexpr double kLargestExponent = 1e6;
+  constexpr double kInsideStrip = 0.9;      // Clear of the pole at the strip's end.
+  constexpr double kLargestExponent = 1e6;  // For a strip without an end.
   // The exponents beyond 0 bound a put, and those beyond 1 a call.
   const double origin = side > 0 ? 0 : 1;
   const double room = side > 0 ? -law.Strip().lower : law.Strip().upper - 1;
@@ -167,12 +174,14 @@ class FourierSolution final : public EuropeanSolution {
   }
 
   double WorkPerPoint() const override {
-    return 20 + 12 * static_cast<double>(spectrum_.panels[0].size());
+    return kWorkPerSpectrumPoint +
+           kWorkPerPointAndPanel * static_cast<double>(spectrum_.panels[0].size());
   }
 
   size_t Bytes() const override {
     size_t bytes = sizeof(*this) + SummaryBytes();
-    for (const auto& panels : spectrum_.panels) bytes += sizeof(Panel) * panels.capacity() + 64;
+    for (const auto& panels : spectrum_.panels)
+      bytes += sizeof(Panel) * panels.capacity() + kBytesPerList;
     return bytes;
   }
 

@@ -31,6 +31,11 @@ constexpr double kTransformSlack = 100;
 constexpr double kEchoWidths = 12;
 constexpr double kWorkPerPanel = 2000;
 
+// The last terms grow like about this power of a panel's width.
+constexpr double kPowerOfWidth = 10;
+// Below this, expm1() is its argument to any tolerance, and the call is saved.
+constexpr double kSlightBlur = 1e-9;
+
 // Real numbers that take the values at Gauss's nodes to a Panel's coefficients, but for the factor
 // half_width i^k.
 struct PanelWeights {
@@ -43,7 +48,7 @@ struct PanelWeights {
     const auto& rule = LegendreRule<kNodes>::Get();
     for (int node = 0; node < kNodes; ++node) {
       for (int k = 0; k < Panel::kDegrees; ++k) {
-        bessels[k][node] = (2 * k + 1) * rule.weights[node] * rule.legendre[k][node];
+        bessels[k][node] = 2 * rule.to_series[k][node];
       }
       double term = rule.weights[node];
       for (int k = 0; k < Panel::kPowers; ++k) {
@@ -131,6 +136,7 @@ class PanelFinder {
   Spectrum Take() { return std::move(spectrum_); }
 
  private:
+  // Cuts a failed panel's last terms about a hundredfold.
   static constexpr double kShrinking = 0.6;
   // A transform below this adds nothing, and the panels lengthen quickly.
   static constexpr double kNegligible = 1e-16;
@@ -144,7 +150,9 @@ class PanelFinder {
   };
 
   // The factor in width that the last terms allow. They grow like a high power of it.
-  static double Growth(double excess) { return std::max(1.0, std::pow(excess, -1.0 / 10)); }
+  static double Growth(double excess) {
+    return std::max(1.0, std::pow(excess, -1.0 / kPowerOfWidth));
+  }
 
   Misfit Sample(double start, double width) {
     const auto& rule = LegendreRule<kNodes>::Get();
@@ -154,7 +162,7 @@ class PanelFinder {
       const Complex z(spectrum_.line, start + 0.5 * width * (1 + rule.nodes[node]));
       law_.Transform(z, spectrum_.log_unit, means_);
       const double exponent = -0.5 * std::pow(blur_ * z.imag(), 2);
-      const double lost = exponent > -1e-9 ? -exponent : -std::expm1(exponent);
+      const double lost = exponent > -kSlightBlur ? -exponent : -std::expm1(exponent);
       const Complex pole = z * (1.0 - z);
       const Complex inverse = std::conj(pole) / std::norm(pole);
       double size = 0;

@@ -14,6 +14,17 @@
 namespace perpetua::european {
 namespace {
 
+// The strip's edge is only a bound for the line, so it need not be exact.
+constexpr int kEdgeHalvings = 50;
+constexpr double kEdgeAccuracy = 1e-6;
+// Work: an exponent and each of its atoms, two regimes' formula, and a matrix exponential with
+// each cubed regime.
+constexpr double kWorkPerExponent = 100;
+constexpr double kWorkPerAtom = 40;
+constexpr double kWorkForTwoRegimes = 100;
+constexpr double kWorkPerExponential = 1000;
+constexpr double kWorkPerCubedRegime = 40;
+
 // exp(a) - 1, by a series for a / 2^k and k squarings. Leaving out the 1 keeps the digits of a slow
 // regime beside a fast one.
 Eigen::MatrixXcd MatrixExpm1(Eigen::MatrixXcd a) {
@@ -141,9 +152,9 @@ Interval TerminalLaw::Strip() const {
         legs_, [&](const Leg& leg) { return FastestGrowth(leg, std::sinh(t)) < expiry_rate_; });
   };
   const auto edge = [&](double limit) {
-    return std::sinh(
-        Bisect(is_finite, {0, std::asinh(std::clamp(limit, -kLargest, kLargest))}, 50, 1e-6)
-            .inside);
+    return std::sinh(Bisect(is_finite, {0, std::asinh(std::clamp(limit, -kLargest, kLargest))},
+                            kEdgeHalvings, kEdgeAccuracy)
+                         .inside);
   };
   return {edge(strip.lower), edge(strip.upper)};
 }
@@ -288,10 +299,13 @@ TerminalLaw::Echoes TerminalLaw::EchoesOnLine(double real_part) const {
 double TerminalLaw::Work() const {
   double work = 0;
   for (const Regime& regime : legs_[0].process.regimes()) {
-    work += 100 + (regime.jumps ? 40.0 * static_cast<double>(regime.jumps->Atoms().size()) : 0);
+    work += kWorkPerExponent +
+            (regime.jumps ? kWorkPerAtom * static_cast<double>(regime.jumps->Atoms().size()) : 0);
   }
   if (regimes() > 1)
-    work += regimes() == 2 && expiry_rate_ == 0 ? 100 : 1000 + 40 * std::pow(regimes(), 3);
+    work += regimes() == 2 && expiry_rate_ == 0
+                ? kWorkForTwoRegimes
+                : kWorkPerExponential + kWorkPerCubedRegime * std::pow(regimes(), 3);
   return work * static_cast<double>(legs_.size());
 }
 

@@ -23,7 +23,31 @@ namespace {
 
 using std::numbers::pi;
 
-constexpr int kMaxNodes = 700;
+constexpr int kMaxNodes = 700;  // The work is quadratic in them, so elements are then cheaper.
+
+// Work, for a node of the line and for a value without its terms.
+constexpr double kWorkPerLineNode = 400;
+constexpr double kWorkPerBellValue = 50;
+// The probes cover this share of the period, beyond which aliases show.
+constexpr double kProbedShare = 0.6;
+// The share of the tolerance for the change to the tail, which is not measured again.
+constexpr double kTailShare = 0.05;
+// The first panel spans this many lengths of the boundary layer, unless that is lost in rounding.
+// The last doubling stops short, so that no panel is a sliver.
+constexpr double kLayersInFirstPanel = 1.5;
+constexpr double kLeastFirstPanel = 1e-13;
+constexpr double kLastDoubling = 0.7;
+// A root this near the end of the strip is pinned to a pole.
+constexpr double kPoleClearance = 1e-3;
+// A line within this share of the strip of a payoff's pole moves to the second share.
+constexpr double kNearPole = 0.01;
+constexpr double kPastPole = 0.02;
+// Doubles hold no more e-folds than this.
+constexpr double kMostFolds = 33;
+// A second, longer period serves tails that settle late. Neither may need many more nodes than are
+// allowed.
+constexpr double kLongerPeriod = 2.5;
+constexpr double kNodeSlack = 1.2;
 
 // The nodes are center + i k step, for whole k in the Fourier sum and halfway between in the split.
 class BellFactor final : public CacheValue {
@@ -46,7 +70,7 @@ class BellFactor final : public CacheValue {
   }
 
   bool IsUsable() const { return !spectrum_.empty(); }
-  double Work() const { return logarithms_.size() * (400.0 + 2 * logarithms_.size()); }
+  double Work() const { return logarithms_.size() * (kWorkPerLineNode + 2 * logarithms_.size()); }
   double step() const { return step_; }
   double lower_root() const { return roots_.lower; }
   Complex Node(double k) const { return {center_, k * step_}; }
@@ -158,7 +182,7 @@ class BellValue {
             growth * second + root_ * root_ * creep + exponent_ * bend_slope};
   }
 
-  double Work() const { return 50 + 2.0 * static_cast<double>(terms_.size()); }
+  double Work() const { return kWorkPerBellValue + 2.0 * static_cast<double>(terms_.size()); }
 
   // Sets the values at 0 and at `length`.
   void Match(double at_zero, double length, double at_length) {
@@ -190,7 +214,7 @@ class BellValue {
 // were not imposed: smooth fit, and the tail's slope.
 std::optional<Boundary> BoundaryFrom(const BellFactor& factor, const HalfLineSetup& setup,
                                      const Reward& reward) {
-  constexpr int kProbes = 40;
+  constexpr int kProbes = 40;  // Enough to place the start of the tail to a few percent.
   const double exponent = reward.exponent;
   const double root = setup.process.positive.lower;
   const double kappa_at_zero = factor.Kappa(0);
@@ -200,9 +224,9 @@ std::optional<Boundary> BoundaryFrom(const BellFactor& factor, const HalfLineSet
   const double curvature = root * (root - exponent);
   BellValue value(factor, exponent, scale);
 
-  const double spacing = 0.6 * 2 * pi / factor.step() / kProbes;
+  const double spacing = kProbedShare * 2 * pi / factor.step() / kProbes;
   const double size = std::max(1.0, reward.constant + sloped);
-  const double allowed = 0.05 * setup.tolerance * size * std::max(1.0, curvature);
+  const double allowed = kTailShare * setup.tolerance * size * std::max(1.0, curvature);
   int settled = kProbes;
   for (; settled > 0; --settled) {
     const Jet jet = value(settled * spacing);
@@ -216,12 +240,14 @@ std::optional<Boundary> BoundaryFrom(const BellFactor& factor, const HalfLineSet
   const double slips = std::abs(value(0).first - exponent * sloped) +
                        std::abs(value(length).first - root * at_length);
   const double error =
-      slips * std::min(length, 2 / std::abs(exponent)) / size + 0.05 * setup.tolerance;
+      slips * std::min(length, 2 / std::abs(exponent)) / size + kTailShare * setup.tolerance;
   if (!(error <= 0.5 * setup.tolerance && sloped / reward.weight > 0)) return std::nullopt;
 
   std::vector<double> breaks = {0};
-  const double first = std::max(-1.5 / factor.lower_root(), 1e-13 * length);
-  for (int k = 0; std::ldexp(first, k) < 0.7 * length; ++k) breaks.push_back(std::ldexp(first, k));
+  const double first =
+      std::max(-kLayersInFirstPanel / factor.lower_root(), kLeastFirstPanel * length);
+  for (int k = 0; std::ldexp(first, k) < kLastDoubling * length; ++k)
+    breaks.push_back(std::ldexp(first, k));
   breaks.push_back(length);
   const double work = value.Work();
   return Boundary{std::log(sloped / reward.weight) / exponent,
@@ -236,18 +262,20 @@ absl::StatusOr<std::optional<Boundary>> SolveOnBellLine(const HalfLineSetup& set
   const std::optional<Bell> bell = process.jumps ? process.jumps->AsBell() : std::nullopt;
   const double root = process.positive.lower;
   // A root that is pinned to a pole says nothing of the tail.
-  if (!bell || !setup.plain || !(process.diffusion > 0) || !(root > process.Strip().lower + 1e-3)) {
+  if (!bell || !setup.plain || !(process.diffusion > 0) ||
+      !(root > process.Strip().lower + kPoleClearance)) {
     return std::nullopt;
   }
   const Interval strip{root, std::min(process.positive.upper, std::max(1.0, -0.5 * root))};
   double center = PointOf(strip, 0);
   for (const double pole : {std::max(0.0, reward.exponent), 0.0, reward.exponent}) {
-    if (std::abs(center - pole) < 0.01 * strip.Width()) center = pole - 0.02 * strip.Width();
+    if (std::abs(center - pole) < kNearPole * strip.Width())
+      center = pole - kPastPole * strip.Width();
   }
-  const double digits = std::min(7 - std::log(setup.tolerance), 33.0);
+  const double digits = std::min(7 - std::log(setup.tolerance), kMostFolds);
   const double shortest = digits / std::min(center - strip.lower, strip.upper - center);
-  for (const double period : {shortest, 2.5 * shortest}) {
-    if (!(period < 1.2 * kMaxNodes * bell->width)) break;
+  for (const double period : {shortest, kLongerPeriod * shortest}) {
+    if (!(period < kNodeSlack * kMaxNodes * bell->width)) break;
     Key key("bell factor");
     process.AddToKey(setup.source, key);
     key.Add(center).Add(period).Add(digits);

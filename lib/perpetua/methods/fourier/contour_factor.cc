@@ -9,6 +9,13 @@ namespace {
 
 using std::numbers::pi;
 
+// A hyperbola needs this much of its parameter to reach its asymptotes, and cosh() must stay a
+// double when squared.
+constexpr double kLeastExtent = 10;
+constexpr double kMostExtent = 300;
+// Work, for the symbol and an exponential at one node.
+constexpr double kWorkPerContourNode = 300;
+
 // A hyperbola, and how far in angle its integrands stay analytic and bounded.
 struct Course {
   double angle;
@@ -22,7 +29,7 @@ double Step(Course course, double digits) { return 2 * pi * course.clearance / d
 
 // The range of t that takes a contour out to the radius.
 double Extent(const ContourFactor::Shape& shape) {
-  return std::clamp(std::log(4 * shape.radius / shape.gap.Width()), 10.0, 300.0);
+  return std::clamp(std::log(4 * shape.radius / shape.gap.Width()), kLeastExtent, kMostExtent);
 }
 
 std::vector<ContourNode> Hyperbola(Interval gap, Course course, double extent, double digits) {
@@ -77,7 +84,7 @@ ContourFactor::ContourFactor(const OrientedProcess& process, const Shape& shape)
 double ContourFactor::Work(const Shape& shape) {
   const double sources = (Extent(shape) + shape.digits) / Step(kSource, shape.digits);
   return (shape.has_inner ? 2 : 1) * Extent(shape) / Step(kOuter, shape.digits) *
-         (5 * sources + 300);
+         (5 * sources + kWorkPerContourNode);
 }
 
 Complex ContourFactor::Cauchy(Complex z) const {

@@ -15,8 +15,8 @@
 namespace perpetua::fourier {
 namespace {
 
-constexpr double kDigitsPerLevel = 6;
-constexpr double kMostDigits = 42;
+constexpr double kDigitsPerLevel = 6;  // In e-folds: enough for the change to measure the error.
+constexpr double kMostDigits = 42;     // In e-folds: beyond rounding.
 
 // The value often goes as a fractional power of the distance, so panels grow geometrically.
 constexpr double kFirstPanel = 1e-11;
@@ -25,6 +25,33 @@ constexpr double kPanelRatio = 2.5;
 // A complex exponential, for the terms that are not negligible.
 constexpr double kWorkPerTerm = 14;
 
+// A payoff's pole within this share of the gap becomes its end, so that the gap is not a sliver.
+constexpr double kPoleShare = 0.01;
+// The first panel is also this small beside the value's own length. The contours reach this far,
+// and fitting starts here, in units of that panel.
+constexpr double kFirstPanelPerLength = 1e-6;
+constexpr double kRadiusPerPanel = 2e4;
+constexpr double kUnfittedPanels = 1e4;
+// A residue this small beside its terms is a root of the misfit.
+constexpr double kRootResidue = 1e-11;
+// The shares of the tolerance for the last change of digits, and for the change to the tail.
+// Smaller values than kLeastTailValue count as that.
+constexpr double kDigitsShare = 0.2;
+constexpr double kContourTailShare = 0.02;
+constexpr double kLeastTailValue = 1e-4;
+// The tail starts at the latest after so many e-folds: a falling value is then rounding, and a
+// rising one has lost its other terms.
+constexpr double kFallingFolds = 40;
+constexpr double kRisingFolds = 16;
+// What rounding leaves in a sum over a contour.
+constexpr double kContourRounding = 1e-13;
+// An end this many e-folds away adds nothing at this node or any later one.
+constexpr double kDeadFolds = 80;
+// Work: a pole at a node, a node's exponential, and the rest of a numerator.
+constexpr double kWorkPerPole = 5;
+constexpr double kWorkPerInnerNode = 50;
+constexpr double kWorkPerNumerator = 5000;
+
 // A narrow gap next to the root that governs the far values keeps their relative error small.
 Interval ChooseGap(const HalfLineSetup& setup) {
   const Interval positive = setup.process.positive;
@@ -32,7 +59,7 @@ Interval ChooseGap(const HalfLineSetup& setup) {
   double lower = positive.lower;
   if (lower == -kInfinity) lower = std::min({positive.upper, exponent, 0.0}) - 1;
   const auto width = [&] { return std::min(std::abs(lower), positive.upper - lower) / 2; };
-  if (exponent >= lower && exponent < lower + 0.01 * width()) lower = exponent;
+  if (exponent >= lower && exponent < lower + kPoleShare * width()) lower = exponent;
   const double upper = lower + width();
   return {lower, exponent > lower ? std::min(upper, exponent) : upper};
 }
@@ -54,8 +81,9 @@ class ContourHalfLine final : public HalfLine {
  public:
   explicit ContourHalfLine(const HalfLineSetup& setup)
       : setup_(setup),
-        first_panel_(std::min(kFirstPanel, 1e-6 / std::abs(ChooseGap(setup).lower))),
-        shape_{ChooseGap(setup), 2e4 / first_panel_,
+        first_panel_(
+            std::min(kFirstPanel, kFirstPanelPerLength / std::abs(ChooseGap(setup).lower))),
+        shape_{ChooseGap(setup), kRadiusPerPanel / first_panel_,
                std::min(5 - std::log(setup.tolerance), kMostDigits - kDigitsPerLevel),
                !setup.plain} {}
 
@@ -84,7 +112,7 @@ class ContourHalfLine final : public HalfLine {
     for (const Exponential& term : exterior.back().terms) size += std::abs(term.weight);
     const double pivot = shape_.gap.upper;
     const bool fits = std::abs(numerator.Residue()) <
-                          1e-11 * size * factor_->Kappa(pivot + std::abs(setup_.exponent)) &&
+                          kRootResidue * size * factor_->Kappa(pivot + std::abs(setup_.exponent)) &&
                       exterior.back().terms.size() > 1;
     if (fits) {
       for (auto& [point, weight] : numerator.poles) weight *= point - pivot;
@@ -94,7 +122,7 @@ class ContourHalfLine final : public HalfLine {
       const Complex sum = SumOverPoles(numerator.poles, point);
       value.terms.push_back({2.0 * weight * (fits ? sum / (point - pivot) : sum), point});
     }
-    work_ += 5.0 * value.terms.size() * numerator.poles.size();
+    work_ += kWorkPerPole * value.terms.size() * numerator.poles.size();
     return {std::move(value)};
   }
 
@@ -103,7 +131,7 @@ class ContourHalfLine final : public HalfLine {
   absl::StatusOr<bool> Refine(const Profile&, const Profile&, double change,
                               Context& context) override {
     error_ = change;
-    if (change <= 0.2 * setup_.tolerance || shape_.digits + kDigitsPerLevel > kMostDigits)
+    if (change <= kDigitsShare * setup_.tolerance || shape_.digits + kDigitsPerLevel > kMostDigits)
       return false;
     shape_.digits += kDigitsPerLevel;
     PERPETUA_RETURN_IF_ERROR(Factorize(context));
@@ -114,21 +142,24 @@ class ContourHalfLine final : public HalfLine {
     const Segment& sum = value.front();
     const double root = setup_.process.positive.lower;
     const double rate = std::isfinite(root) ? root : shape_.gap.lower;
-    Wing wing{
-        .breaks = {0, first_panel_}, .function = {}, .fitted_from = 1e4 * first_panel_, .tail = {}};
+    Wing wing{.breaks = {0, first_panel_},
+              .function = {},
+              .fitted_from = kUnfittedPanels * first_panel_,
+              .tail = {}};
     double deviation = 0;
     for (;; wing.breaks.push_back(wing.breaks.back() * kPanelRatio)) {
       const double x = wing.breaks.back();
       const Jet jet = sum.At(x);
-      const double allowed = 0.02 * setup_.tolerance * std::max(std::abs(jet.value), 1e-4);
-      const bool last = !(std::abs(rate) * x < (rate < 0 ? 40 : 16));
+      const double allowed =
+          kContourTailShare * setup_.tolerance * std::max(std::abs(jet.value), kLeastTailValue);
+      const bool last = !(std::abs(rate) * x < (rate < 0 ? kFallingFolds : kRisingFolds));
       wing.tail = {std::max(jet.value, 0.0), rate, x};
       if (!last && std::abs(jet.first - rate * jet.value) > allowed * std::max(1.0, std::abs(rate)))
         continue;
       deviation = TailDeviation(sum, wing.tail);
       if (last || deviation <= allowed / std::max(1.0, jet.value)) break;
     }
-    wing.error = error_ + 2 * deviation + 1e-13;
+    wing.error = error_ + 2 * deviation + kContourRounding;
     wing.work_per_value = kWorkPerTerm * static_cast<double>(sum.terms.size());
     wing.function = [value = std::move(value)](double x) { return value.front().At(x); };
     return wing;
@@ -160,9 +191,9 @@ class ContourHalfLine final : public HalfLine {
     const std::vector<ContourNode>& nodes = factor_->inner();
     for (size_t k = 0; k < nodes.size(); ++k) {
       const Complex w = nodes[k].point;
-      if ((shape_.gap.lower - w.real()) * -end > 80) break;
+      if ((shape_.gap.lower - w.real()) * -end > kDeadFolds) break;
       transform[k] += std::exp(-w * end) * SumOverPoles(poles, w);
-      work_ += 50 + 5.0 * poles.size();
+      work_ += kWorkPerInnerNode + kWorkPerPole * poles.size();
     }
   }
 
@@ -186,7 +217,7 @@ class ContourHalfLine final : public HalfLine {
       const ContourNode& node = factor_->inner()[k];
       numerator.poles.push_back({node.point, -node.weight * transform[k]});
     }
-    work_ += 5000;
+    work_ += kWorkPerNumerator;
     return numerator;
   }
 

@@ -13,6 +13,7 @@
 #include "perpetua/methods/fourier/element_mesh.h"
 #include "perpetua/methods/fourier/element_system.h"
 #include "perpetua/methods/fourier/half_line.h"
+#include "perpetua/numerics/safe_range.h"
 
 namespace perpetua::fourier {
 namespace {
@@ -24,9 +25,43 @@ constexpr int kMaxRounds = 60;
 constexpr int kMaxPanelsForGammas = 100;
 constexpr double kMaxWorkForGammas = 2e8;
 
-constexpr double kFinestTolerance = 1e-12;
-constexpr double kThinnestLayer = 1e-11;  // A diffusion with a thinner one is dropped.
-constexpr size_t kMaxRememberedCouplings = 10'000;
+constexpr double kFinestTolerance = 1e-12;          // Rounding defeats a tighter one.
+constexpr double kThinnestLayer = 1e-11;            // A diffusion with a thinner one is dropped.
+constexpr size_t kMaxRememberedCouplings = 10'000;  // About 12 MB.
+
+// An exponential needs no panels once it has fallen to rounding, or has overflowed.
+constexpr double kFoldsToRounding = 37;
+constexpr double kFoldsToOverflow = 800;
+// A step larger than rounding becomes a panel of this share of the range.
+constexpr double kLeastStep = 1e-9;
+constexpr double kStepWidth = 1e-8;
+// The diffusion governs a first panel of up to this many widths of its layer.
+constexpr double kMostLayersInPanel = 100;
+// The shares of the tolerance for the panels and for the tail. The tail also waits until the panels
+// beside it are nearly as good.
+constexpr double kPanelsShare = 0.4;
+constexpr double kElementTailShare = 0.02;
+constexpr double kTailPerFarError = 0.1;
+// The panels grow by this factor, until the value has fallen by so many e-folds that it cannot
+// matter.
+constexpr double kLengthGrowth = 1.6;
+constexpr double kLongestInFolds = 60;
+// Only panels with this share of the worst error are split, and only while doubles resolve them.
+constexpr double kShareOfWorst = 1e-3;
+constexpr double kNarrowestSplit = 1e-10;
+// The rounding of a solve, and of each unit of the jumps' intensity.
+constexpr double kElementRounding = 1e-13;
+constexpr double kIntensityRounding = 1e-15;
+// Work, for the product with one coupling.
+constexpr double kWorkPerCoupling = 140;
+// A last mode above rounding, or above this share of the floor, adds this multiple of itself over
+// width^2 to gamma. Gamma may be off by this many tolerances.
+constexpr double kModeRounding = 2e-13;
+constexpr double kModePerFloor = 0.1;
+constexpr double kBendOfLastMode = 5000;
+constexpr double kGammaTolerances = 30;
+// The share of the panels' length over which the tail's shape is checked.
+constexpr double kCheckedShare = 0.3;
 
 // Polynomials that match `profile` on `range`, and are cut at fixed distances from each segment's
 // end nearest the panels, so that their couplings can be remembered.
@@ -46,7 +81,8 @@ std::vector<LegendrePanel> Tabulate(const Profile& profile, Interval range) {
       double step = part.Width();
       for (const Exponential& term : segment.terms) {
         const double rate = outward * term.rate.real();
-        if (rate * done > -37 && rate * done < 800) step = std::min(step, 2 / std::abs(rate));
+        if (rate * done > -kFoldsToRounding && rate * done < kFoldsToOverflow)
+          step = std::min(step, 2 / std::abs(rate));
       }
       const double next = std::min(done + step, part.Width());
       const auto [lower, upper] = std::minmax({start + outward * done, start + outward * next});
@@ -72,8 +108,9 @@ std::vector<LegendrePanel> TabulateSlope(const Profile& exterior, Interval range
   for (size_t i = 1; i < exterior.size(); ++i) {
     const double x = exterior[i].domain.lower;
     const double step = exterior[i].At(x).value - exterior[i - 1].At(x).value;
-    const Interval thin{x - 1e-8 * range.Width(), x};
-    if (x > range.lower && std::abs(step) > 1e-9) panels.push_back({thin, {step / thin.Width()}});
+    const Interval thin{x - kStepWidth * range.Width(), x};
+    if (x > range.lower && std::abs(step) > kLeastStep)
+      panels.push_back({thin, {step / thin.Width()}});
   }
   return panels;
 }
@@ -107,7 +144,7 @@ class ElementHalfLine final : public HalfLine {
   double Misfit(const Profile& exterior) override {
     const Jet end = exterior.back().At(0);
     const Solved value = SolveFor(Tabulate(exterior, Below()), end.value);
-    if (-process().drift * system_->Panel(0).Width() < 100 * process().diffusion &&
+    if (-process().drift * system_->Panel(0).Width() < kMostLayersInPanel * process().diffusion &&
         process().diffusion > 0) {
       return end.first - system_->StartSlope(value.modes[0], end.value);
     }
@@ -136,7 +173,7 @@ class ElementHalfLine final : public HalfLine {
     const double worst = *std::ranges::max_element(errors);
     const double tail_error = TailError(value);
     const bool was_good = error_ <= tolerance_;
-    const double target = std::max(0.4 * tolerance_, floor_);
+    const double target = std::max(kPanelsShare * tolerance_, floor_);
     const bool exhausted =
         ++rounds_ > kMaxRounds || spent_ > kMaxWork || system_->size() >= kMaxPanels;
     error_ = worst + tail_error + floor_;
@@ -148,19 +185,20 @@ class ElementHalfLine final : public HalfLine {
     // A rough panel at the far end also differs from the tail.
     const double far_error =
         *std::max_element(errors.end() - std::min<size_t>(2, errors.size()), errors.end());
-    if (tail_error > std::max({0.02 * tolerance_, floor_, 0.1 * far_error}) &&
-        std::abs(tail_rate_) * Length() < 60) {
-      ExtendBreaks(1.6 * Length(), tail_rate_, breaks);
+    if (tail_error >
+            std::max({kElementTailShare * tolerance_, floor_, kTailPerFarError * far_error}) &&
+        std::abs(tail_rate_) * Length() < kLongestInFolds) {
+      ExtendBreaks(kLengthGrowth * Length(), tail_rate_, breaks);
     }
     const bool for_gammas =
         worst <= target && system_->size() < kMaxPanelsForGammas && spent_ < kMaxWorkForGammas;
     const std::vector<Kink> kinks =
         FindKinks(*system_->kernel(), process().diffusion, process().drift, KinksOf(exterior));
     for (int i = 0; i < system_->size(); ++i) {
-      const bool rough =
-          errors[i] > std::max(target, 1e-3 * worst) || (for_gammas && HasRoughGamma(value[i]));
+      const bool rough = errors[i] > std::max(target, kShareOfWorst * worst) ||
+                         (for_gammas && HasRoughGamma(value[i]));
       const Interval panel = value[i].domain;
-      if (rough && panel.Width() > 1e-10 * panel.upper)
+      if (rough && panel.Width() > kNarrowestSplit * panel.upper)
         breaks.push_back(SplitPoint({value[i].domain, value[i].modes}, kinks));
     }
     if (breaks.size() == system_->breaks().size()) return false;
@@ -203,7 +241,8 @@ class ElementHalfLine final : public HalfLine {
     tail_rate_ = EdgeOfPositive(symbol, center, -kInfinity);
     if (!std::isfinite(tail_rate_)) tail_rate_ = std::min(center, 0.0) - 1;
     const double mismatch = std::abs(symbol(center) - own.Symbol(center));
-    floor_ = 1e-13 + (mismatch + 1e-15 * kernel.Intensity()) / own.Symbol(center);
+    floor_ = kElementRounding +
+             (mismatch + kIntensityRounding * kernel.Intensity()) / own.Symbol(center);
   }
 
   // Also solves for a tail that is 1 at Length(), and weighs the panels for Misfit().
@@ -221,7 +260,7 @@ class ElementHalfLine final : public HalfLine {
     tail_response_ = system_->Solve(std::move(load));
     // The tail, continued backward, must have the same mean as the last panel.
     const double exponent = -tail_rate_ * system_->Panel(system_->size() - 1).Width();
-    tail_mean_ = std::expm1(std::min(exponent, 600.0)) / exponent;
+    tail_mean_ = std::expm1(std::min(exponent, kSafeExponent)) / exponent;
 
     weights_.clear();
     for (int i = 0; i < system_->size(); ++i) {
@@ -250,7 +289,7 @@ class ElementHalfLine final : public HalfLine {
             couplings_.try_emplace({from.lower, from.upper, to.lower, to.upper});
         if (fresh) entry->second = kernel.Couple(from, to, work_);
         if (entry->second) AddProduct(1, *entry->second, modes, load[i]);
-        work_ += 140;
+        work_ += kWorkPerCoupling;
       }
     }
     return load;
@@ -299,14 +338,14 @@ class ElementHalfLine final : public HalfLine {
     const double width = panel.domain.Width();
     const double gamma = std::max({Size(panel), std::abs(panel.At(panel.domain.lower).second),
                                    std::abs(panel.At(panel.domain.upper).second)});
-    return top > std::max(2e-13, 0.1 * floor_) * Size(panel) &&
-           5000 * top / (width * width) > 30 * tolerance_ * gamma;
+    return top > std::max(kModeRounding, kModePerFloor * floor_) * Size(panel) &&
+           kBendOfLastMode * top / (width * width) > kGammaTolerances * tolerance_ * gamma;
   }
 
   // How far the last stretch is from the tail's shape, as matching the two magnifies it.
   double TailError(const Profile& value) const {
     constexpr int kSamples = 8;
-    const double step = 0.3 * Length() / kSamples;
+    const double step = kCheckedShare * Length() / kSamples;
     const double start = Length() - kSamples * step;
     const double first = ValueAt(value, start).value;
     double largest = 0;

@@ -18,6 +18,7 @@
 #include "perpetua/methods/fourier/bell_line.h"
 #include "perpetua/methods/fourier/free_boundary.h"
 #include "perpetua/methods/methods.h"
+#include "perpetua/numerics/safe_range.h"
 #include "perpetua/problem/refusals.h"
 
 namespace perpetua {
@@ -26,6 +27,13 @@ namespace {
 
 constexpr double kFlatRoot = 1e-20;
 
+// The rounding of one exponential.
+constexpr double kOneTermRounding = 1e-15;
+// A value with two thresholds has no bound. This covers the spots near its region.
+constexpr double kValueNearRegion = 20;
+// Large values do not tighten the tolerance beyond this, which is near rounding.
+constexpr double kTightestForLargeValues = 1e-11;
+
 // The log moneyness from which y is in `region`.
 Interval InMoneyness(Interval region, double direction) {
   return direction > 0 ? region : Interval{-region.upper, -region.lower};
@@ -33,7 +41,8 @@ Interval InMoneyness(Interval region, double direction) {
 
 // The value weight * exp(rate * y) where one waits, and exercise at or below y = `threshold`.
 SolutionPtr OneTerm(double weight, double rate, double threshold, double direction) {
-  SolutionSummary summary{.method = Method::kClosedForm, .regions = {{}}, .relative_error = 1e-15};
+  SolutionSummary summary{
+      .method = Method::kClosedForm, .regions = {{}}, .relative_error = kOneTermRounding};
   if (threshold > -kInfinity)
     summary.regions[0] = {InMoneyness({-kInfinity, threshold}, direction)};
   const Exponential term{weight, direction * rate};
@@ -60,17 +69,18 @@ SolutionPtr SolveAtOnce(const OrientedProcess& process, const Payoff& payoff,
     return OneTerm(reward.level, 0, reward.End(), direction);
   }
   const double growth = reward.Growth();
-  const bool is_limit = std::abs(process.Symbol(growth)) <= process.SymbolRounding(growth) &&
-                        process.SymbolSlope(growth) >=
-                            -process.SymbolRounding(growth) - 4e-15 * std::abs(process.drift);
+  const bool is_limit =
+      std::abs(process.Symbol(growth)) <= process.SymbolRounding(growth) &&
+      process.SymbolSlope(growth) >=
+          -process.SymbolRounding(growth) - kSymbolRounding * std::abs(process.drift);
   return is_limit ? OneTerm(growth == 0 ? most : 1, growth, reward.kink, direction) : nullptr;
 }
 
 // Whether the products of these scales, which the solvers form, stay finite.
 bool IsRepresentable(const OrientedProcess& process, const Reward& reward) {
   const double power = std::abs(reward.exponent);
-  return std::max(power, 1 / power) < 1e100 &&
-         std::abs(process.drift) + process.diffusion + std::abs(process.rate) < 1e100;
+  return std::max(power, 1 / power) < kSafeLarge &&
+         std::abs(process.drift) + process.diffusion + std::abs(process.rate) < kSafeLarge;
 }
 
 absl::StatusOr<SolutionPtr> Assemble(const std::vector<Boundary>& boundaries, double direction,
@@ -88,7 +98,7 @@ absl::StatusOr<SolutionPtr> Assemble(const std::vector<Boundary>& boundaries, do
                         curve, work);
   }
   PERPETUA_RETURN_IF_ERROR(context.Spend(work));
-  if (!(error < 1e300)) error = 1e300;
+  if (!(error < kNearInfinity)) error = kNearInfinity;
   // The error is relative to the larger of 1 and the value.
   const bool may_exceed_one = two_ends || direction < 0;
   return MakeSolution(
@@ -100,12 +110,13 @@ absl::StatusOr<SolutionPtr> Assemble(const std::vector<Boundary>& boundaries, do
 double WorkingTolerance(double tolerance, const OrientedProcess& process, const Reward& reward) {
   double largest_value = 0;
   if (process.positive.upper < reward.Growth()) {
-    largest_value = 20;  // It has no bound, so this covers only the spots near the region.
+    largest_value = kValueNearRegion;
   } else if (reward.exponent < 0) {
     const double excess = process.positive.lower / reward.exponent - 1;
     largest_value = std::min(reward.flat, excess > 0 ? 1 + 1 / excess : kInfinity);
   }
-  return std::max(tolerance / (1 + 2 * largest_value), std::min(tolerance, 1e-11));
+  return std::max(tolerance / (1 + 2 * largest_value),
+                  std::min(tolerance, kTightestForLargeValues));
 }
 
 absl::StatusOr<std::vector<Boundary>> FindAll(const ConstantProblem& problem,
@@ -143,7 +154,6 @@ absl::StatusOr<SolutionPtr> SolveOneRegime(const ConstantProblem& problem, bool 
   OrientedProcess process(regime, -payoff.Sign());
   const double ruin =
       regime.jumps && payoff.type == OptionType::kPut ? regime.jumps->BankruptcyIntensity() : 0;
-  if (ruin > 0 && *regime.discount.Constant() < 0) return UnboundedError();
   const Reward reward(payoff, ruin > 0 ? MostPaid(payoff) * (ruin / process.rate) : 0);
   if (SolutionPtr solution = SolveAtOnce(process, payoff, reward)) return solution;
   // Elements need a mild singularity at size 0, and a contour needs a completely monotone density.

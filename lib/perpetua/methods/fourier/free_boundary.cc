@@ -16,8 +16,23 @@ constexpr double kThinnest = 1e-9;  // The least width of a piece of the exterio
 constexpr double kFarthest = 60;    // Thresholds beyond this are as good as infinite.
 constexpr double kFirstStep = 0.25;
 
-constexpr int kMaxSweeps = 60;
+constexpr int kMaxSweeps = 60;  // Sweeps that contract this slowly are left to the error estimate.
 constexpr double kMaxSweepWork = 2e9;
+
+// The ladder of Change() has this many rungs, each this share of the last, which spans six decades.
+constexpr int kRungs = 16;
+constexpr double kRungRatio = 0.4;
+// A search's first step is at least this, and it ends at rounding. Both are in units of 1 / power.
+constexpr double kLeastFirstStep = 1e-7;
+constexpr double kThresholdRounding = 1e-13;
+// Sweeps that hardly contract are taken to have this many changes to come.
+constexpr double kMostChangesToCome = 100;
+// Sweeps end at this share of the tolerance, so that they do not blur the refinement, or at
+// rounding.
+constexpr double kSweepShare = 0.003;
+constexpr double kSweepRounding = 1e-13;
+// Stands in for the first change, which has nothing to compare with.
+constexpr double kFirstChange = 1e-3;
 
 // A threshold and the value beyond it. The value is empty before the first solve.
 struct Side {
@@ -32,8 +47,8 @@ double Change(const Side& before, const Side& after, double length) {
   if (before.value.empty()) return kInfinity;
   const double start = std::max(before.threshold, after.threshold);
   double largest = 0;
-  for (int k = 0; k < 16; ++k) {
-    const double distance = 4 * length * std::pow(0.4, k);
+  for (int k = 0; k < kRungs; ++k) {
+    const double distance = 4 * length * std::pow(kRungRatio, k);
     const double was = ValueAt(before.value, start - before.threshold + distance).value;
     const double is = ValueAt(after.value, start - after.threshold + distance).value;
     const double difference = std::abs(is - was) / std::max(1.0, std::abs(is));
@@ -123,7 +138,8 @@ class BoundarySearch {
   double RootWithin(int side, Interval range) {
     const Side& last = sides_[side];
     const double guess = std::clamp(last.threshold, range.lower, range.upper);
-    const double step = std::clamp(0.5 * last.last_move, 1e-7 * unit_, kFirstStep * unit_);
+    const double step =
+        std::clamp(0.5 * last.last_move, kLeastFirstStep * unit_, kFirstStep * unit_);
     const auto misfit = [&](double threshold) {
       if (!status_.ok()) return 0.0;
       const double value = half_lines_[side]->Misfit(Exterior(side, threshold));
@@ -134,7 +150,7 @@ class BoundarySearch {
     const double sign = at_guess > 0 ? 1 : -1;
     const double limit = at_guess > 0 ? range.upper : range.lower;
     return FindSignChange([&](double t) { return sign * (t == guess ? at_guess : misfit(t)); },
-                          guess, limit, step, 1e-13 * unit_)
+                          guess, limit, step, kThresholdRounding * unit_)
         .value_or(limit);
   }
 
@@ -185,10 +201,11 @@ class BoundarySearch {
       }
       // Changes shrink geometrically, which tells how much is still to come.
       const double ratio = change < previous ? change / previous : 1;
-      sweep_error_ = sweep == 0 ? change : 2 * change * std::min(ratio / (1 - ratio), 100.0);
-      if (!(sweep_error_ > 0.003 * tolerance_ && change > 1e-13)) break;
+      sweep_error_ =
+          sweep == 0 ? change : 2 * change * std::min(ratio / (1 - ratio), kMostChangesToCome);
+      if (!(sweep_error_ > kSweepShare * tolerance_ && change > kSweepRounding)) break;
       if (sweep > 1 && work_ > kMaxSweepWork) break;
-      if (sweep == 0 && change == kInfinity) change = 1e-3;
+      if (sweep == 0 && change == kInfinity) change = kFirstChange;
       previous = change;
     }
     return absl::OkStatus();

@@ -11,6 +11,9 @@ namespace {
 // A root beyond this stands for a layer thinner than the spacing of doubles.
 constexpr double kFarthestRoot = 1e18;
 
+// A symbol above this is well clear of rounding.
+constexpr double kClearSymbol = 1e-3;
+
 }  // namespace
 
 OrientedProcess::OrientedProcess(const Regime& regime, double orientation)
@@ -27,7 +30,7 @@ double OrientedProcess::SymbolSlope(double z) const {
 
 double OrientedProcess::SymbolRounding(double z) const {
   const double of_jumps = jumps ? std::abs(jumps->Exponent(direction * z)) : 0;
-  return 4e-15 * (std::abs(rate) + std::abs(z * drift) + diffusion * z * z + of_jumps);
+  return kSymbolRounding * (std::abs(rate) + std::abs(z * drift) + diffusion * z * z + of_jumps);
 }
 
 Interval OrientedProcess::Strip() const {
@@ -41,7 +44,7 @@ bool OrientedProcess::FindPositive(double growth) {
   if (!(Symbol(inside) > SymbolRounding(inside))) {
     // Climb until the peak, or until the symbol is well clear of 0. The climb may end at a pole too
     // weak to show in the slope, so keep the best point met.
-    const double clear = std::max(std::abs(rate), 1e-3);
+    const double clear = std::max(std::abs(rate), kClearSymbol);
     double best = 0;
     const auto climbs = [&](double z) {
       const double value = Symbol(z);

@@ -11,6 +11,9 @@
 
 namespace perpetua::fourier {
 
+// The rounding of each term of a symbol, with a margin for the sum.
+inline constexpr double kSymbolRounding = 4e-15;
+
 // Y = direction * log spot, discounted at a constant rate. Every solver in this folder waits while
 // Y is above a threshold, so a put has direction 1 and a call -1.
 struct OrientedProcess {

@@ -3,43 +3,26 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <ranges>
-
-#include "perpetua/numerics/complex_functions.h"
+#include <span>
 
 namespace perpetua::fourier {
 namespace {
 
-constexpr int kMaxPanelsPerBreak = 24;
+constexpr int kMaxPanelsPerBreak = 24;  // More would only chase rounding.
 
-// Most terms of a long sum have either died out or hardly begun to.
-Complex QuickExp(Complex z) {
-  if (std::norm(z) < 1e-8) return 1.0 + z * (1.0 + z * (0.5 + z / 6.0));
-  return std::polar(std::exp(z.real()), z.imag());
-}
+// The share of the tolerance for storing a wing.
+constexpr double kStoringShare = 0.3;
 
 }  // namespace
 
 Jet Segment::At(double x) const {
-  if (IsPolynomial()) return LegendrePanel{domain, modes}.At(x);
-  Jet jet;
-  for (const Exponential& term : terms) {
-    const Complex power = term.rate * (x - term.anchor);
-    if (power.real() < -120) continue;
-    const Complex value = term.weight * QuickExp(power);
-    const Complex first = value * term.rate;
-    jet.value += value.real();
-    jet.first += first.real();
-    jet.second += (first * term.rate).real();
-  }
-  return jet;
+  return IsPolynomial() ? LegendrePanel{domain, modes}.At(x) : SumAt(terms, x);
 }
 
+// A break belongs to the segment before it, as in AppendWing.
 Jet ValueAt(const Profile& profile, double x) {
-  return std::lower_bound(
-             profile.begin(), profile.end() - 1, x,
-             [](const Segment& segment, double point) { return segment.domain.upper < point; })
-      ->At(x);
+  const auto start = [](const Segment& segment) { return segment.domain.lower; };
+  return profile[FindPiece(std::span(profile), std::nextafter(x, -kInfinity), start)].At(x);
 }
 
 Profile Reflected(const Profile& profile, double mirror) {
@@ -83,7 +66,8 @@ double AppendWing(const Wing& wing, double threshold, double direction, double l
     if (distances.upper <= wing.fitted_from) {
       curve.AddPanel(domain, function);
     } else {
-      error = std::max(error, curve.AddFit(domain, function, 0.3 * tolerance, kMaxPanelsPerBreak));
+      error = std::max(
+          error, curve.AddFit(domain, function, kStoringShare * tolerance, kMaxPanelsPerBreak));
     }
   }
   if (direction > 0) add_tail();

@@ -19,7 +19,8 @@ struct Segment {
   Modes modes{};
 };
 
-// A function of the distance x above a threshold, in adjoining segments from left to right.
+// A function of the distance x above a threshold, in adjoining segments from left to right. The
+// solvers transform these formulas term by term, and the result is stored as a Curve.
 using Profile = std::vector<Segment>;
 
 Jet ValueAt(const Profile& profile, double x);

@@ -8,7 +8,12 @@
 namespace perpetua::grid {
 namespace {
 
-constexpr size_t kMaxDirections = 60;
+constexpr size_t kMaxDirections = 60;  // Each costs two vectors and a product at every step.
+
+// A new direction that keeps less of its square than this is rounding.
+constexpr double kLeastNewShare = 1e-14;
+// Work, for one node of one direction.
+constexpr double kWorkPerDirection = 1.5;
 
 }  // namespace
 
@@ -32,7 +37,7 @@ void Accelerator::AddDirection(std::span<const double> residual, std::span<const
     AddMultiple(-overlap, image_steps_[k].data(), image_step.data(), size);
   }
   const double square = Dot(residual_step.data(), residual_step.data(), size);
-  if (!(square > 1e-14 * full_square)) {
+  if (!(square > kLeastNewShare * full_square)) {
     directions_ = 0;
     return;
   }
@@ -59,7 +64,7 @@ double Accelerator::Advance(std::span<const double> residual, std::span<double> 
     const double overlap = Dot(residual_steps_[k].data(), residual.data(), size);
     AddMultiple(-overlap, image_steps_[k].data(), image.data(), size);
   }
-  return size * (4 + 1.5 * directions_);
+  return size * (4 + kWorkPerDirection * directions_);
 }
 
 }  // namespace perpetua::grid

@@ -4,7 +4,6 @@
 #include <optional>
 #include <vector>
 
-#include "absl/status/statusor.h"
 #include "perpetua/methods/grid/generator.h"
 #include "perpetua/methods/grid/standard_form.h"
 #include "perpetua/numerics/interval.h"
@@ -43,8 +42,7 @@ struct Domain {
   double relative_error = 0;
 };
 
-// Returns UnboundedError() if the rates at the ends of the line make a perpetual worth infinity.
-absl::StatusOr<Domain> FindDomain(const StandardForm& form);
+Domain FindDomain(const StandardForm& form);
 
 ExactModes ExactModesOf(const StandardForm& form, const Domain& domain, int regime);
 

@@ -7,7 +7,7 @@
 namespace perpetua::grid {
 namespace {
 
-constexpr double kNearTheMoney = -0.7;
+constexpr double kNearTheMoney = -0.7;  // Half of the strike.
 // Convergence is measured near the money, and may be slower elsewhere.
 constexpr double kFarSafety = 3;
 
@@ -16,8 +16,13 @@ constexpr double kFarSafety = 3;
 constexpr int kReach = 3;
 constexpr double kLocalSafety = 3;
 
+// Deeper than this, the unit of a tilted value is held, so that errors stay finite.
+constexpr double kDeepestUnit = 200;
+// Values up to this multiple of one near the money have absolute errors.
+constexpr double kTypicalMultiple = 1.5;
+
 double Unit(const StandardForm& form, double y) {
-  return form.IsTilted() ? std::exp(-std::max(y, -200.0)) : 1;
+  return form.IsTilted() ? std::exp(-std::max(y, -kDeepestUnit)) : 1;
 }
 
 // Collects errors into a bound. Those of values above the typical one count as relative.
@@ -65,8 +70,8 @@ ErrorMap::ErrorMap(const StandardForm& form, const Domain& domain, std::span<con
     typical_value =
         std::max(typical_value, Unit(form, kNearTheMoney) * profile.Value(form, kNearTheMoney));
   }
-  BoundBuilder everywhere(1.5 * typical_value);
-  BoundBuilder nearby(1.5 * typical_value);
+  BoundBuilder everywhere(kTypicalMultiple * typical_value);
+  BoundBuilder nearby(kTypicalMultiple * typical_value);
   const size_t stride = size_t{1} << level;
   for (size_t i = stride; i + 1 < fine.size(); i += stride) edges_.push_back(fine.nodes[i]);
   for (int regime = 0; regime < form.regimes(); ++regime) {

@@ -13,6 +13,9 @@ constexpr size_t kLeastNodes = 400;
 // A block with fewer jumps a year than this need fit no better than one with so many.
 constexpr double kLeastIntensity = 1e-4;
 
+// Work, for one node of one recursion.
+constexpr double kWorkPerRecursion = 2.5;
+
 }  // namespace
 
 FarJumps::FarJumps(std::span<const double> nodes, double misfit, double unit)
@@ -140,7 +143,7 @@ void FarJumps::AddTo(std::span<const double> values, std::span<double> out) {
 
 double FarJumps::WorkPerUse() const {
   return 3.0 * (runs_.size() + inputs_.size()) + WorkPerEntry(Entries()) * Entries() +
-         2.5 * recursions_.size() * sums_.size();
+         kWorkPerRecursion * recursions_.size() * sums_.size();
 }
 
 }  // namespace perpetua::grid

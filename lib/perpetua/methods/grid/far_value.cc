@@ -10,22 +10,27 @@
 namespace perpetua::grid {
 namespace {
 
-constexpr double kSteepestExponent = 1e4;
-constexpr double kHighestFarRate = 1e4;
+constexpr double kSteepestExponent = 1e4;  // Steeper than any cell resolves.
+constexpr double kHighestFarRate = 1e4;    // A higher rate shortens the margins no further.
+
+// The jumps that the table lacks may take this share of the tolerance, or of this one if it is
+// tighter.
+constexpr double kMissingJumpsShare = 0.1;
+constexpr double kTightestForMissingJumps = 1e-6;
 
 // For each regime: the s at which the discounted exp(s y) does not grow within its class, under the
 // `rates` at one end of the line.
-std::vector<HarmlessExponents> HarmlessAt(const StandardForm& form, std::vector<double> rates) {
+std::vector<Interval> HarmlessAt(const StandardForm& form, std::vector<double> rates) {
   const Process& process = form.problem().process;
   for (int i = 0; i < form.regimes(); ++i) rates[i] -= form.motion(i).rate_offset;
   const auto to_y = [&](double z) {
     return std::clamp((z - form.tilt()) / form.stretch(), -kSteepestExponent, kSteepestExponent);
   };
-  std::vector<HarmlessExponents> harmless(form.regimes());
+  std::vector<Interval> harmless(form.regimes());
   for (const std::vector<int>& members : process.CommunicatingClasses()) {
-    const auto [range, excess] = FindHarmlessExponents(process, members, rates, form.tilt());
+    const Interval range = FindHarmlessExponents(process, members, rates, form.tilt()).range;
     const auto [lower, upper] = std::minmax({to_y(range.lower), to_y(range.upper)});
-    for (const int member : members) harmless[member] = {{lower, upper}, excess};
+    for (const int member : members) harmless[member] = {lower, upper};
   }
   return harmless;
 }
@@ -36,9 +41,9 @@ FarValue::FarValue(const StandardForm& form, double side) : rates(form.regimes()
   for (int i = 0; i < form.regimes(); ++i) {
     rates[i] = std::min(form.Rate(i, side * kInfinity), kHighestFarRate);
   }
-  const std::vector<HarmlessExponents> harmless = HarmlessAt(form, rates);
+  const std::vector<Interval> harmless = HarmlessAt(form, rates);
   const auto outward = [&](int regime) {
-    const Interval range = harmless[regime].range;
+    const Interval range = harmless[regime];
     return side > 0 ? range : Interval{-range.upper, -range.lower};
   };
   for (int i = 0; i < form.regimes(); ++i) {
@@ -47,9 +52,6 @@ FarValue::FarValue(const StandardForm& form, double side) : rates(form.regimes()
       growth = std::max(growth, outward(next).lower);
     }
     gap = std::min(gap, outward(i).upper - growth);
-    // Below, the payoff does not vanish.
-    const double fed = side < 0 ? std::max(growth, 0.0) : growth;
-    is_infinite |= harmless[i].excess > 1e-10 || fed > outward(i).upper + 1e-9;
   }
 }
 
@@ -81,7 +83,9 @@ bool SuitsExactMode(const StandardForm& form, const FarValue& far, double expone
     // The mode must not rest on jumps that are too rare for the table.
     const double missing =
         form.Exponent(i, exponent) - motion.mean * exponent - motion.CurvedExponent(exponent);
-    if (!(std::abs(missing) < -0.1 * std::max(form.problem().tolerance, 1e-6) * form.LowestRate()))
+    if (!(std::abs(missing) < -kMissingJumpsShare *
+                                  std::max(form.problem().tolerance, kTightestForMissingJumps) *
+                                  form.LowestRate()))
       return false;
   }
   return true;

@@ -21,7 +21,6 @@ struct FarValue {
   std::vector<double> rates;    // Each regime's discount rate, in the limit.
   std::vector<double> growths;  // For each regime, per unit of distance outward.
   double gap = kInfinity;       // The least by which a regime's next solution grows faster.
-  bool is_infinite = false;
 };
 
 // For each regime: whether, at a spot that does not move, the discount factor grows within its

@@ -11,6 +11,9 @@
 namespace perpetua::grid {
 namespace {
 
+// Work, for a row without its jumps.
+constexpr double kWorkPerRow = 100;
+
 // A mesh as the jumps in one direction see it: they go toward higher indices.
 struct OrientedMesh {
   OrientedMesh(std::span<const double> rising, bool up) : nodes(rising.begin(), rising.end()) {
@@ -179,7 +182,7 @@ class GeneratorBuilder {
     AddEndRow(size - 1);
     for (int row = size - 2; row > 0; --row) {
       AddRow(row);
-      generator_.work += 100 + 6.0 * (up_.count + down_.count);
+      generator_.work += kWorkPerRow + 6.0 * (up_.count + down_.count);
       const double entries = 2.0 * generator_.band.entries.size() + generator_.far.Entries();
       if (entries > options_.max_entries || generator_.work > options_.max_work)
         return std::nullopt;

@@ -3,13 +3,13 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <map>
 #include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
 
 #include "perpetua/base/status_macros.h"
+#include "perpetua/methods/finiteness.h"
 #include "perpetua/methods/grid/domain.h"
 #include "perpetua/methods/grid/error_map.h"
 #include "perpetua/methods/grid/profile.h"
@@ -29,7 +29,13 @@ using grid::Profile;
 using grid::Refinement;
 using grid::StandardForm;
 
-constexpr double kRoughTolerance = 1e-3;
+// The share of the tolerance that a local error claims at the least: just enough to meet it.
+constexpr double kLeastLocalError = 0.99;
+// A search and two cubics.
+constexpr double kWorkPerGridPoint = 35;
+// Waiting ties with exercise, and the value is at its limit, within these.
+constexpr double kTieGap = 1e-12;
+constexpr double kLimitGap = 1e-9;
 
 // Profiles, read in the contract's own variable and units.
 class GridSolution final : public Solution {
@@ -41,7 +47,7 @@ class GridSolution final : public Solution {
         errors_(std::move(errors)),
         stretch_(form.stretch()),
         is_tilted_(form.IsTilted()),
-        least_error_(0.99 * form.problem().tolerance) {}
+        least_error_(kLeastLocalError * form.problem().tolerance) {}
 
   void EvaluateWaiting(int regime, std::span<const double> points, JetColumns out) const override {
     for (size_t i = 0; i < points.size(); ++i) {
@@ -73,7 +79,7 @@ class GridSolution final : public Solution {
     return error;
   }
 
-  double WorkPerPoint() const override { return 35; }
+  double WorkPerPoint() const override { return kWorkPerGridPoint; }
 
   size_t Bytes() const override {
     size_t bytes = sizeof(*this) + SummaryBytes() + errors_.HeapBytes();
@@ -93,13 +99,13 @@ class GridSolution final : public Solution {
 // rounding. The gaps that this opens in a region, or below it, are closed again, and a region that
 // is only a tie is dropped.
 std::vector<Interval> WithoutTies(const StandardForm& form, const Profile& profile) {
-  constexpr double kDeep = -10;
+  constexpr double kDeep = -10;  // A spot of 1 / 22,000 of the strike.
   const auto is_tie = [&](double y) {
-    return profile.Waiting(y).value < form.Payoff(y).value + 1e-12;
+    return profile.Waiting(y).value < form.Payoff(y).value + kTieGap;
   };
   // A value that is at its limit even at the strike ties wherever the payoff nears that limit.
-  const bool is_limit =
-      form.HasConstantRates() && !form.IsCapped() && std::abs(profile.Waiting(0).value - 1) < 1e-9;
+  const bool is_limit = form.HasConstantRates() && !form.IsCapped() &&
+                        std::abs(profile.Waiting(0).value - 1) < kLimitGap;
   std::vector<Interval> regions;
   for (Interval region : profile.regions()) {
     if (is_limit && region.upper < 2 * kDeep) continue;
@@ -155,31 +161,9 @@ SolutionPtr SolutionOf(const StandardForm& form, Refinement& refinement) {
 
 absl::StatusOr<SolutionPtr> SolveAllRegimes(const ConstantProblem& problem, Context& context) {
   PERPETUA_ASSIGN_OR_RETURN(const StandardForm form, StandardForm::Of(problem, context));
-  PERPETUA_ASSIGN_OR_RETURN(const Domain domain, grid::FindDomain(form));
+  const Domain domain = grid::FindDomain(form);
   PERPETUA_ASSIGN_OR_RETURN(Refinement best, grid::FindBestSeries(form, domain, context));
   return SolutionOf(form, best);
-}
-
-// The regimes, in rising order, from which the value is finite, given that it is not from all. Each
-// is tried roughly, with those that it can lead to.
-absl::StatusOr<std::vector<int>> FiniteRegimes(const ConstantProblem& problem, Context& context) {
-  const int size = problem.process.size();
-  std::map<std::vector<int>, bool> is_finite;
-  std::vector<int> finite;
-  for (int from = 0; from < size; ++from) {
-    const std::vector<int> reached = problem.process.ReachableFrom(from);
-    if (std::ssize(reached) == size) continue;
-    if (!is_finite.contains(reached)) {
-      ConstantProblem part = problem;
-      part.process = problem.process.RestrictedTo(reached);
-      part.tolerance = kRoughTolerance;
-      const absl::Status status = SolveAllRegimes(part, context).status();
-      if (!status.ok() && !IsUnbounded(status)) return status;
-      is_finite[reached] = status.ok();
-    }
-    if (is_finite[reached]) finite.push_back(from);
-  }
-  return finite;
 }
 
 }  // namespace
@@ -187,7 +171,8 @@ absl::StatusOr<std::vector<int>> FiniteRegimes(const ConstantProblem& problem, C
 absl::StatusOr<SolutionPtr> SolveOnGrid(const ConstantProblem& problem, Context& context) {
   absl::StatusOr<SolutionPtr> solution = SolveAllRegimes(problem, context);
   if (!IsUnbounded(solution.status())) return solution;
-  PERPETUA_ASSIGN_OR_RETURN(std::vector<int> finite, FiniteRegimes(problem, context));
+  PERPETUA_ASSIGN_OR_RETURN(std::vector<int> finite,
+                            FiniteByTrial(problem, SolveAllRegimes, context));
   return SolveInParts(problem, {std::move(finite)}, SolveAllRegimes, context);
 }
 

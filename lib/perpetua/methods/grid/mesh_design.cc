@@ -5,6 +5,9 @@
 #include <cmath>
 #include <utility>
 
+#include "perpetua/numerics/safe_range.h"
+#include "perpetua/problem/default_tolerances.h"
+
 namespace perpetua::grid {
 namespace {
 
@@ -16,16 +19,47 @@ constexpr size_t kMaxRegions = 6;
 // Deltas deep in the money come from cells no wider than 1, down to here.
 constexpr double kDeepestDelta = -14;
 
+// Errors count against the value, down to these, since smaller values are within any tolerance.
+constexpr double kLeastWeighedValue = 1e-3;
+constexpr double kLeastTimeValue = 1e-4;
+// A kink nearer to the strike gets no node.
+constexpr double kNearestKink = 1e-9;
+// The first guess puts this many cells between the kink and the strike, and starts to widen no
+// nearer than this.
+constexpr double kCellsToKink = 10;
+constexpr double kNearestWidening = 1e-7;
+// See CellError. Extrapolated errors fall a little faster than the power 1.5 of this measure, hence
+// the exponent. A tighter tolerance than the finest is left to further levels.
+constexpr double kUsualCellError = 1.3e-3;
+constexpr double kCellErrorExponent = 0.6;
+constexpr double kFinestDesign = 1e-7;
+constexpr double kCellErrorPerTimeValue = 0.2;
+// No cell is coarser than this, however many that takes.
+constexpr double kMostCellError = 0.1;
+// The curvature inside a region has this weight, if jumps of at least kLongJump land there once in
+// kLandingYears.
+constexpr double kStoppedWeight = 0.3;
+constexpr double kLongJump = 0.1;
+constexpr double kLandingYears = 10;
+// Keeps a layer's width defined without a drift.
+constexpr double kLeastDrift = 1e-12;
+// The widest cell from which a boundary's cell is cut.
+constexpr double kWidestAtBoundary = 0.3;
+// The cells of a growing tail are wider than the jumps, and so cost little.
+constexpr double kCellsWithTail = 2.5;
+// Three shares of a third, and a few cells more for the boundaries.
+constexpr double kRefitWidth = 2.8;
+
 // What an error at y counts for, where the value in the standard form is `value`.
 double ErrorWeight(const StandardForm& form, double y, double value) {
-  if (form.IsTilted()) return 1 / std::max(std::exp(y), value + 1e-3);
+  if (form.IsTilted()) return 1 / std::max(std::exp(y), value + kLeastWeighedValue);
   return 1 / std::max(1.0, value);
 }
 
 // The largest value at the strike, in any regime.
 double TimeValue(const MeshValues& values) {
   const size_t strike = std::ranges::lower_bound(values.nodes, 0.0) - values.nodes.begin();
-  double largest = 1e-4;
+  double largest = kLeastTimeValue;
   for (size_t i = std::min(strike, values.size() - 1); i < values.values.size();
        i += values.size()) {
     largest = std::max(largest, values.values[i]);
@@ -50,23 +84,24 @@ Spacing MeshDesign::Complete(std::vector<WidthAt> widths) const {
   }
   std::vector<double> anchors = {0};
   // Cells any smaller would lose more to rounding than such a cap is worth.
-  if (form_.IsCapped() && std::abs(form_.Kink()) > 1e-9) anchors.push_back(form_.Kink());
+  if (form_.IsCapped() && std::abs(form_.Kink()) > kNearestKink) anchors.push_back(form_.Kink());
   std::ranges::sort(anchors);
   return {std::move(widths), std::move(anchors)};
 }
 
 Spacing MeshDesign::FirstGuess() const {
-  constexpr double kWidthAtStrike = 0.1;
+  constexpr double kWidthAtStrike = 0.1;  // Coarse, since the pilot corrects it.
   std::vector<WidthAt> widths = {{0, kWidthAtStrike}};
   if (form_.IsCapped()) {
     widths[0].width = std::min(kWidthAtStrike, std::abs(form_.Kink()));
-    widths.push_back({form_.Kink(), std::max(widths[0].width, std::abs(form_.Kink()) / 10)});
+    widths.push_back(
+        {form_.Kink(), std::max(widths[0].width, std::abs(form_.Kink()) / kCellsToKink)});
   }
   // The width is linear between points, so it can grow only where there are some.
   const std::vector<WidthAt> centers = widths;
   for (const WidthAt& center : centers) {
-    for (double distance = std::max(center.width, 1e-7); distance < domain_.span.Width();
-         distance *= 3) {
+    for (double distance = std::max(center.width, kNearestWidening);
+         distance < domain_.span.Width(); distance *= 3) {
       widths.push_back({center.point - distance, kInfinity});
       widths.push_back({center.point + distance, kInfinity});
     }
@@ -77,8 +112,9 @@ Spacing MeshDesign::FirstGuess() const {
 // The width^2 * curvature to aim for at level 0. Two more levels and extrapolation then tend to
 // meet the tolerance. A small value is resolved anyway, for the sake of its delta and gamma.
 double MeshDesign::CellError(double time_value) const {
-  const double tolerance = std::max(form_.problem().tolerance, 1e-7);
-  return std::min(1.3e-3 * std::pow(tolerance / 1e-5, 0.6), 0.2 * time_value);
+  const double tolerance = std::max(form_.problem().tolerance, kFinestDesign);
+  return std::min(kUsualCellError * std::pow(tolerance / kMeshTolerance, kCellErrorExponent),
+                  kCellErrorPerTimeValue * time_value);
 }
 
 // The largest weighted curvature of any regime, at each node.
@@ -87,9 +123,9 @@ std::vector<double> MeshDesign::Curvatures(const MeshSolution& pilot) const {
   // Where one exercises, the mesh matters only to the jumps that land there.
   double landings = 0;
   for (int regime = 0; regime < form_.regimes(); ++regime) {
-    landings = std::max(landings, form_.motion(regime).down.IntensityBeyond(0.1));
+    landings = std::max(landings, form_.motion(regime).down.IntensityBeyond(kLongJump));
   }
-  const double stopped_weight = 0.3 * std::min(1.0, 10 * landings);
+  const double stopped_weight = kStoppedWeight * std::min(1.0, kLandingYears * landings);
   std::vector<double> curvatures(solved.size());
   for (int regime = 0; regime < form_.regimes(); ++regime) {
     const std::span<const double> values = solved.ValuesIn(regime);
@@ -121,7 +157,7 @@ void MeshDesign::AddBoundaries(std::span<const Profile> profiles,
   const std::vector<WidthAt> given = widths;
   for (int regime = 0; regime < form_.regimes(); ++regime) {
     const Motion& motion = form_.motion(regime);
-    const double layer = motion.diffusion / (std::abs(motion.drift) + 1e-12);
+    const double layer = motion.diffusion / (std::abs(motion.drift) + kLeastDrift);
     constexpr Interval kShares = {0.02, 0.3};  // Of the width that is given there.
     if (profiles[regime].regions().size() > kMaxRegions) continue;
     for (const Interval region : profiles[regime].regions()) {
@@ -129,7 +165,7 @@ void MeshDesign::AddBoundaries(std::span<const Profile> profiles,
         if (std::isinf(y)) continue;
         const auto above =
             std::ranges::upper_bound(given.begin() + 1, given.end() - 1, y, {}, &WidthAt::point);
-        const double width = std::min({above[-1].width, above->width, 0.3});
+        const double width = std::min({above[-1].width, above->width, kWidestAtBoundary});
         widths.push_back({y, std::clamp(layer, kShares.lower * width, kShares.upper * width)});
       }
     }
@@ -141,12 +177,11 @@ Spacing MeshDesign::Fit(const MeshSolution& pilot, std::span<const Profile> prof
   const std::vector<double> curvatures = Curvatures(pilot);
   const bool waits_deep = std::ranges::any_of(
       profiles, [](const Profile& profile) { return !profile.Exercises(kDeepestDelta); });
-  // The cells of a growing tail are wider than the jumps, and so cost little.
-  const double max_cells = kMaxCells * (domain_.lower.exponent ? 2.5 : 1);
+  const double max_cells = kMaxCells * (domain_.lower.exponent ? kCellsWithTail : 1);
   for (double error = CellError(TimeValue(pilot.at_nodes));; error *= 2) {
     const auto width_at = [&](size_t i) {
       const double smoothed = 0.25 * (curvatures[i - 1] + curvatures[i + 1]) + 0.5 * curvatures[i];
-      return std::sqrt(error / (std::min(smoothed, 2 * curvatures[i]) + 1e-100));
+      return std::sqrt(error / (std::min(smoothed, 2 * curvatures[i]) + kSafeSmall));
     };
     std::vector<WidthAt> widths;
     widths.reserve(nodes.size() + 16);
@@ -158,7 +193,7 @@ Spacing MeshDesign::Fit(const MeshSolution& pilot, std::span<const Profile> prof
     AddBoundaries(profiles, widths);
     if (waits_deep) widths.push_back({kDeepestDelta, 1});
     Spacing spacing = Complete(std::move(widths));
-    if (spacing.CellsWithin(domain_.trusted) <= max_cells || error > 0.1) return spacing;
+    if (spacing.CellsWithin(domain_.trusted) <= max_cells || error > kMostCellError) return spacing;
   }
 }
 
@@ -171,7 +206,7 @@ Spacing MeshDesign::Refit(const MeshSolution& solution, std::span<const Profile>
     const double curvature = 0.25 * (curvatures[i - 1] + curvatures[i + 1]) + 0.5 * curvatures[i];
     return std::array{2 / (nodes[i + 1] - nodes[i - 1]), std::sqrt(curvature), curvature};
   };
-  std::array<double, 3> totals = {1e-100, 1e-100, 1e-100};
+  std::array<double, 3> totals = {kSafeSmall, kSafeSmall, kSafeSmall};
   for (size_t i = 1; i + 1 < nodes.size(); ++i) {
     const std::array<double, 3> at = densities(i);
     for (int k = 0; k < 3; ++k) totals[k] += at[k] / at[0];
@@ -180,7 +215,7 @@ Spacing MeshDesign::Refit(const MeshSolution& solution, std::span<const Profile>
   for (size_t i = 1; i + 1 < nodes.size(); ++i) {
     const std::array<double, 3> at = densities(i);
     const double share = at[0] / totals[0] + at[1] / totals[1] + at[2] / totals[2];
-    widths.push_back({nodes[i], 2.8 / (share * cells)});
+    widths.push_back({nodes[i], kRefitWidth / (share * cells)});
   }
   AddBoundaries(profiles, widths);
   return Complete(std::move(widths));

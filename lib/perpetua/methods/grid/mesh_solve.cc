@@ -20,7 +20,7 @@ constexpr double kFarShare = 0.3;
 // The values are so smooth that moments which miss 1% of the weights change them by 1e-8.
 constexpr double kMisfitPerTolerance = 1e3;
 constexpr double kIterationShare = 0.003;  // Of the tolerance.
-constexpr double kRoundingChange = 2e-13;
+constexpr double kRoundingChange = 2e-13;  // A smaller change is rounding.
 // What a corrected sweep leaves of the error, over its change, is taken to be at most this.
 constexpr double kCorrectedLeverage = 100;
 constexpr int kMaxSweeps = 1500;
@@ -31,6 +31,22 @@ constexpr int kHopsOfACycle = 10;
 constexpr double kCycleLeverage = 3;
 // Keeps a spot that neither moves nor is discounted from making the matrix singular.
 constexpr double kLeastShift = 1e-30;
+
+// A looser tolerance saves nothing in fitting the jumps.
+constexpr double kLoosestForJumps = 1e-5;
+// Work, for one node of each other regime in a sweep.
+constexpr double kWorkPerSwitch = 0.3;
+// A lower rate would overstate the error that a sweep leaves.
+constexpr double kLeastDiagonal = 1e-3;
+// The corrector pays once the sweeps that it saves exceed regimes^2 over this.
+constexpr double kCorrectorBreakEven = 50;
+// An iteration that still changes by this much, or goes this far below 0, has no fixed point.
+constexpr double kUnsettledChange = 1e-4;
+constexpr double kMostNegative = 0.01;
+// The numbers that the corrector stores, for each node and pair of regimes.
+constexpr double kCorrectorEntries = 8;
+// A change must fall to this share of the least so far to count as progress.
+constexpr double kProgress = 0.8;
 
 absl::Status TooCostly() { return absl::AbortedError("the mesh is too costly"); }
 
@@ -84,7 +100,8 @@ class MeshSolver {
     // Boundaries lie in the money, and not in a tail that grows.
     Interval rough{.upper = 0};
     if (domain_.lower.exponent) rough.lower = domain_.core.lower - 1;
-    const double misfit = kMisfitPerTolerance * std::min(form_.problem().tolerance, 1e-5);
+    const double misfit =
+        kMisfitPerTolerance * std::min(form_.problem().tolerance, kLoosestForJumps);
     systems_.reserve(form_.regimes());
     for (int regime = 0; regime < form_.regimes(); ++regime) {
       const Motion& motion = form_.motion(regime);
@@ -164,7 +181,7 @@ class MeshSolver {
           system.solver.Solve(source_, obstacle_, system.choices,
                               {&stopped()[regime * size_], own.size()}, own, spend));
       PERPETUA_RETURN_IF_ERROR(Spend(system.solver.TakeWork() + system.far.WorkPerUse() +
-                                     size_ * (6 + 0.3 * form_.regimes())));
+                                     size_ * (6 + kWorkPerSwitch * form_.regimes())));
     }
     return absl::OkStatus();
   }
@@ -173,12 +190,12 @@ class MeshSolver {
   absl::Status Solve() {
     if (lagged_intensity_ == 0) return Sweep();
     // What a sweep leaves of the error is at most this multiple of the change that it made.
-    const double least_diagonal = std::max(form_.LowestRate(), 1e-3);
+    const double least_diagonal = std::max(form_.LowestRate(), kLeastDiagonal);
     double leverage = lagged_intensity_ / least_diagonal;
     // The corrector's factorization costs about regimes^2 / 16 sweeps.
-    const bool corrects =
-        CorrectorEntries() < kMaxEntries &&
-        fastest_switching_ / least_diagonal > 2 + form_.regimes() * form_.regimes() / 50.0;
+    const bool corrects = CorrectorEntries() < kMaxEntries &&
+                          fastest_switching_ / least_diagonal >
+                              2 + form_.regimes() * form_.regimes() / kCorrectorBreakEven;
     if (corrects) {
       PrepareCorrector();
       leverage = std::min(leverage, kCorrectedLeverage);
@@ -189,14 +206,16 @@ class MeshSolver {
     const double change = last.change;
     solution_.iteration_error = change * (last.is_cycling ? kCycleLeverage : leverage);
     // Only a negative rate can leave the iteration without a fixed point, or with a negative one.
-    if (form_.LowestRate() < 0 &&
-        (!(change < std::max(goal, 1e-4)) || std::ranges::min(values()) < -0.01)) {
+    if (form_.LowestRate() < 0 && (!(change < std::max(goal, kUnsettledChange)) ||
+                                   std::ranges::min(values()) < -kMostNegative)) {
       solution_.is_finite = false;
     }
     return absl::OkStatus();
   }
 
-  double CorrectorEntries() const { return 8.0 * size_ * form_.regimes() * form_.regimes(); }
+  double CorrectorEntries() const {
+    return kCorrectorEntries * size_ * form_.regimes() * form_.regimes();
+  }
 
   void PrepareCorrector() {
     corrector_.emplace(form_, domain_, nodes());
@@ -223,7 +242,7 @@ class MeshSolver {
         PERPETUA_RETURN_IF_ERROR(Spend(corrector_->Correct(residual_, stopped(), values())));
       }
       const double change = MeasureChange();
-      if (change < 0.8 * record) {
+      if (change < kProgress * record) {
         record = change;
         idle = hops = 0;
       }

@@ -17,6 +17,11 @@ constexpr double kTie = 1e-14;
 // stopping set may only shrink, as it would anyway for an M-matrix.
 constexpr int kRoundsThatMayStop = 4;
 
+// Work, for a row of a substitution without its entries.
+constexpr double kWorkPerSolvedRow = 12;
+// Smooth fit is trusted from a chance of return of 2 in this many, and fully from 3.
+constexpr double kReturnOdds = 10;
+
 }  // namespace
 
 ObstacleSolver::ObstacleSolver(BandMatrix matrix, std::span<const double> nodes, bool half_line)
@@ -102,7 +107,7 @@ void ObstacleSolver::Eliminate(std::span<const double> source, std::span<const d
     }
     out[i] = next;
   }
-  work_ += 12.0 * source.size() + WorkPerEntry(factors_.size()) * factors_.size();
+  work_ += kWorkPerSolvedRow * source.size() + WorkPerEntry(factors_.size()) * factors_.size();
 }
 
 // The value at a row, given those before it, of which the last is also in `previous`.
@@ -137,8 +142,8 @@ ObstacleSolver::Correction ObstacleSolver::Lift(int node, int direction,
   // A process that drifts or jumps away from the boundary has no smooth fit there.
   const double* row = matrix_.entries.data() + matrix_.rows[near].origin;
   const double return_chance = -row[node] / (row[near] + diagonal_[near]);
-  const double trust =
-      std::clamp(3 + 3 * offset / width, 0.0, 1.0) * std::clamp(10 * return_chance - 2, 0.0, 1.0);
+  const double trust = std::clamp(3 + 3 * offset / width, 0.0, 1.0) *
+                       std::clamp(kReturnOdds * return_chance - 2, 0.0, 1.0);
   const double depth = trust * bend * offset * offset;
   return {depth, offset < 0 ? depth : 0};
 }

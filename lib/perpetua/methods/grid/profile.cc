@@ -18,6 +18,14 @@ constexpr double kLinearBelow = -12;
 constexpr double kLeastCorner = 1e-3;
 constexpr double kThinnestLayer = 1e-12;
 
+// Places a boundary within 4e-9 of a cell, well inside the cubic's own error.
+constexpr int kBoundaryHalvings = 28;
+// An end's exponent differs from the domain's when it is off by more than differences would be.
+constexpr double kExponentShare = 0.02;
+constexpr double kExponentSlack = 1e-3;
+// The share of the tolerance that a linear tail may take.
+constexpr double kLinearTailShare = 0.05;
+
 // The cubic on [0, 1] with the given values and slopes at its ends.
 double Hermite(double t, double start, double start_slope, double end, double end_slope) {
   const double rise = end - start;
@@ -71,7 +79,9 @@ class Profile::Stretch {
     const auto gap_narrows = [&](double y) {
       return (NearEnd(upper, y).first < form.Payoff(y).first) == upper;
     };
-    const auto find = [&](auto holds) { return Bisect(holds, {inner, outer}, 28).Middle(); };
+    const auto find = [&](auto holds) {
+      return Bisect(holds, {inner, outer}, kBoundaryHalvings).Middle();
+    };
     if (gap_narrows(inner) && !gap_narrows(outer)) return find(gap_narrows);
     if (!gap_is_positive(inner)) return inner;
     if (outer == form.Kink()) return outer;
@@ -212,31 +222,31 @@ void Profile::KeepFalling() {
 }
 
 void Profile::FitTails(const StandardForm& form, const Domain& domain) {
-  const auto fit = [](const Jet& end, double exponent, double outward) {
+  const auto fit = [](const Knot& end, double exponent, double outward) {
     // A regime that cannot reach the slowest one has an exponent of its own.
-    const double own = end.first / end.value;
-    const bool is_own = (own - exponent) * outward < -0.02 * std::abs(exponent) - 1e-3;
-    return Tail{0, end.value, is_own && std::isfinite(own) ? own : exponent};
+    const double own = end.jet.first / end.jet.value;
+    const bool is_own =
+        (own - exponent) * outward < -kExponentShare * std::abs(exponent) - kExponentSlack;
+    return Tail{{{}, {end.jet.value, is_own && std::isfinite(own) ? own : exponent, end.y}}};
   };
-  const Jet& last = knots_.back().jet;
-  upper_ =
-      domain.upper.exponent ? fit(last, *domain.upper.exponent, 1) : Tail{.constant = last.value};
-  lower_.constant = knots_.front().jet.value;
+  upper_[0].weight = knots_.back().jet.value;
+  if (domain.upper.exponent) upper_ = fit(knots_.back(), *domain.upper.exponent, 1);
+  lower_[0].weight = knots_.front().jet.value;
   if (!regions_.empty() && regions_.front().lower == -kInfinity) return;
   if (domain.lower.exponent) {
-    lower_ = fit(knots_.front().jet, *domain.lower.exponent, -1);
+    lower_ = fit(knots_.front(), *domain.lower.exponent, -1);
   } else {
-    FitLinearTail(0.05 * form.problem().tolerance);
+    FitLinearTail(kLinearTailShare * form.problem().tolerance);
   }
 }
 
 void Profile::FitLinearTail(double tolerance) {
   const auto anchor = std::ranges::lower_bound(knots_, kLinearBelow, {}, &Knot::y);
   if (anchor == knots_.end() || (!regions_.empty() && regions_.front().lower <= anchor->y)) return;
-  const Tail tail{anchor->jet.value - anchor->jet.first, anchor->jet.first, 1};
+  const Tail tail{{{anchor->jet.value - anchor->jet.first, 0}, {anchor->jet.first, 1, anchor->y}}};
   double error = 0;
   for (auto knot = knots_.begin(); knot != anchor; ++knot) {
-    error = std::max(error, std::abs(tail.At(knot->y - anchor->y).value - knot->jet.value));
+    error = std::max(error, std::abs(SumAt(tail, knot->y).value - knot->jet.value));
   }
   if (!(error <= tolerance)) return;
   lower_ = tail;
@@ -246,25 +256,13 @@ void Profile::FitLinearTail(double tolerance) {
 
 bool Profile::Exercises(double y) const { return Holds(regions_, y); }
 
-Jet Profile::Tail::At(double offset) const {
-  if (amplitude == 0) return {.value = constant};
-  const double term = amplitude * std::exp(exponent * offset);
-  return {constant + term, exponent * term, exponent * exponent * term};
-}
-
 Jet Profile::Waiting(double y) const {
   if (y < knots_.front().y) {
     const bool in_region = !regions_.empty() && regions_.front().lower == -kInfinity;
-    return in_region ? knots_.front().jet : lower_.At(y - knots_.front().y);
+    return in_region ? knots_.front().jet : SumAt(lower_, y);
   }
-  if (!(y < knots_.back().y)) return upper_.At(y - knots_.back().y);
-  // A search without branches, since spots come in any order.
-  const Knot* knot = knots_.data();
-  for (size_t count = knots_.size() - 1; count > 1;) {
-    const size_t half = count / 2;
-    knot += knot[half].y <= y ? half : 0;
-    count -= half;
-  }
+  if (!(y < knots_.back().y)) return SumAt(upper_, y);
+  const Knot* knot = &knots_[FindPiece(std::span(knots_), y, &Knot::y)];
   const double width = knot[1].y - knot->y;
   const double t = width > 0 ? (y - knot->y) / width : 0;
   const Jet& a = knot[0].jet;

@@ -1,6 +1,7 @@
 #ifndef PERPETUA_METHODS_GRID_PROFILE_H_
 #define PERPETUA_METHODS_GRID_PROFILE_H_
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -10,6 +11,7 @@
 #include "perpetua/methods/grid/standard_form.h"
 #include "perpetua/numerics/interval.h"
 #include "perpetua/numerics/jet.h"
+#include "perpetua/numerics/pieces.h"
 
 namespace perpetua::grid {
 
@@ -17,7 +19,8 @@ namespace perpetua::grid {
 //
 // Each stretch of waiting is interpolated by itself, and continued to where it meets the payoff, so
 // no difference straddles a boundary and the boundary falls between nodes. The value and its two
-// derivatives are each continuous where one waits.
+// derivatives are each continuous where one waits. It keeps knots, since a Curve's panel for each
+// cell would take ten times the memory.
 class Profile {
  public:
   Profile(const StandardForm& form, const Domain& domain, int regime, std::span<const double> nodes,
@@ -49,14 +52,8 @@ class Profile {
     bool ends_stretch = false;
   };
 
-  // constant + amplitude * exp(exponent * (y - anchor)), anchored at the outermost knot.
-  struct Tail {
-    Jet At(double offset) const;
-
-    double constant = 0;
-    double amplitude = 0;
-    double exponent = 0;
-  };
+  // A constant and an exponential, which is anchored at the outermost knot.
+  using Tail = std::array<Exponential, 2>;
 
   void AddLayers(const StandardForm& form, int regime);
   void KeepFalling();
@@ -65,8 +62,8 @@ class Profile {
 
   std::vector<Knot> knots_;
   std::vector<Interval> regions_;
-  Tail lower_;
-  Tail upper_;
+  Tail lower_{};
+  Tail upper_{};
   double tail_error_ = 0;
 };
 

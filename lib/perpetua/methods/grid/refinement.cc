@@ -5,15 +5,37 @@
 #include <utility>
 
 #include "perpetua/base/status_macros.h"
+#include "perpetua/numerics/safe_range.h"
 #include "perpetua/problem/refusals.h"
 
 namespace perpetua::grid {
 namespace {
 
-constexpr int kMaxPilots = 6;
-constexpr int kMaxPilotLevel = 2;
-constexpr double kMaxBaseCells = 2e4;
-constexpr int kMaxLevel = 10;
+constexpr int kMaxPilots = 6;          // Each can find a feature that the last one's mesh hid.
+constexpr int kMaxPilotLevel = 2;      // A value that is still infinite then is left to the levels.
+constexpr double kMaxBaseCells = 2e4;  // Three levels of more would not fit in the work allowed.
+constexpr int kMaxLevel = 10;          // Beyond it, rounding in the differences outgrows the gain.
+
+// A stretch's corrections are continued this many coarse cells toward its boundaries.
+constexpr double kCellsContinued = 1.5;
+// No level resolves a thinner boundary layer.
+constexpr double kThinnestSeenLayer = 1e-6;
+// A larger value has overflowed, or will in the next step.
+constexpr double kLargestMeshValue = 1e290;
+// A level costs at most this multiple of the last: twice the nodes, jumps and iterations.
+constexpr double kMostWorkGrowth = 16;
+// Errors are taken to fall by at least this from level to level, and the sum of those to come has
+// this margin.
+constexpr double kLeastFall = 1.5;
+constexpr double kSafetyOfSum = 1.5;
+// Part of the error is erratic, and does not average out: a boundary stays in one cell.
+constexpr double kErraticSafety = 1.2;
+// A change that falls by more than this in one level is luck.
+constexpr double kLuckyFall = 10;
+// On coarse meshes extrapolation may leave this much of what it should remove.
+constexpr double kCorrectionLeft = 0.7;
+// What rounding adds up to over a mesh.
+constexpr double kMeshRounding = 1e-11;
 
 // Whether a pilot's mesh resolved, nearly, all that it showed to need resolving.
 bool Resolves(std::span<const double> nodes, const Spacing& wanted) {
@@ -36,7 +58,7 @@ void ExtrapolateStretch(std::span<const double> coarse, std::span<const uint8_t>
   std::vector<double> changes(high - low + 1);
   for (int j = low; j <= high; ++j) changes[j - low] = (fine[2 * j] - coarse[j]) / 3;
   for (int i = first; i <= last; ++i) {
-    const double place = std::clamp(0.5 * i - low, -1.5, high - low + 1.5);
+    const double place = std::clamp(0.5 * i - low, -kCellsContinued, high - low + kCellsContinued);
     const int cell = std::clamp(static_cast<int>(place), 0, high - low - 1);
     fine[i] += changes[cell] + (place - cell) * (changes[cell + 1] - changes[cell]);
   }
@@ -73,7 +95,7 @@ double HiddenLayer(const StandardForm& form) {
     const Motion& motion = form.motion(regime);
     if (motion.diffusion == 0) continue;
     const double layer = motion.diffusion / std::abs(motion.drift);
-    if (layer < 1e-6) widest = std::max(widest, layer);
+    if (layer < kThinnestSeenLayer) widest = std::max(widest, layer);
   }
   return widest;
 }
@@ -107,7 +129,7 @@ absl::StatusOr<MeshSolution> Refinement::Solve(int level, double allowed) {
 
   PERPETUA_ASSIGN_OR_RETURN(MeshSolution solution, SolveOnMesh(form_, domain_, std::move(start),
                                                                allowed - work_, context_));
-  const auto is_number = [](double value) { return std::abs(value) < 1e290; };
+  const auto is_number = [](double value) { return std::abs(value) < kLargestMeshValue; };
   solution.is_finite &= std::ranges::all_of(solution.at_nodes.values, is_number);
   work_ += solution.work;
   return solution;
@@ -157,7 +179,7 @@ absl::Status Refinement::Refine(double allowed) {
   }
   ++level_;
   if (finite_levels_ > 0) {
-    work_growth_ = std::clamp(solution.work / latest_.work, 2.0, 16.0);
+    work_growth_ = std::clamp(solution.work / latest_.work, 2.0, kMostWorkGrowth);
     entry_growth_ = static_cast<double>(solution.entries) / latest_.entries;
   }
   const double last_error = error().typical;
@@ -188,19 +210,18 @@ void Refinement::Accept(const MeshSolution& solution) {
     const double correction = Extrapolate(latest_.at_nodes, domain_.near, improved);
     errors_ = ErrorMap(form_, domain_, profiles_, improved, level_);
     // If errors fall by `fall` from level to level, what is left is the last change over fall - 1.
-    const double fall = finite_levels_ > 2 ? correction_ / (correction + 1e-300) : 2;
-    double safety = 1.5 / (std::clamp(fall, 1.5, 4.0) - 1);
-    // Part of the error is erratic, and does not average out: a boundary stays in one cell.
-    safety += 1.2;
+    const double fall = finite_levels_ > 2 ? correction_ / (correction + kNearZero) : 2;
+    double safety = kSafetyOfSum / (std::clamp(fall, kLeastFall, 4.0) - 1);
+    safety += kErraticSafety;
     // Two levels can also agree by chance.
-    const double change = error().typical + 1e-300;
-    if (finite_levels_ > 3) safety *= std::max(1.0, change_ / 10 / change);
+    const double change = error().typical + kNearZero;
+    if (finite_levels_ > 3) safety *= std::max(1.0, change_ / kLuckyFall / change);
     change_ = change;
-    // On coarse meshes extrapolation may leave much of what it should remove.
     if (finite_levels_ > 2)
-      safety = std::max(safety, 0.7 * correction / change / (1 << (finite_levels_ - 3)));
+      safety =
+          std::max(safety, kCorrectionLeft * correction / change / (1 << (finite_levels_ - 3)));
     correction_ = correction;
-    const double unmeasured = solution.iteration_error + HiddenLayer(form_) + 1e-11;
+    const double unmeasured = solution.iteration_error + HiddenLayer(form_) + kMeshRounding;
     const bool is_bounded_by_one = !form_.IsTilted() && std::ranges::max(improved.values) <= 1;
     const double relative = (is_bounded_by_one ? 0 : unmeasured) + domain_.relative_error;
     errors_.Widen(safety, unmeasured, relative);

@@ -18,16 +18,31 @@ constexpr double kWorkAllowed = 2e9;
 constexpr double kWorkToMeasure = 8e9;
 constexpr double kRegimesOfFixedWork = 8;
 
-constexpr size_t kMaxSeries = 5;
-constexpr int kLevelsToMeasure = 3;
+constexpr size_t kMaxSeries = 5;     // More would leave each too little work to be measured.
+constexpr int kLevelsToMeasure = 3;  // Two give a change, and a third its rate.
 // A coarse mesh can make a finite value infinite, so that is believed only from this level on, and
 // once this much work has found no mesh that says otherwise.
 constexpr int kLevelOfInfinity = 3;
 constexpr double kWorkOfInfinity = 1e8;
 
-// Leaves room for the error of the tails.
+// The share of the tolerance for the mesh. The tails take the rest.
+constexpr double kMeshShare = 0.95;
+// A refitted series takes about this multiple of its parent's work to catch up.
+constexpr double kRefitWork = 1.5;
+// A series whose error is this many times the best one's is dropped.
+constexpr double kRivalErrors = 10;
+// With less than this share of the work left, a series that gains less than this a level will not
+// close a gap of this many tolerances.
+constexpr double kHopelessWorkLeft = 0.75;
+constexpr double kHopelessGain = 2.5;
+constexpr double kHopelessGap = 30;
+// A level may overrun by this share of the work, as abandoning it wastes more.
+constexpr double kOverrun = 0.3;
+// The next level is expected to gain this share of what the last one did.
+constexpr double kExpectedGain = 0.7;
+
 bool MeetsTolerance(const Refinement& refinement, double tolerance) {
-  return refinement.error().typical <= 0.95 * tolerance;
+  return refinement.error().typical <= kMeshShare * tolerance;
 }
 
 // Spends the work allowed on whichever series of meshes has the least error so far.
@@ -49,7 +64,7 @@ class Search {
       Refinement* next = MostPromising();
       if (next == nullptr) break;
       PERPETUA_RETURN_IF_ERROR(Refine(*next));
-      if (!IsSlow(*next) || 1.5 * next->work() > WorkLeft() || series_.size() >= kMaxSeries)
+      if (!IsSlow(*next) || kRefitWork * next->work() > WorkLeft() || series_.size() >= kMaxSeries)
         continue;
       PERPETUA_RETURN_IF_ERROR(Add(next->Refitted()));
     }
@@ -91,7 +106,8 @@ class Search {
     double least = kInfinity;
     for (Refinement& each : series_) {
       const double merit = each.error().typical * std::sqrt(each.work());
-      if (merit < least && CanRefine(each) && each.error().typical < 10 * Best().error().typical) {
+      if (merit < least && CanRefine(each) &&
+          each.error().typical < kRivalErrors * Best().error().typical) {
         least = merit;
         best = &each;
       }
@@ -102,12 +118,13 @@ class Search {
   // Whether the rest of the work would hardly help.
   bool IsHopeless() {
     const Refinement& best = Best();
-    return WorkLeft() < 0.75 * work_allowed_ && best.finite_levels() > kLevelsToMeasure &&
-           best.gain() < 2.5 && best.error().typical > 30 * tolerance_;
+    return WorkLeft() < kHopelessWorkLeft * work_allowed_ &&
+           best.finite_levels() > kLevelsToMeasure && best.gain() < kHopelessGain &&
+           best.error().typical > kHopelessGap * tolerance_;
   }
 
   absl::Status Refine(Refinement& each) const {
-    return each.Refine(WorkLeft() + each.work() + 0.3 * work_allowed_);
+    return each.Refine(WorkLeft() + each.work() + kOverrun * work_allowed_);
   }
 
   double WorkLeft() const {
@@ -121,7 +138,7 @@ class Search {
   // Whether the mesh is missing a feature, so that one more level would not be enough.
   bool IsSlow(const Refinement& refinement) const {
     return refinement.finite_levels() > kLevelsToMeasure && refinement.gain() < 5 &&
-           refinement.error().typical > 0.7 * refinement.gain() * tolerance_ &&
+           refinement.error().typical > kExpectedGain * refinement.gain() * tolerance_ &&
            !MeetsTolerance(refinement, tolerance_);
   }
 

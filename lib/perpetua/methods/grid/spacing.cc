@@ -13,6 +13,9 @@ constexpr double kGradation = 0.6;
 // Jump weights are differences of a table, which smaller cells would drown in rounding.
 constexpr double kLeastWidth = 2e-7;
 
+// Far out, the least width grows by this for each unit of distance, to stay clear of rounding.
+constexpr double kLeastWidthGrowth = 1e-3;
+
 }  // namespace
 
 Spacing::Spacing(std::vector<WidthAt> widths, std::vector<double> anchors)
@@ -21,7 +24,7 @@ Spacing::Spacing(std::vector<WidthAt> widths, std::vector<double> anchors)
   std::ranges::sort(widths, {}, &WidthAt::point);
   widths_.reserve(widths.size());
   for (auto [point, width] : widths) {
-    width = std::max(width, kLeastWidth * std::max(1.0, 1e-3 * std::abs(point)));
+    width = std::max(width, kLeastWidth * std::max(1.0, kLeastWidthGrowth * std::abs(point)));
     if (!widths_.empty()) {
       WidthAt& last = widths_.back();
       width = std::min(width, last.width + kGradation * (point - last.point));

@@ -9,12 +9,26 @@
 namespace perpetua::grid {
 namespace {
 
-constexpr double kHighestRate = 1e14;
-constexpr double kHighestPace = 1e100;
-constexpr double kLowestRate = -10;  // For one that falls without bound.
+constexpr double kHighestRate = 1e14;   // A higher one leaves only rounding of the value.
+constexpr double kHighestPace = 1e100;  // Keeps the generator's products in range.
+constexpr double kLowestRate = -10;     // For one that falls without bound.
 
 // A difference of exponents this small is rounding, as for a call without dividends.
-double Snapped(double rate) { return std::abs(rate) < 2e-13 ? 0 : rate; }
+constexpr double kExponentRounding = 2e-13;
+// The tables of jumps are cheap at the looser of these, and at the limit of rounding at the
+// tighter.
+constexpr double kTightestJumpTable = 1e-9;
+constexpr double kLoosestJumpTable = 1e-5;
+// A tail that decays more slowly than this outlasts its table.
+constexpr double kSlowestTabledTail = 0.06;
+// The mean is matched at an exponent no larger than this, at which even jumps this rare do not
+// dominate.
+constexpr double kMeanExponent = 0.01;
+constexpr double kRareJumps = 1e-12;
+// Keeps the sign of a product with the spot, where that has underflowed.
+constexpr double kLeastSpot = 1e-200;
+
+double Snapped(double rate) { return std::abs(rate) < kExponentRounding ? 0 : rate; }
 
 }  // namespace
 
@@ -44,13 +58,12 @@ absl::StatusOr<StandardForm> StandardForm::Of(const ConstantProblem& problem, Co
 
 absl::Status StandardForm::AddMotion(int regime, Context& context) {
   const Regime& source = problem_->process[regime];
-  if (tilt_ > source.Strip().upper || source.Exponent(tilt_) == kInfinity) return UnboundedError();
   Motion& motion = motions_.emplace_back();
   const double variance = source.volatility * source.volatility;
   motion.diffusion = 0.5 * variance * stretch_ * stretch_;
   motion.drift = motion.mean = (source.drift + tilt_ * variance) * stretch_;
   if (source.jumps) {
-    const double tolerance = std::clamp(problem_->tolerance, 1e-9, 1e-5);
+    const double tolerance = std::clamp(problem_->tolerance, kTightestJumpTable, kLoosestJumpTable);
     PERPETUA_ASSIGN_OR_RETURN(motion.up,
                               JumpTail::Of(*source.jumps, tilt_, stretch_, tolerance, context));
     PERPETUA_ASSIGN_OR_RETURN(motion.down,
@@ -71,10 +84,7 @@ absl::Status StandardForm::AddMotion(int regime, Context& context) {
 
   double lowest = Snapped(source.discount.Range().lower + motion.rate_offset);
   if (lowest == -kInfinity) {
-    // The discount factor then grows faster than the chance of any random path falls.
-    const bool upward = source.discount.At(stretch_ * kInfinity) == -kInfinity;
-    const bool jumps_there = upward ? !motion.up.empty() : !motion.down.empty() || motion.ruin > 0;
-    if (motion.diffusion > 0 || jumps_there) return UnboundedError();
+    // The value is finite, so only a drift leads there.
     floors_rates_ = true;
     lowest = kLowestRate;
   }
@@ -87,7 +97,7 @@ void StandardForm::FitMean(int regime) {
   Motion& motion = motions_[regime];
   const auto slope = [&](double s) { return (Exponent(regime, s) - motion.CurvedExponent(s)) / s; };
   const Interval strip = Strip(regime);
-  if (IsTilted() && strip.lower > -0.06 && motion.down.exponentials().empty()) {
+  if (IsTilted() && strip.lower > -kSlowestTabledTail && motion.down.exponentials().empty()) {
     // The tilt has left a tail so heavy that it outlasts the table. What is missing acts as ruin,
     // which makes the slope mean - ruin / s.
     motion.ruin = std::max(0.0, slope(1) - slope(0.5));
@@ -96,8 +106,8 @@ void StandardForm::FitMean(int regime) {
   }
   const bool upward = strip.upper >= -strip.lower;
   const double room = upward ? strip.upper : -strip.lower;
-  const double reach = (upward ? motion.up : motion.down).Reach(1e-12);
-  const double s = std::min({0.01, room / 8, 1 / reach});
+  const double reach = (upward ? motion.up : motion.down).Reach(kRareJumps);
+  const double s = std::min({kMeanExponent, room / 8, 1 / reach});
   motion.mean = slope(upward ? s : -s);
 }
 
@@ -144,7 +154,7 @@ bool StandardForm::MayExercise(int regime, double payoff, double rate) const {
   if (payoff <= 0) return false;
   if (IsCapped()) return true;
   // The payoff is at least 1 - exp(y), so waiting gains at least that function's drift.
-  const double spot = std::max(1 - payoff, 1e-200);
+  const double spot = std::max(1 - payoff, kLeastSpot);
   return !(rate * payoff + motions_[regime].spot_growth * spot <= 0);
 }
 

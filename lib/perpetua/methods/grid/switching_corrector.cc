@@ -7,6 +7,9 @@
 namespace perpetua::grid {
 namespace {
 
+// The step of a difference in the exponent. The corrector need only be roughly right.
+constexpr double kExponentStep = 0.05;
+
 // The diffusion that acts as the regime does on smooth errors: those that are nearly constant, or
 // else nearly an exact mode.
 Motion Smoothed(const StandardForm& form, int regime, const ExactModes& modes) {
@@ -14,7 +17,7 @@ Motion Smoothed(const StandardForm& form, int regime, const ExactModes& modes) {
   smooth.diffusion = form.motion(regime).HalfVariance();
   smooth.mean = form.motion(regime).mean;
   if (const std::optional<ExactMode>& mode = modes[0] ? modes[0] : modes[1]) {
-    const double step = 0.05 * mode->exponent;
+    const double step = kExponentStep * mode->exponent;
     const double before = form.Exponent(regime, mode->exponent - step);
     const double after = form.Exponent(regime, mode->exponent + step);
     smooth.diffusion = std::max(0.0, (before - 2 * mode->growth + after) / (2 * step * step));

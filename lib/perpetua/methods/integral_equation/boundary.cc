@@ -16,7 +16,27 @@
 namespace perpetua {
 namespace {
 
-constexpr int kMaxIterations = 30;
+constexpr int kMaxIterations = 30;  // Newton's method takes about three.
+
+// A loose tolerance does not let a boundary count as settled any sooner.
+constexpr double kLoosestSettling = 1e-4;
+// A boundary turns once its chance of being reached is this share of the yield paid so far. The
+// time is needed only roughly.
+constexpr double kTurningShare = 0.05;
+constexpr int kTurningHalvings = 12;
+// A rate that earns less than this by maturity is 0.
+constexpr double kNoInterest = 1e-14;
+// A fate is relied on only this long before the maturity.
+constexpr double kFateMargin = 1.25;
+// The meeting time is found nearly to rounding.
+constexpr int kMeetingBits = 45;
+constexpr int kMostMeetingSteps = 50;
+// A trial horizon serves if the boundaries overlap by at most this, and aims at half as much.
+// Depths grow like the root of time, or a little more slowly.
+constexpr double kMostCovered = 1.05;
+constexpr double kAimCovered = 1.025;
+constexpr double kTimePerDepthPower = 2.5;
+constexpr double kMostHorizonGrowth = 8;
 
 }  // namespace
 
@@ -62,7 +82,7 @@ double Boundary::SettlingTime(double tolerance) const {
   const double reach = std::max(0.0, market.AssetDrift()) /
                        (market.volatility * market.volatility) *
                        (perpetual_depth() - (equation_.has_kink ? equation_.start : 0));
-  return (reach - std::log(std::min(tolerance, 1e-4))) / settling_rate_;
+  return (reach - std::log(std::min(tolerance, kLoosestSettling))) / settling_rate_;
 }
 
 // Clenshaw's recurrence.
@@ -119,14 +139,14 @@ std::optional<double> Boundary::TurningTime(double horizon) const {
   const auto has_turned = [&](double time) {
     const double d =
         (equation_.start + put.AssetDrift() * time) / (put.volatility * std::sqrt(time));
-    return StandardNormalTail(kFlatStartDepth - d) > -0.05 * std::expm1(-put.yield * time);
+    return StandardNormalTail(kFlatStartDepth - d) > -kTurningShare * std::expm1(-put.yield * time);
   };
   const double early =
       Scheme::kFocusedFractions.lower * horizon;  // Earlier has no weight in the price.
   const double late = Scheme::kFocusedFractions.upper * horizon;
   if (has_turned(early) || !has_turned(late)) return std::nullopt;
   const auto by_logarithm = [&](double log_time) { return has_turned(std::exp(log_time)); };
-  return std::exp(Bisect(by_logarithm, {std::log(late), std::log(early)}, 12).inside);
+  return std::exp(Bisect(by_logarithm, {std::log(late), std::log(early)}, kTurningHalvings).inside);
 }
 
 absl::StatusOr<bool> Boundary::Solve(int level, double horizon, Context& context) {
@@ -169,8 +189,8 @@ Region::Region(const UnitPut& put, double tolerance)
     : maturity_(put.maturity), upper_(put, 1), end_(put.maturity) {
   // At a rate of 0, a boundary may fall for ever. At this depth its carry is lost in rounding.
   constexpr double kOutOfReach = 40;
-  if (std::abs(put.rate) * maturity_ < 1e-14 && put.yield < 0 &&
-      -put.Drift() * maturity_ > 1.25 * kOutOfReach) {
+  if (std::abs(put.rate) * maturity_ < kNoInterest && put.yield < 0 &&
+      -put.Drift() * maturity_ > kFateMargin * kOutOfReach) {
     fate_ = Fate::kClosed;
     end_ = kOutOfReach / -put.Drift();
     return;
@@ -184,7 +204,7 @@ Region::Region(const UnitPut& put, double tolerance)
     trial_horizon_ = std::min(maturity_, std::pow(lower_->start() / (3 * put.volatility), 2));
   }
   // The margin keeps the moving part away from today, where the premium's integrand is singular.
-  if (maturity_ > 1.25 * settling_time) {
+  if (maturity_ > kFateMargin * settling_time) {
     fate_ = Fate::kSettled;
     end_ = settling_time;
   }
@@ -203,10 +223,10 @@ absl::StatusOr<bool> Region::SolveBoth(int level, double horizon, Context& conte
 double Region::MeetingTime() const {
   const double width = -lower_->start();
   const auto gap = [&](double time) { return upper_.Depth(time) + lower_->Depth(time) - width; };
-  std::uintmax_t iterations = 50;
+  std::uintmax_t iterations = kMostMeetingSteps;
   return boost::math::tools::toms748_solve(
              gap, 0.0, upper_.horizon(), -width, (Covered() - 1) * width,
-             boost::math::tools::eps_tolerance<double>(45), iterations)
+             boost::math::tools::eps_tolerance<double>(kMeetingBits), iterations)
       .second;
 }
 
@@ -226,7 +246,7 @@ absl::StatusOr<std::optional<Region>> Region::Nudged(const UnitPut& put, Context
 // Each boundary goes on a little way past their meeting, but the upper one ends where its carry
 // vanishes. So this looks for a horizon just past the meeting, or else reaches the maturity.
 absl::StatusOr<bool> Region::SolveUntilClosed(int level, Context& context) {
-  constexpr int kMaxTrials = 60;
+  constexpr int kMaxTrials = 60;  // Enough to bisect for the horizon to rounding.
   double too_far = kInfinity;
   double too_near = 0;
   for (int trial = 0; trial < kMaxTrials; ++trial) {
@@ -238,14 +258,15 @@ absl::StatusOr<bool> Region::SolveUntilClosed(int level, Context& context) {
       end_ = maturity_;
       return true;
     }
-    if (covered >= 1 && covered < 1.05) {
+    if (covered >= 1 && covered < kMostCovered) {
       end_ = MeetingTime();
       fate_ = Fate::kClosed;
       return true;
     }
     (covered < 1 ? too_near : too_far) = horizon;
     // Depths grow no faster than about the root of time, so this step seldom overshoots.
-    const double next = horizon * std::clamp(std::pow(1.025 / covered, 2.5), 0.25, 8.0);
+    const double next = horizon * std::clamp(std::pow(kAimCovered / covered, kTimePerDepthPower),
+                                             0.25, kMostHorizonGrowth);
     trial_horizon_ =
         std::min(maturity_, too_near < next && next < too_far ? next : (too_near + too_far) / 2);
   }

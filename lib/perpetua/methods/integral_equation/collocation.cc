@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "perpetua/numerics/interval.h"
+#include "perpetua/numerics/safe_range.h"
 #include "perpetua/numerics/vector_targets.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -22,10 +23,13 @@ namespace {
 // A column for each unknown, then the right-hand side.
 using System = double[Scheme::kMaxNodes + 1][Scheme::kMaxNodes];
 
+// Keeps the first guess's logarithm positive where the carry is large.
+constexpr double kLeastGuessArgument = 1.2;
+
 // Reads a scheme's steps, for nodes that fill whole vectors.
 struct PlainSteps {
   HWY_INLINE size_t size() const { return scheme.steps.size(); }
-  HWY_INLINE Vec At(size_t step, double Scheme::Step::*field) const {
+  HWY_INLINE Vec At(size_t step, double Scheme::Step::* field) const {
     return Splat(scheme.steps[step].*field);
   }
   HWY_INLINE Vec Interpolation(size_t step, size_t offset) const {
@@ -45,7 +49,7 @@ struct PairedSteps {
   HWY_INLINE static Vec Pair(Vec low, Vec high) { return ConcatLowerLower(Tag(), high, low); }
 
   HWY_INLINE size_t size() const { return scheme.steps.size() / 2; }
-  HWY_INLINE Vec At(size_t step, double Scheme::Step::*field) const {
+  HWY_INLINE Vec At(size_t step, double Scheme::Step::* field) const {
     return Pair(Splat(scheme.steps[2 * step].*field), Splat(scheme.steps[2 * step + 1].*field));
   }
   HWY_INLINE Vec Interpolation(size_t step, size_t offset) const {
@@ -144,7 +148,7 @@ HWY_INLINE void Linearize(const BoundaryEquation& equation, Steps steps, double 
                          nodes.drift * steps.At(k, &Scheme::Step::root_elapsed));
     const Vec log_size = nodes.yield_time * steps.At(k, &Scheme::Step::elapsed);
     const Vec density = ScaledDensity(d, log_size);
-    const Vec growth = Expm1(Min(earlier * nodes.deviation, Splat(700)));
+    const Vec growth = Expm1(Min(earlier * nodes.deviation, Splat(kLastExponent)));
     const Vec carry = MulAdd(start_rate, growth, start_rate - yield);
     const Vec yield_weight = Neg(weight) * nodes.yield_time;
     const Vec kernel = weight * inverse_root * time_per_deviation * density;
@@ -269,8 +273,8 @@ void Guess(const BoundaryEquation& equation, const Scheme& scheme, double horizo
       // Near the kink, the density at the boundary is in proportion to the carry.
       const Vec carry = MulAdd(Splat(std::max(put.rate, std::abs(put.yield))), nodes.deviation,
                                Splat(std::abs(put.rate - put.yield)));
-      const Vec square =
-          Splat(2) * Log(Splat(1.2) + nodes.deviation / (Splat(5) * carry * nodes.time));
+      const Vec square = Splat(2) * Log(Splat(kLeastGuessArgument) +
+                                        nodes.deviation / (Splat(5) * carry * nodes.time));
       depth = Max(
           least, Sqrt(square) + MulAdd(speed, nodes.time, Splat(equation.start)) / nodes.deviation);
     }

@@ -12,6 +12,9 @@
 namespace perpetua {
 namespace {
 
+// Work, in the units of Context::Spend.
+constexpr double kWorkPerStillPoint = 50;
+
 std::optional<Interval> ExerciseDepths(const UnitPut& market, const Payoff& payoff) {
   const UnitPut put = payoff.type == OptionType::kPut ? market : market.Mirrored();
   std::optional<Interval> depths;
@@ -44,7 +47,7 @@ class Deterministic final : public Solution {
     }
   }
 
-  double WorkPerPoint() const override { return 50; }
+  double WorkPerPoint() const override { return kWorkPerStillPoint; }
   size_t Bytes() const override { return sizeof(*this) + SummaryBytes(); }
 
  private:

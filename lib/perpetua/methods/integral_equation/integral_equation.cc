@@ -24,6 +24,14 @@ constexpr double kSafety = 2;
 // The error of the normal distribution's formula, summed over the claims.
 constexpr double kRounding = 5e-14;
 
+// Work, for a point without its claims.
+constexpr double kWorkPerPremiumPoint = 30;
+// Spots beyond this many strikes are too rare to work for.
+constexpr double kFarthestShownSpot = 1e4;
+// Within these deviations and e-folds of carry, the equation's terms are doubles.
+constexpr double kMostDeviations = 30;
+constexpr double kMostCarry = 100;
+
 // A put with volatility: a waiting side, and perhaps another below the region.
 class DiffusivePut {
  public:
@@ -49,7 +57,7 @@ class DiffusivePut {
   size_t HeapBytes() const {
     return upper_.HeapBytes() + (lower_ ? sizeof(WaitingSide) + lower_->HeapBytes() : 0);
   }
-  double WorkPerPoint() const { return 30 + 4.0 * upper_.claims(); }
+  double WorkPerPoint() const { return kWorkPerPremiumPoint + 4.0 * upper_.claims(); }
 
  private:
   WaitingSide upper_;
@@ -198,11 +206,11 @@ absl::StatusOr<SolutionPtr> SolveWithBoundaries(const UnitPut& put, const Consta
     DiffusivePut value(put, region, level);
     const Error error = MeasureError(put, region, value);
     if (!(error.absolute < least.absolute)) continue;
-    // What a response will show at the threshold, or a little way beyond a lower one. Spots ten
-    // thousand times the strike are too rare to work for.
+    // What a response will show at the threshold, or a little way beyond a lower one.
     const double lowest_edge = region.lower() ? region.lower()->start() : value.edge();
-    const double asset =
-        problem.payoff.type == OptionType::kCall ? std::min(std::exp(-lowest_edge), 1e4) : 1;
+    const double asset = problem.payoff.type == OptionType::kCall
+                             ? std::min(std::exp(-lowest_edge), kFarthestShownSpot)
+                             : 1;
     const double shown = (error.absolute + error.relative) * asset * (region.lower() ? 4 : 1);
     best = std::move(value);
     least = error;
@@ -269,7 +277,8 @@ absl::StatusOr<SolutionPtr> SolveByIntegralEquation(const ConstantProblem& probl
     return Publish(DiffusivePut(put), problem.payoff, Method::kClosedForm,
                    {premium + kRounding, kRounding});
   }
-  if (deviation < 30 && (std::abs(put.rate) + std::abs(put.yield)) * put.maturity < 100) {
+  if (deviation < kMostDeviations &&
+      (std::abs(put.rate) + std::abs(put.yield)) * put.maturity < kMostCarry) {
     return nullptr;
   }
   return absl::OutOfRangeError(

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "perpetua/numerics/safe_range.h"
 #include "perpetua/numerics/vector_targets.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -149,7 +150,8 @@ Shape SumClaims(const double* table, size_t count, double point) {
     const auto load = [claims = ClaimAt(table, i)](Claims::Field field)
                           HWY_ATTR { return Load(claims + field * kMaxLanes); };
     const Vec inverse = load(Claims::kInverseDeviation);
-    const Vec d = Min(Splat(1e150), Max(Splat(-1e150), (x + load(Claims::kShift)) * inverse));
+    const Vec d =
+        Min(Splat(kMostFactor), Max(Splat(-kMostFactor), (x + load(Claims::kShift)) * inverse));
     const Vec density = ScaledDensity(d, load(Claims::kLogDiscount));
     const Vec cash = ScaledDistribution(Neg(d), load(Claims::kDiscount), density);
     const Vec asset = load(Claims::kAsset) * ScaledDistribution(Neg(d + load(Claims::kDeviation)),

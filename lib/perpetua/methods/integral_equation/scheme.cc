@@ -12,6 +12,13 @@
 namespace perpetua {
 namespace {
 
+// Work: an iteration, each step at each node, and each of its interpolation weights.
+constexpr double kWorkPerIteration = 100;
+constexpr double kWorkPerNodeStep = 10;
+constexpr double kWorkPerNodeWeight = 0.4;
+// A boundary turns within about this part of the time before it does.
+constexpr double kWidthsToFocus = 10;
+
 struct Recipe {
   size_t nodes;
   int steps;
@@ -130,7 +137,9 @@ Scheme MakeScheme(int level, const TimeMap& map) {
   scheme.map = map;
   scheme.steps = map.focus ? basis.focused_steps : basis.steps;
   scheme.newton_tolerance = kRecipes[level].newton_tolerance;
-  scheme.work_per_iteration = 100 + nodes * scheme.steps.size() * (10 + 0.4 * nodes);
+  scheme.work_per_iteration =
+      kWorkPerIteration +
+      nodes * scheme.steps.size() * (kWorkPerNodeStep + kWorkPerNodeWeight * nodes);
   scheme.to_chebyshev = basis.to_chebyshev;
   for (const double z : basis.positions) scheme.root_times.push_back(std::sqrt(map.Fraction(z)));
   scheme.root_times.resize(scheme.stride, 1);
@@ -156,7 +165,7 @@ Scheme MakePlainScheme(int level) { return MakeScheme(level, {kRecipes[level].ro
 
 std::shared_ptr<const Scheme> MakeFocusedScheme(int level, double fraction) {
   const double center = std::cbrt(fraction);
-  const double width = center / 10;
+  const double width = center / kWidthsToFocus;
   const double before = std::asinh(center / width);
   const double scale = 1 / (before + std::asinh((1 - center) / width));
   return std::make_shared<const Scheme>(

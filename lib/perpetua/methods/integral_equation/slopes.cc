@@ -24,6 +24,10 @@ using Numbers = std::array<double, kCount>;
 // Of a change that would alter the premium by much. It balances the formula's error and rounding.
 constexpr double kShift = 1e-6;
 
+// Work, for a point and for each of its claims in the moved premiums.
+constexpr double kWorkPerSlopePoint = 60;
+constexpr double kWorkPerSlopeClaim = 12;
+
 // Its sign keeps the rate from falling, since below 0 the region has another shape.
 double ShiftAlong(const UnitPut& put, const UnitPut& direction) {
   // A boundary that starts at log(rate / yield) should move by a share of a deviation.
@@ -96,7 +100,8 @@ class PutSlopes final : public Derivatives {
   }
 
   double WorkPerPoint() const override {
-    return 60 + (sides_.empty() ? 0 : 12.0 * sides_[0].center->claims());
+    return kWorkPerSlopePoint +
+           (sides_.empty() ? 0 : kWorkPerSlopeClaim * sides_[0].center->claims());
   }
 
   size_t Bytes() const override {

@@ -4,10 +4,16 @@
 #include <cmath>
 
 #include "perpetua/methods/integral_equation/scheme.h"
+#include "perpetua/numerics/safe_range.h"
 #include "perpetua/numerics/standard_normal.h"
 
 namespace perpetua {
 namespace {
+
+// Each larger rule resolves this many more deviations of travel.
+constexpr double kSharpnessPerRule = 1.25;
+// The patch covers the edge, so the rule need resolve only this part of it.
+constexpr double kCellsPerPatch = 20;
 
 struct Effort {
   int rule;
@@ -23,15 +29,15 @@ const GaussRule& RuleFor(const UnitPut& put, const Region& region, int first_rul
   const double drift = std::max(std::abs(put.Drift()), std::abs(put.AssetDrift()));
   const double sharpness = (drift * region.end() + region.upper().FinalDepth()) /
                            (put.volatility * std::sqrt(put.maturity));
-  const double index =
-      first_rule + (region.upper().map().focus ? 5 : 0) + std::max(0.0, sharpness / 1.25 - 1);
+  const double index = first_rule + (region.upper().map().focus ? 5 : 0) +
+                       std::max(0.0, sharpness / kSharpnessPerRule - 1);
   return PremiumRule(static_cast<int>(std::min<double>(index, kPremiumRules - 1)));
 }
 
 // exp(log_size) Phi(d), which may be finite where the first factor is not.
 double ScaledNormal(double log_size, double d) {
   const double probability = StandardNormalTail(-d);
-  if (log_size < 700) return std::exp(log_size) * probability;
+  if (log_size < kLastExponent) return std::exp(log_size) * probability;
   return probability > 0 ? std::exp(log_size + std::log(probability)) : 0;
 }
 
@@ -73,7 +79,8 @@ WaitingSide::WaitingSide(const UnitPut& put, const Region& region, const Boundar
       break;
     case Region::Fate::kClosed: {
       // Just after the region closes, the integrand is sharp near the point where it did.
-      const double finest = std::clamp(std::sqrt(put.maturity / end - 1), effort.patch / 20, 1.0);
+      const double finest =
+          std::clamp(std::sqrt(put.maturity / end - 1), effort.patch / kCellsPerPatch, 1.0);
       const Claims::Quadrature quadrature{*rule_, end, finest, !is_premium};
       claims_.AddAlong(region.upper(), quadrature);
       if (region.lower()) claims_.AddAlong(*region.lower(), quadrature);

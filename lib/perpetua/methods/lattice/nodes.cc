@@ -10,13 +10,20 @@
 namespace perpetua {
 namespace {
 
+// The rounding of a logarithm. A bound that misses a node by that reaches it, but never by more
+// than this share of a step.
+constexpr double kLogRounding = 1e-15;
+constexpr double kMostMissedShare = 0.01;
+// No ratio of two doubles has so large a logarithm.
+constexpr double kBeyondAllSpots = 2000;
+
 // The whole steps from `lower` up to `upper`.
 int64_t StepsBetween(double lower, double upper, double log_step) {
   const double ratio = upper / lower;
   const double distance = std::isinf(ratio) ? std::log(upper) - std::log(lower) : std::log(ratio);
   const double steps = distance / log_step;
-  const double rounding = 1e-15 * (1 + steps + distance) / log_step;
-  return static_cast<int64_t>(steps + std::min(rounding, 0.01));
+  const double rounding = kLogRounding * (1 + steps + distance) / log_step;
+  return static_cast<int64_t>(steps + std::min(rounding, kMostMissedShare));
 }
 
 }  // namespace
@@ -82,7 +89,7 @@ double LatticeNodes::PriceWithoutEnds() const {
     const double exponent = -side * log_reach / log_step_;
     for (const double target :
          {node_at(-std::log1p(-power_ / exponent)), node_at(std::log1p(sign_ * cap_ / strike_)),
-          node_at(side * 2000)}) {
+          node_at(side * kBeyondAllSpots)}) {
       for (const double node : {std::floor(target), std::floor(target) + 1}) {
         if (!(side * node > 0)) continue;
         best = std::fmax(best, LogPayoff(node) + std::abs(node) * log_reach);

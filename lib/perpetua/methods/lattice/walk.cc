@@ -16,6 +16,9 @@ namespace {
 
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 
+// Work, for a step without its nodes.
+constexpr double kWorkPerLatticeStep = 20;
+
 // Arithmetic on subnormal numbers is a hundred times slower.
 double Flush(double number) { return number < std::numeric_limits<double>::min() ? 0 : number; }
 
@@ -176,7 +179,7 @@ absl::StatusOr<NodeValues> StopWalkWithin(int64_t steps, const Walk& walk,
   size_t end = payoffs.size() - 1;
   int64_t step = 0;
   for (; step < steps && begin < end; ++step) {
-    PERPETUA_RETURN_IF_ERROR(context.Spend(20 + static_cast<double>(end - begin)));
+    PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerLatticeStep + static_cast<double>(end - begin)));
     for (size_t j = begin; j < end; ++j) {
       earlier[j] = std::max(Flush(up * values[j + 1] + down * values[j - 1]), floors[j]);
     }

@@ -24,12 +24,42 @@
 namespace perpetua {
 namespace {
 
-constexpr int kMaxIterations = 120;
-constexpr double kLeastStep = 5e-11;  // In depth.
-constexpr double kProbe = 1e-6;       // In depth.
-constexpr double kNarrowestRegion = 1e-10;
-constexpr double kNarrowestGap = 1e-7;
+constexpr int kMaxIterations = 120;         // Enough for limited steps to reach the horizon.
+constexpr double kLeastStep = 5e-11;        // In depth.
+constexpr double kProbe = 1e-6;             // In depth.
+constexpr double kNarrowestRegion = 1e-10;  // A narrower region has closed.
+constexpr double kNarrowestGap = 1e-7;      // Waiting in a narrower gap gains only rounding.
 constexpr double kGainRounding = 1e-15;
+
+// A threshold has converged at this share of the tolerance, and always far inside the probe.
+constexpr double kStepShare = 0.2;
+constexpr double kProbesPerStep = 100;
+// Below this step the slopes no longer change.
+constexpr double kTinyStep = 1e-9;
+// A residual above this is not rounding, so the search has not stalled.
+constexpr double kStalledResidual = 1e-11;
+// Steps that shrink by this much are converging fast enough to extrapolate.
+constexpr double kFastShrinking = 0.2;
+// An end leaves the kink only for this many times the rounding of its gain.
+constexpr double kRoundingsToLeaveKink = 1e3;
+// Local slopes serve within this step, if they agree with the measured ones to this share.
+constexpr double kLocalStep = 0.2;
+constexpr double kSlopeAgreement = 0.3;
+// A region this narrow is one point, blurred by rounding.
+constexpr double kPointWidth = 1e-7;
+// An end this near the hiding depth, which takes long steps, is on its way to the horizon.
+constexpr double kNearHiding = 12;
+constexpr double kLongDepthStep = 7;
+// A cautious end moves less than half of the width, so that the two ends cannot cross.
+constexpr double kCautiousShare = 0.45;
+// A step is cut where waiting stops losing. That is looked for within this share of it, and only
+// roughly. A short step is not worth it.
+constexpr double kSearchedShare = 0.9;
+constexpr int kCutHalvings = 40;
+constexpr double kCutAccuracy = 0.02;
+constexpr double kShortStep = 1e-6;
+// An end that comes straight back to the kink is next set off by this share as much.
+constexpr double kNudgeShrinking = 0.01;
 
 struct End {
   int regime;
@@ -56,8 +86,8 @@ class BoundarySearch {
         ruled_out_(state.ruled_out),
         power_(terrain.payoff().power),
         kink_(terrain.kink()),
-        converged_step_(std::clamp(0.2 * options.tolerance * std::min(1.0, power_), kLeastStep,
-                                   kProbe / 100)) {}
+        converged_step_(std::clamp(kStepShare * options.tolerance * std::min(1.0, power_),
+                                   kLeastStep, kProbe / kProbesPerStep)) {}
 
   absl::StatusOr<FittedPolicy> Run() {
     ListEnds();
@@ -69,18 +99,18 @@ class BoundarySearch {
       double residual = 0;
       for (End& end : ends_) residual = std::max(residual, Assess(value, end));
       // The last slopes serve once the steps are tiny.
-      const bool has_slopes = stalled == 0 && (PlanSteps() < 1e-9 || TakeLocalSlopes(value));
+      const bool has_slopes = stalled == 0 && (PlanSteps() < kTinyStep || TakeLocalSlopes(value));
       if (!has_slopes) PERPETUA_RETURN_IF_ERROR(MeasureSlopes());
       const double largest = PlanSteps();
       const bool refined = solver_.Refine(value);
       // Rounding in the gains ends the progress before the steps are small, if they are flat.
-      stalled = largest < 0.5 * best || residual > 1e-11 || refined ? 0 : stalled + 1;
+      stalled = largest < 0.5 * best || residual > kStalledResidual || refined ? 0 : stalled + 1;
       best = stalled == 0 ? largest : std::min(best, largest);
       const bool converged = !refined && (largest < converged_step_ || stalled == 4);
       if (converged || iteration == kMaxIterations) {
         return FittedPolicy{std::move(value), residual, converged};
       }
-      Lead(has_slopes && largest < 0.2 * last_largest ? largest / last_largest : 0);
+      Lead(has_slopes && largest < kFastShrinking * last_largest ? largest / last_largest : 0);
       last_largest = has_slopes && !refined ? largest : 0;
       for (End& end : ends_) end.step = Limit(value, end);
       for (End& end : ends_) Move(end);
@@ -154,7 +184,7 @@ class BoundarySearch {
     if (x == kink_) {
       // The end rests here unless it gains on one side. It is then set off the kink to that side.
       if (end.gain > 0) end.gain = std::max(0.0, GainInsideKink(value, end));
-      if (std::abs(end.gain) < 1e3 * kGainRounding * size) end.gain = 0;
+      if (std::abs(end.gain) < kRoundingsToLeaveKink * kGainRounding * size) end.gain = 0;
       if (end.gain != 0) end.step = -std::copysign(end.nudge, end.side * end.gain) / power_;
     } else if ((x == 0 && end.gain < 0) ||
                (x == terrain_.Horizon() && end.gain > 0 && end.side != terrain_.Inward())) {
@@ -195,13 +225,13 @@ class BoundarySearch {
   bool TakeLocalSlopes(const StoppedValue& value) {
     for (End& end : ends_) {
       if (!end.is_free) continue;
-      if (end.slope == 0 || !(power_ * std::abs(end.step) < 0.2)) return false;
+      if (end.slope == 0 || !(power_ * std::abs(end.step) < kLocalStep)) return false;
       const double x = Position(end);
       const Jet jet = value.At(end.regime, x, end.side);
       const Jet& payoff = end.payoff;
       const double slope =
           jet.first - payoff.first + end.side * StepInto(end, x) * (jet.second - payoff.second);
-      if (!(std::abs(slope - end.slope) < 0.3 * std::abs(end.slope))) return false;
+      if (!(std::abs(slope - end.slope) < kSlopeAgreement * std::abs(end.slope))) return false;
       end.slope = slope;
     }
     return true;
@@ -235,7 +265,7 @@ class BoundarySearch {
       }
       // At the edge of an unbounded value the best region is one point, and rounding blurs it.
       const double width = policy_[end.regime][end.index].Width();
-      if (cautious_ && end.is_free && power_ * std::max(width, std::abs(end.step)) < 1e-7)
+      if (cautious_ && end.is_free && power_ * std::max(width, std::abs(end.step)) < kPointWidth)
         end.step = 0;
       largest = std::max(largest, power_ * std::abs(end.step));
     }
@@ -261,7 +291,8 @@ class BoundarySearch {
     const bool deepens = end.step * terrain_.Inward() > 0;
     if (deepens && regions[end.index] == terrain_.Beyond(x) && terrain_.IsNeutral(end.regime) &&
         (terrain_.Depth(x) > terrain_.HidingDepth() ||
-         (terrain_.Depth(x) > terrain_.HidingDepth() - 12 && terrain_.Depth(end.step) > 7))) {
+         (terrain_.Depth(x) > terrain_.HidingDepth() - kNearHiding &&
+          terrain_.Depth(end.step) > kLongDepthStep))) {
       return terrain_.Horizon() - x;
     }
     double length = std::abs(end.step);
@@ -280,7 +311,8 @@ class BoundarySearch {
     if (direction != end.side) {
       length = std::min(length, gap);
       const bool may_close = !cautious_ || terrain_.HoldsKink(regions[end.index]);
-      return direction * (may_close ? length : std::min(length, 0.45 * regions[end.index].Width()));
+      return direction *
+             (may_close ? length : std::min(length, kCautiousShare * regions[end.index].Width()));
     }
     length = std::min(length, 0.5 * gap);
     for (const Interval& barred : ruled_out_[end.regime]) {
@@ -298,8 +330,8 @@ class BoundarySearch {
       const Jet jet = value.At(end.regime, x, -end.side);
       return Gain(end, x, jet.value, jet.first, terrain_.PayoffAt(x, -end.side)) < 0;
     };
-    if (power_ * length < 1e-6 || loses(0.9 * length)) return length;
-    return Bisect(loses, {0, 0.9 * length}, 40, 0.02).outside;
+    if (power_ * length < kShortStep || loses(kSearchedShare * length)) return length;
+    return Bisect(loses, {0, kSearchedShare * length}, kCutHalvings, kCutAccuracy).outside;
   }
 
   void Move(End& end) {
@@ -311,7 +343,7 @@ class BoundarySearch {
       if (std::isfinite(obstacle) && end.step == obstacle - from) x = obstacle;
     }
     // An end that comes straight back to the kink belongs nearer to it.
-    if (x == kink_ && power_ * std::abs(end.step) < 2 * end.nudge) end.nudge *= 0.01;
+    if (x == kink_ && power_ * std::abs(end.step) < 2 * end.nudge) end.nudge *= kNudgeShrinking;
     end.last_step = end.is_free ? end.step : 0;
     end.slope *= std::exp(power_ * end.step);
     // A region that grows out of sight has no end on that side.

@@ -16,10 +16,17 @@ namespace {
 
 using Cell = DecayingSolutions::Cell;
 
-constexpr double kLeastTolerance = 2e-9;
-constexpr int kMaxTiles = 4;
+constexpr double kLeastTolerance = 2e-9;  // Ten times that of the decaying solutions.
+constexpr int kMaxTiles = 4;              // A threshold farther off is left to the general search.
 // A state this small adds nothing to any value.
 constexpr double kNegligible = 1e-20;
+
+// Beyond these, the powers of the spot that the decaying solutions meet may overflow.
+constexpr double kMostConcavePower = 10;
+constexpr double kFarthestOrigin = 50;
+// The threshold is found to rounding, which takes far fewer steps than this.
+constexpr double kThresholdWidth = 1e-12;
+constexpr int kMostThresholdSteps = 50;
 
 // Concave and rising as a function of spot^power, and never negative.
 bool IsConcave(const Discount& discount, double power) {
@@ -44,7 +51,8 @@ bool IsConcave(const Discount& discount, double power) {
 bool Applies(const ConstantProblem& problem) {
   const Payoff& payoff = problem.payoff;
   if (problem.process.size() > 1 || payoff.type != OptionType::kPut || payoff.IsCapped() ||
-      problem.tolerance < kLeastTolerance || payoff.power > 10 || std::abs(problem.origin) > 50) {
+      problem.tolerance < kLeastTolerance || payoff.power > kMostConcavePower ||
+      std::abs(problem.origin) > kFarthestOrigin) {
     return false;
   }
   const Regime& regime = problem.process[0];
@@ -119,10 +127,10 @@ SolutionPtr Search(const ConstantProblem& problem, const DecayingSolutions& solu
   // Neighbouring cells can disagree by rounding about a threshold on their border.
   double threshold = at_lower >= 0 ? lower : upper;
   if (at_lower < 0 && at_upper > 0) {
-    std::uintmax_t iterations = 50;
+    std::uintmax_t iterations = kMostThresholdSteps;
     threshold = boost::math::tools::toms748_solve(
                     gain, lower, upper, at_lower, at_upper,
-                    [](double a, double b) { return b - a < 1e-12; }, iterations)
+                    [](double a, double b) { return b - a < kThresholdWidth; }, iterations)
                     .first;
   }
   return Package(problem, solutions, cell - solutions.cells.begin(), threshold);

@@ -11,6 +11,19 @@
 namespace perpetua {
 namespace {
 
+// Enough for bisection alone to find a root.
+constexpr int kMostRootIterations = 100;
+// Outside these bounds the roots can overflow or crowd together, and the general method serves.
+constexpr double kLeastTame = 1e-8;
+constexpr double kMostTame = 1e8;
+constexpr double kFastestTameRoot = 1e12;
+// So it does when the two roots, or the slow one and the power, are this close, as the formula
+// would lose digits.
+constexpr double kLeastRootGap = 1e-3;
+constexpr double kLeastPowerGap = 1e-6;
+// What the formula loses within those bounds.
+constexpr double kFormulaRounding = 1e-13;
+
 struct ExponentialJumps {
   double intensity = 0;
   double rate = 1;
@@ -69,7 +82,7 @@ template <size_t kCount>
 bool FindRoots(const Turned& process, std::array<Bracket, kCount>& roots) {
   // The method triples the digits, so a step this small leaves nothing but rounding.
   constexpr double kLastStep = 0x1p-22;
-  for (int iteration = 0; iteration < 100; ++iteration) {
+  for (int iteration = 0; iteration < kMostRootIterations; ++iteration) {
     bool converged = true;
     for (auto& [z, negative, positive] : roots) {
       const auto [value, first, second] = process.Excess(z);
@@ -86,9 +99,9 @@ bool FindRoots(const Turned& process, std::array<Bracket, kCount>& roots) {
 
 std::optional<Turned> Turn(const Regime& regime, double sign) {
   const std::optional<double> rate = regime.discount.Constant();
-  // Outside these bounds the roots can overflow or crowd together.
-  const auto is_tame = [](double x) { return x > 1e-8 && x < 1e8; };
-  if (!rate || !is_tame(*rate) || !is_tame(regime.volatility) || std::abs(regime.drift) > 1e8) {
+  const auto is_tame = [](double x) { return x > kLeastTame && x < kMostTame; };
+  if (!rate || !is_tame(*rate) || !is_tame(regime.volatility) ||
+      std::abs(regime.drift) > kMostTame) {
     return std::nullopt;
   }
   std::array<ExponentialJumps, 2> sides;
@@ -132,7 +145,7 @@ std::optional<Supremum> FindSupremum(const Turned& process) {
   if (!FindRoots(process, roots)) return std::nullopt;
   const double slow = roots[0].guess;
   const double fast = roots[1].guess;
-  if (fast - slow < 1e-3 * pole) return std::nullopt;
+  if (fast - slow < kLeastRootGap * pole) return std::nullopt;
   const double scale = pole * (fast - slow);
   return Supremum{2, {slow, fast}, {fast * (pole - slow) / scale, slow * (fast - pole) / scale}};
 }
@@ -149,7 +162,8 @@ SolutionPtr SolveKou(const ConstantProblem& problem) {
   const std::optional<Supremum> supremum = process ? FindSupremum(*process) : std::nullopt;
   if (!supremum) return nullptr;
   const double margin = supremum->rates[0] - sign * power;
-  if (!(margin > 1e-6 * power) || supremum->rates[supremum->size - 1] > 1e12) return nullptr;
+  if (!(margin > kLeastPowerGap * power) || supremum->rates[supremum->size - 1] > kFastestTameRoot)
+    return nullptr;
 
   std::array<Exponential, 2> terms;
   double excess = 0;  // s (E[exp(s power M)] - 1).
@@ -166,8 +180,9 @@ SolutionPtr SolveKou(const ConstantProblem& problem) {
   const Interval above{.lower = threshold};
   Curve curve;
   curve.AddExponentials(sign > 0 ? below : above, std::span(terms).first(supremum->size));
-  SolutionSummary summary{
-      .method = Method::kClosedForm, .absolute_error = 1e-13, .relative_error = 1e-13};
+  SolutionSummary summary{.method = Method::kClosedForm,
+                          .absolute_error = kFormulaRounding,
+                          .relative_error = kFormulaRounding};
   summary.regions.emplace_back(1, sign > 0 ? above : below);
   return MakeSolution(std::move(summary), std::move(curve));
 }

@@ -18,19 +18,18 @@
 namespace perpetua {
 namespace {
 
-constexpr int kMaxRounds = 12;
-constexpr double kLeastImprovement = 3e-11;
+constexpr int kMaxRounds = 12;               // Each round adds regions, and few models have many.
+constexpr double kLeastImprovement = 3e-11;  // A smaller gain may be rounding.
+
+// The error of a region's ends is this over its width, as their gains cancel, down to a width that
+// counts as a point.
+constexpr double kRegionRounding = 1e-13;
+constexpr double kWidthOfPoint = 1e-7;
 
 RuleSolver::Options SolverOptions(const ConstantProblem& problem) {
   const Payoff& payoff = problem.payoff;
-  const bool grows = payoff.Grows();
-  // exp(power x) must stay a double wherever there is a panel in which it is paid.
-  return {.origin = problem.origin,
-          .ceiling = grows ? 600 / payoff.power : kInfinity,
-          .span = std::min(50.0, 600 / payoff.power),
-          .tolerance = std::clamp(0.02 * problem.tolerance, 2e-12, 1e-8),
-          .floor = 1e-2,
-          .growth = grows ? payoff.power : 0};
+  return RuleSolver::Options::ForValues(problem.origin, payoff.Grows() ? payoff.power : 0,
+                                        payoff.power, problem.tolerance);
 }
 
 // A region narrows to a point as two roots close in on each other, and rounding then moves them by
@@ -42,7 +41,7 @@ double RootRounding(const Terrain& terrain, const Policy& policy) {
       if (!terrain.HoldsKink(region)) narrowest = std::min(narrowest, region.Width());
     }
   }
-  return 1e-13 / std::max(narrowest, 1e-7);
+  return kRegionRounding / std::max(narrowest, kWidthOfPoint);
 }
 
 // The solver holds a rate that rises without bound, once it is overwhelming. Deep in the money, a
@@ -72,7 +71,7 @@ absl::StatusOr<SolutionPtr> Package(const ConstantProblem& problem, const Terrai
     PERPETUA_ASSIGN_OR_RETURN(value_error, MeasureRounding(problem.process, terrain, policy,
                                                            SolverOptions(problem), value, context));
   }
-  const double fit_tolerance = std::clamp((is_exact ? 0.01 : 0.1) * problem.tolerance, 1e-12, 1e-7);
+  const double fit_tolerance = FitToleranceFor(problem.tolerance, is_exact);
   std::vector<Curve> curves(policy.size());
   double fit_error = 0;
   bool are_ends_sure = true;
@@ -85,7 +84,7 @@ absl::StatusOr<SolutionPtr> Package(const ConstantProblem& problem, const Terrai
         return region.Contains(segment.domain().lower) && region.Contains(segment.domain().upper);
       };
       if (IsSliver(segment.domain()) || std::ranges::any_of(policy[i], covers)) continue;
-      PERPETUA_RETURN_IF_ERROR(context.Spend(100.0 * segment.unknowns()));
+      PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkToStoreUnknown * segment.unknowns()));
       fit_error =
           std::max(fit_error, segment.AppendTo(curves[i], i, value.unknowns(s), fit_tolerance));
     }

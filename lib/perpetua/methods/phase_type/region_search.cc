@@ -14,19 +14,33 @@ namespace {
 
 using Function = std::function<double(double)>;
 
+// Samples are this far apart at the strike, and farther by this for each unit of depth, as the
+// value grows smoother.
+constexpr double kFirstDepth = 0.05;
+constexpr double kDepthGrowth = 0.15;
+// Toward a segment's ends they close in by this ratio, as far as a region could be told from its
+// end.
+constexpr double kSampleRatio = 2.5;
+constexpr double kNearestSample = 1e-8;
+// Work, for a regime and for each number of a sample.
+constexpr double kWorkPerSearch = 3000;
+constexpr double kWorkPerSampleEntry = 7;
+
 // Points in the money that resolve every segment and every turn of a discount rate.
 std::vector<double> SamplePoints(const Terrain& terrain, const Mesh& mesh,
                                  const StoppedValue& value) {
   const double last = terrain.SearchLimit();
   std::vector<double> points(mesh.points().begin(), mesh.points().end());
   points.push_back(last);
-  for (double depth = 0.05; depth < terrain.Depth(last); depth += 0.05 + 0.15 * depth) {
+  for (double depth = kFirstDepth; depth < terrain.Depth(last);
+       depth += kFirstDepth + kDepthGrowth * depth) {
     points.push_back(terrain.AtDepth(depth));
   }
   for (int s = 0; s < value.size(); ++s) {
     const Interval domain = value.segment(s).domain();
     const std::vector<double> graded =
-        GradedPoints(domain, std::max(value.segment(s).ShortestScale(), 1e-8), 2.5, std::abs(last));
+        GradedPoints(domain, std::max(value.segment(s).ShortestScale(), kNearestSample),
+                     kSampleRatio, std::abs(last));
     points.insert(points.end(), graded.begin(), graded.end());
     points.insert(points.end(), {domain.lower, domain.lower + 0.5 * domain.Width()});
   }
@@ -51,7 +65,8 @@ class RegionSearch {
 
   double WorkPerRegime() const {
     const Embedding& embedding = solver_.embedding();
-    return 3000 + 7.0 * std::ssize(points_) * embedding.TraceSize() * (2 + embedding.regimes());
+    return kWorkPerSearch + kWorkPerSampleEntry * std::ssize(points_) * embedding.TraceSize() *
+                                (2 + embedding.regimes());
   }
 
   std::vector<Interval> Improve(int regime, const std::vector<Interval>& regions,

@@ -20,6 +20,11 @@ constexpr int kMostIterations = 30;
 // stopping set may only shrink, as it would anyway for a monotone one.
 constexpr int kRoundsThatMayStop = 6;
 
+// Work: a node's rate, an entry's update in factoring, and a row of a solve.
+constexpr double kWorkPerBandRate = 30;
+constexpr double kWorkPerBandUpdate = 0.4;
+constexpr double kWorkPerBandRow = 15;
+
 // Finds the stopping set by policy iteration. A change refactors only the rows deeper in the money.
 class BandedStep final : public ImplicitStep {
  public:
@@ -78,7 +83,7 @@ class BandedStep final : public ImplicitStep {
     for (int i = 0; i < size_; ++i)
       rates_[i] = setting_.RateAt(i % regimes_, i / regimes_, elapsed);
     stale_ = size_;
-    work_ += 30.0 * size_;
+    work_ += kWorkPerBandRate * size_;
   }
 
   void Pin(int row, bool pinned) {
@@ -105,7 +110,7 @@ class BandedStep final : public ImplicitStep {
       if (!(row[i] > 0)) return false;
       const double inverse = row[i] = 1 / row[i];
       for (int j = first; j < i; ++j) row[j] *= inverse;
-      work_ += 8 + (last - i) * (3 + 0.4 * (i - first));
+      work_ += 8 + (last - i) * (3 + kWorkPerBandUpdate * (i - first));
     }
     return true;
   }
@@ -119,7 +124,7 @@ class BandedStep final : public ImplicitStep {
               : (source[i] - Dot(row + i + 1, eliminated_.data() + i + 1, rows_[i].last - i)) *
                     row[i];
     }
-    work_ += 15.0 * size_ + 0.5 * static_cast<double>(factors_.size());
+    work_ += kWorkPerBandRow * size_ + 0.5 * static_cast<double>(factors_.size());
   }
 
   // Pins each node that falls below the obstacle, if there is one.

@@ -23,8 +23,8 @@ constexpr Interval kFirstScales = {0.04, 0.36};
 // proportion for many regimes.
 constexpr double kMostWork = 2e9;
 constexpr double kMostOverrun = 4;  // Of that, before a plan is given up.
-constexpr int kUsualRegimes = 8;
-constexpr int kMostPlans = 8;
+constexpr int kUsualRegimes = 8;    // More get work in proportion.
+constexpr int kMostPlans = 8;       // The limit on work nearly always comes first.
 constexpr double kLeastGrowth = 2;  // Of the work, for another plan to be worth it.
 constexpr double kLeastGain =
     1.0 / 3;  // A plan that leaves more of the error has not found its cause.
@@ -48,7 +48,7 @@ absl::StatusOr<double> ErrorOfSteps(const Setting& setting, Plan plan, Context& 
 // everything shrinks too. The work grows by about `most_growth` at most.
 void RefineCells(const Estimate& estimate, double tolerance, bool is_stuck, double most_growth,
                  Fineness& fineness) {
-  constexpr double kMostShrinking = 0.5;
+  constexpr double kMostShrinking = 0.5;   // An estimate is too rough to aim further from.
   constexpr double kLeastShrinking = 0.7;  // When stuck.
   constexpr double kMostLocalShrinking = 0.25;
   constexpr double kLocalOrder = 2.5;  // Thresholds and kinks converge more slowly.
@@ -88,7 +88,7 @@ void RefineCells(const Estimate& estimate, double tolerance, bool is_stuck, doub
 // Spends the growth on steps and on cells, by their parts in the error.
 void RefineByCause(const Estimate& estimate, double of_steps, double tolerance, bool is_stuck,
                    double most_growth, Fineness& fineness) {
-  constexpr double kStepsOrder = 2.5;
+  constexpr double kStepsOrder = 2.5;  // A threshold lowers the order of the steps to about this.
   constexpr double kMostMoreSteps = 4;
   constexpr double kStepsWithCells = 0.4;    // The power of their number that steps still follow.
   constexpr double kMostPartOfGrowth = 0.7;  // Of its log, while cells need some too.
@@ -153,7 +153,7 @@ absl::StatusOr<Estimate> RunHalved(const Setting& setting, Plan plan, double wor
 
 absl::StatusOr<Estimate> Converge(const Setting& setting, Context& context) {
   Fineness fineness{std::clamp((setting.IsBlackScholes() ? kFirstBlackScholesScale : kFirstScale) *
-                                   std::pow(setting.tolerance / kUsualTolerance, 1 / kOrder),
+                                   std::pow(setting.tolerance / kMeshTolerance, 1 / kOrder),
                                kFirstScales.lower, kFirstScales.upper)};
   const double most_work = kMostWork * std::max(1.0, 1.0 * setting.regimes() / kUsualRegimes);
   std::optional<Estimate> best;

@@ -4,12 +4,9 @@
 #include "absl/status/statusor.h"
 #include "perpetua/cache/context.h"
 #include "perpetua/methods/stepping/estimate.h"
+#include "perpetua/problem/default_tolerances.h"
 
 namespace perpetua::stepping {
-
-// The defaults, for which the plans are tuned and the Greeks' errors are promised.
-inline constexpr double kUsualTolerance = 1e-5;
-inline constexpr double kUsualBlackScholesTolerance = 1e-6;
 
 // The share of the tolerance that an estimate may take. The rest is for rounding.
 inline constexpr double kAccepted = 0.95;

@@ -28,6 +28,9 @@ constexpr double kWideShift = 0.012;
 // What is left then converges in good order, and the rougher result may miss by this factor.
 constexpr double kWideSlack = 1.2;
 
+// Work, for a point in each of the moved profiles.
+constexpr double kWorkPerDifferencedPoint = 300;
+
 // Near a rate of 0 a threshold moves with the rate's logarithm, unless a yield holds it.
 double RateScale(const Setting& setting) {
   constexpr double kUsual = 0.1;
@@ -97,7 +100,7 @@ class Differences final : public Derivatives {
     }
   }
 
-  double WorkPerPoint() const override { return 300; }
+  double WorkPerPoint() const override { return kWorkPerDifferencedPoint; }
 
   size_t Bytes() const override {
     size_t bytes = sizeof(*this) + BytesOf(center_);
@@ -196,8 +199,7 @@ absl::StatusOr<DerivativesPtr> SteppedSolution::Differentiate(const Problem& pro
     sampled.emplace_back(profiles_[regime], profiles_[regime], rough_[regime]);
 
   const std::array scales = {VolatilityScale(center), RateScale(center), center.legs.back().end};
-  const double wide =
-      kWideShift * std::sqrt(std::sqrt(std::min(tolerance_ / kUsualTolerance, 1.0)));
+  const double wide = kWideShift * std::sqrt(std::sqrt(std::min(tolerance_ / kMeshTolerance, 1.0)));
   std::array<Difference, kParameters.size()> parts;
   for (size_t k = 0; k < parts.size(); ++k) {
     if (scales[k] == 0) continue;

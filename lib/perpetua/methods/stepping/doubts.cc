@@ -21,8 +21,8 @@ constexpr double kSmoothSlack = 3;
 // Phases blur a kink that is still sharp at their highest rate, over so many of their lengths.
 // Every level shares that error.
 void AddBlur(const Setting& setting, int regime, RegionList& doubts) {
-  constexpr double kFaded = 12;  // The log of a damping that leaves nothing.
-  constexpr double kLengths = 5;
+  constexpr double kFaded = 12;   // The log of a damping that leaves nothing.
+  constexpr double kLengths = 5;  // After so many, a layer is under 1% of its height.
   if (setting.jumps.empty() || !setting.HasPhases()) return;
   const RegimeJumps& jumps = setting.jumps[regime];
   const double rate = jumps.phases->highest_rate;
@@ -60,12 +60,12 @@ void AddEdges(const Setting& setting, const Profile& best, const Profile& rough,
 }  // namespace
 
 double LoosenessOf(const Setting& setting) {
-  return std::max(1.0, setting.tolerance / (setting.IsBlackScholes() ? kUsualBlackScholesTolerance
-                                                                     : kUsualTolerance));
+  return std::max(1.0, setting.tolerance /
+                           (setting.IsBlackScholes() ? kDiffusionMeshTolerance : kMeshTolerance));
 }
 
 void AddDoubt(std::span<const double> nodes, size_t node, RegionList& doubts) {
-  constexpr size_t kCells = 2;
+  constexpr size_t kCells = 2;  // The width of a spline's stencil.
   const Interval around{nodes[node - std::min(node, kCells)],
                         nodes[std::min(node + kCells, nodes.size() - 1)]};
   if (!doubts.empty() && doubts.back().upper >= around.lower) {

@@ -48,7 +48,7 @@ void SampleTail(const Setting& setting, int regime, std::span<const double> poin
 
 // Points that double their distance from the strike, for a value that has no mesh.
 std::vector<double> ProbesAroundStrike() {
-  constexpr double kNearest = 1e-4;
+  constexpr double kNearest = 1e-4;  // Probes are graded from the strike to beyond any usual spot.
   constexpr double kFarthest = 50;
   constexpr double kRatio = 1.2;
   std::vector<double> probes;
@@ -130,7 +130,7 @@ void ValueBefore::AddCorners(Stage stage) {
 }
 
 double ValueBefore::Squeeze(double y) const {
-  constexpr double kLeast = 1e-6;
+  constexpr double kLeast = 1e-6;  // Keeps a width positive as the spot nears 0.
   if (!events_.dividend || events_.dividend->amount == 0) return 1;
   return std::max(1 / (1 + events_.dividend->amount * std::exp(-y / setting_.power)), kLeast);
 }
@@ -186,9 +186,9 @@ double ValueBefore::ValueAt(Stage stage, int regime, double y) const {
 // Walks from out of the money to deep in it. Where exercising and waiting tie to rounding, the
 // choice stays as it was.
 void ValueBefore::FindRegions(Stage waiting, int regime) {
-  constexpr double kTie = 1e-13;
-  constexpr double kRootShare = 1e-9;
-  constexpr double kBesideBarrier = 1e-12;
+  constexpr double kTie = 1e-13;            // A smaller margin is rounding.
+  constexpr double kRootShare = 1e-9;       // Far finer than a cell.
+  constexpr double kBesideBarrier = 1e-12;  // Just clear of rounding.
   const Payoff& payoff = setting_.payoff;
   const double side = payoff.Sign();
   std::vector<double> probes = after_.profiles.empty()

@@ -18,6 +18,9 @@ constexpr size_t kMostWeights = 50'000'000;
 
 constexpr double kWorkPerWeight = 18;
 
+// Work, for a row without its weights.
+constexpr double kWorkPerGeneratorRow = 30;
+
 // Builds the rows, with a weight for every node that a jump reaches.
 class RowBuilder {
  public:
@@ -130,7 +133,7 @@ absl::StatusOr<Generator> Generator::Of(const StepSetting& setting, bool upwind,
     const int regime = row % regimes;
     const auto [first, last] = builder.Build(regime, setting.Place(place));
     const std::span<const double> weights = builder.weights();
-    PERPETUA_RETURN_IF_ERROR(context.Spend(30 + kWorkPerWeight * (last - first)));
+    PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerGeneratorRow + kWorkPerWeight * (last - first)));
     int near_first = first;
     int near_last = last;
     double inward = 0;

@@ -11,6 +11,7 @@
 
 #include "perpetua/numerics/dense.h"
 #include "perpetua/numerics/row_kernels.h"
+#include "perpetua/numerics/safe_range.h"
 
 namespace perpetua::stepping {
 namespace {
@@ -22,6 +23,11 @@ constexpr double kFitShare = 0.25;
 
 // The misfit changes its sign from phase to phase, so prices feel at most this much of its size.
 constexpr double kShareOfBound = 0.4;
+
+// A ladder's first step, and how each grows: short jumps matter less. They gave the best fits to
+// variance gamma, NIG and CGMY from a week to a year.
+constexpr double kFirstRung = 1.35;
+constexpr double kLadderGrowth = 0.65;
 
 struct Sample {
   double frequency;
@@ -52,7 +58,7 @@ std::vector<Sample> SamplesOf(const JumpMeasure& measure, const Exposure& exposu
     const Complex exponent = measure.Exponent(exposure.power * z);
     const Complex transform = KernelTransform(z, exponent, growth);
     const double damping = std::max(
-        (frequency * frequency + 0.25) * (exposure.variance / 2 + transform.real()), 1e-300);
+        (frequency * frequency + 0.25) * (exposure.variance / 2 + transform.real()), kNearZero);
     // The time for which a kink is exposed, and then a threshold.
     const double worst_time = std::clamp(1 / damping, exposure.first_date, exposure.horizon);
     const double fading = 1 / exposure.horizon + damping;
@@ -160,10 +166,8 @@ std::optional<JumpPhases> OwnRates(const PhaseSides& law, double power) {
 // Rates that rise from the slowest decay of each side, as the midpoint rule's do for a mixture of
 // exponentials after a substitution of cosh.
 JumpPhases Ladder(Interval strip, int count, double highest_frequency) {
-  // The first step, and how each grows: short jumps matter less. They gave the best fits to
-  // variance gamma, NIG and CGMY from a week to a year.
-  const double spacing = 1.35 / std::sqrt(count);
-  const double growth = 0.65 / count;
+  const double spacing = kFirstRung / std::sqrt(count);
+  const double growth = kLadderGrowth / count;
   JumpPhases phases;
   for (const int up : {0, 1}) {
     const double slowest = up ? strip.upper : -strip.lower;

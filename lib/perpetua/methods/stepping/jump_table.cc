@@ -16,6 +16,9 @@ namespace {
 // Every mesh shares the table's error, so no comparison of meshes would show it.
 constexpr double kTableShare = 0.02;
 
+// Jumps with a smaller exponent have an absolute misfit.
+constexpr double kSlightJumps = 1e-3;
+
 // The polynomial of degree 5 with these jets at 0 and at `width`.
 std::array<double, 6> Quintic(const Jet& start, const Jet& end, double width) {
   const double value =
@@ -113,7 +116,7 @@ absl::StatusOr<std::array<JumpTable, 2>> JumpTable::Of(const JumpMeasure& measur
   const double mean = power * measure.Exponent({0, kStep}).imag() / kStep;
   const double exact = measure.Exponent(power).real() - mean;
   const double misfit = std::abs(tables[0].at_zero_.value + tables[1].at_zero_.value - exact);
-  if (!(misfit <= std::max(kMostMisfit, tolerance) * (exact + std::abs(mean) + 1e-3)))
+  if (!(misfit <= std::max(kMostMisfit, tolerance) * (exact + std::abs(mean) + kSlightJumps)))
     return TooExtremeError();
   return tables;
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "perpetua/numerics/safe_range.h"
 #include "perpetua/numerics/vector_targets.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -31,8 +32,9 @@ HWY_INLINE void MapColumns(std::span<const double> x, const double* y, double* o
 }  // namespace
 
 void SteppingExpm1(double scale, std::span<const double> in, double* out) {
-  MapColumns(in, in.data(), out,
-             [&](Vec x, Vec) HWY_ATTR { return Expm1(Min(Splat(scale) * x, Splat(700))); });
+  MapColumns(in, in.data(), out, [&](Vec x, Vec) HWY_ATTR {
+    return Expm1(Min(Splat(scale) * x, Splat(kLastExponent)));
+  });
 }
 
 void SteppingDifferences(std::span<const double> nodes, double* inverse_rises,
@@ -56,8 +58,8 @@ void SteppingDrop(double power, double kept, double amount, std::span<const doub
   // What rounding leaves of a spot that equals the amount.
   constexpr double kLeastShare = 1e-14;
   MapColumns(in, in.data(), out, [&](Vec y, Vec) HWY_ATTR {
-    const Vec share =
-        NegMulAdd(Splat(amount), Exp(Min(y * Splat(-1 / power), Splat(700))), Splat(kept));
+    const Vec share = NegMulAdd(Splat(amount),
+                                Exp(Min(y * Splat(-1 / power), Splat(kLastExponent))), Splat(kept));
     const Vec least = Splat(kLeastShare * kept);
     return IfThenElse(share > least, MulAdd(Splat(power), Log(Max(share, least)), y),
                       Splat(stepping::kSpotZero));

@@ -22,6 +22,11 @@ namespace {
 
 using stepping::Strided;
 
+// Work: factoring a node and each pair of its phases, and solving for each phase.
+constexpr double kWorkToFactorNode = 12;
+constexpr double kWorkToFactorPair = 0.8;
+constexpr double kWorkToSolvePhase = 0.6;
+
 template <size_t kPhases, bool kComplex>
 class Factors final : public stepping::PhaseFactors {
  public:
@@ -123,8 +128,10 @@ class Factors final : public stepping::PhaseFactors {
     return most;
   }
 
-  double WorkToFactor() const override { return 12 + 0.8 * Phases::kNumbers * Phases::kNumbers; }
-  double WorkToSolve() const override { return 5 + 0.6 * Phases::kNumbers; }
+  double WorkToFactor() const override {
+    return kWorkToFactorNode + kWorkToFactorPair * Phases::kNumbers * Phases::kNumbers;
+  }
+  double WorkToSolve() const override { return 5 + kWorkToSolvePhase * Phases::kNumbers; }
 
  private:
   using Phases = Pack<kPhases, kComplex>;

@@ -16,6 +16,11 @@ namespace {
 // smaller spot is below any tolerance that the engine can meet.
 constexpr double kReach = 14;
 
+// A mesh with too many nodes is placed again, with cells that grow this much faster.
+constexpr double kCoarsening = 1.2;
+// A rate's bend is sharper on a shorter span if it grows by this, which a smooth one's does not.
+constexpr double kSharperBend = 1.1;
+
 // The shape of a plan, at a scale of 1.
 struct Grain {
   double zone_widths;   // A focus reaches so many widths to each side of its kink.
@@ -281,7 +286,7 @@ std::vector<double> Planner::Nodes(const Leg& leg, double travel, Interval neede
   if (travel == 0) targets.insert(targets.end(), rate_kinks_.begin(), rate_kinks_.end());
   const Grain& grain = GrainOf(setting_);
   for (double growth = std::min(grain.growth * fineness_.scale, 1.0);;
-       growth = std::min(1.2 * growth, 1.0)) {
+       growth = std::min(kCoarsening * growth, 1.0)) {
     // A few nodes beyond a barrier let it take one.
     constexpr double kCellsBeyond = 5;
     const double room = kCellsBeyond * edge_cell_;
@@ -426,7 +431,7 @@ void Planner::AddDiscountFoci(const Leg& leg, double travel) {
       double sharpest = width;
       for (double span = width; span >= kLeastRateWidth; span /= 2) {
         const double own = std::abs(rate(span) - 2 * rate(0) + rate(-span)) / span;
-        if (own > 1.1 * strength) sharpest = span;
+        if (own > kSharperBend * strength) sharpest = span;
         strength = std::max(strength, own);
       }
       if (!(strength > 0)) continue;
@@ -441,7 +446,7 @@ void Planner::AddDiscountFoci(const Leg& leg, double travel) {
 // drift, and the jumps' length. Without a diffusion it has a step or an infinite slope there.
 void Planner::AddEdgeFoci(const Leg& leg) {
   constexpr double kSingularWidth = 1e-3;  // Of the width that the jumps cover.
-  constexpr double kShareOfGap = 0.3;
+  constexpr double kShareOfGap = 0.3;      // Three cells or more between two edges.
   const std::vector<double>& edges = setting_.edges;
   const double time =
       setting_.funding_rate > 0 ? 1 / setting_.funding_rate : setting_.legs.front().end - leg.start;
@@ -501,7 +506,7 @@ double Planner::StepsForGrowth(const Leg& leg) const {
 }
 
 LegPlan Planner::Next(const Leg& leg, const ValueBefore& start) {
-  constexpr double kMostSteps = 1e5;
+  constexpr double kMostSteps = 1e5;  // Keeps the count an int. The limit on work comes first.
   LegPlan plan;
   ChooseFrame(leg, plan);
   PassDate(leg, start);

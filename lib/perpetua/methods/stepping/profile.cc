@@ -7,6 +7,8 @@
 #include "perpetua/methods/stepping/kernels.h"
 #include "perpetua/numerics/bisect.h"
 
+#include "perpetua/numerics/pieces.h"
+
 namespace perpetua::stepping {
 namespace {
 
@@ -196,7 +198,7 @@ double Profile::FindThreshold(int stopped, int side, bool fits_smoothly) {
 }
 
 const Profile::Cell& Profile::CellAt(double y) const {
-  return cells_[std::upper_bound(nodes_.begin() + 1, nodes_.end() - 1, y) - nodes_.begin() - 1];
+  return cells_[FindPiece(nodes().first(nodes_.size() - 1), y)];
 }
 
 double Profile::Continued(double y) const {
@@ -218,7 +220,7 @@ Jet Profile::Waiting(double y) const {
 
 void Profile::Sample(std::span<const double> points, std::span<double> values,
                      bool with_exercise) const {
-  constexpr size_t kChunk = 256;
+  constexpr size_t kChunk = 256;  // Fits on the stack, and in the first-level cache.
   // The next mesh has a node on each threshold, and rounding must not decide which side that is on.
   constexpr double kEdgeSlack = 1e-10;
   std::array<const Cell*, kChunk> cells;

@@ -95,7 +95,7 @@ RegimeStep::Outcome RegimeStep::Pass(bool is_reversed, const double* source,
 // settles.
 bool RegimeStep::SolveAround(const double* source, Strided<const double> obstacle,
                              Strided<double> values) {
-  constexpr int kMostPasses = 60;
+  constexpr int kMostPasses = 60;  // Each gains a digit or more, unless the step is too long.
   const double settled = kShapeShare * kShapeShare * setting_.setting.tolerance /
                          (pace_ * setting_.setting.legs.front().end);
   if (!Factor(true)) return false;

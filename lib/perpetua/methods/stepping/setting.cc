@@ -12,6 +12,7 @@
 namespace perpetua::stepping {
 namespace {
 
+// Doubling from here covers every width that a mesh can have.
 constexpr double kLowestFrequency = 1.0 / 16;
 constexpr int kFrequencies = 26;
 constexpr double kWorkPerLaw = 2e4;
@@ -21,7 +22,7 @@ constexpr double kShortestMaturity = 1e-100;  // The inverse of a step must be a
 // that grows needs the second. Either way, u must have a mean.
 double PowerFor(const Claim& claim, const Process& process) {
   const Payoff& payoff = claim.payoff;
-  constexpr double kInsideStrip = 0.9;
+  constexpr double kInsideStrip = 0.9;  // Clear of the pole at the strip's end.
   const auto has_mean = [&](const Regime& regime) { return HasMoment(regime, payoff.power); };
   if (payoff.Grows() && std::ranges::all_of(process.regimes(), has_mean)) return payoff.power;
   double power = std::min(payoff.power, 1.0);

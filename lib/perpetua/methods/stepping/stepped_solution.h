@@ -8,6 +8,9 @@
 
 namespace perpetua::stepping {
 
+// Work, for a point in two profiles.
+inline constexpr double kWorkPerSteppedPoint = 80;
+
 // Today's values, with what it takes to solve a nearby problem in the same way.
 class SteppedSolution final : public Solution {
  public:
@@ -26,7 +29,7 @@ class SteppedSolution final : public Solution {
   std::span<const Interval> Doubts(int regime) const override { return doubts_[regime]; }
   absl::StatusOr<DerivativesPtr> Differentiate(const Problem& problem, double allowed,
                                                Context& context) const override;
-  double WorkPerPoint() const override { return 80; }
+  double WorkPerPoint() const override { return kWorkPerSteppedPoint; }
   size_t Bytes() const override;
 
  private:

@@ -17,8 +17,8 @@
 namespace perpetua::stopped {
 namespace {
 
-constexpr int kMostRounds = 6;
-constexpr int kMostSweeps = 40;
+constexpr int kMostRounds = 6;   // Each round adds regions, and few contracts have many.
+constexpr int kMostSweeps = 40;  // Ends that still move then are left to the error estimate.
 
 // The next three are in depth. An end is tried no nearer than this to what it may merge with.
 constexpr double kNarrowestGap = 1e-7;
@@ -26,6 +26,15 @@ constexpr double kNarrowestGap = 1e-7;
 constexpr double kOffSingularity = 1e-5;
 // So far short of the hiding depth, a neutral regime's misfit begins to drown in the solve's error.
 constexpr double kBlindDepth = 12;
+
+// The first rounds need only find the regions and bring their ends near.
+constexpr double kRoughValues = 1e-5;
+constexpr double kRoughEnds = 1e-3;
+// Exact values place the ends nearly to rounding. Others take a share of the tolerance, and an
+// end's error costs the value only its square.
+constexpr double kExactEnds = 1e-10;
+constexpr double kValuesShare = 0.1;
+constexpr double kEndsPerRoot = 0.03;
 
 // How well to solve, and how well to place the ends, in depth.
 struct Effort {
@@ -59,9 +68,10 @@ class Search {
     const bool is_exact = process_.HasOnlyPhaseTypeJumps();
     bool is_singular = false;
     for (int i = 0; i < process_.size(); ++i) is_singular |= IsSingular(i);
-    const Effort rough{std::max(tolerance_, 1e-5), 1e-3};
-    const Effort full = is_exact ? Effort{tolerance_, 1e-10}
-                                 : Effort{0.1 * tolerance_, 0.03 * std::sqrt(tolerance_)};
+    const Effort rough{std::max(tolerance_, kRoughValues), kRoughEnds};
+    const Effort full =
+        is_exact ? Effort{tolerance_, kExactEnds}
+                 : Effort{kValuesShare * tolerance_, kEndsPerRoot * std::sqrt(tolerance_)};
     PERPETUA_ASSIGN_OR_RETURN(StoppedSolution::Ptr solution, Value(policy_, rough.tolerance));
     double error = 0;
     for (int round = 0; round < kMostRounds; ++round) {
@@ -311,7 +321,7 @@ class Search {
   }
 
   absl::StatusOr<double> PolishEnds(Effort effort) {
-    constexpr int kMostPolishes = 6;
+    constexpr int kMostPolishes = 6;  // These are at full effort, and start near the answer.
     double left = kInfinity;
     for (int sweep = 0; sweep < kMostPolishes && left > effort.tolerance; ++sweep) {
       left = 0;

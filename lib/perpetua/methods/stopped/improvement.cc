@@ -12,6 +12,9 @@ namespace {
 // As good as a spot of 0, and below any barrier.
 constexpr double kSpotZero = -750;
 
+// A point costs as much as this many nodes of its jumps.
+constexpr int kNodesPerPoint = 50;
+
 double ValueAt(const Solution& solution, int regime, double x) {
   Jet jet;
   solution.EvaluateWaiting(regime, {&x, 1}, {{&jet.value, 1}, {&jet.first, 1}, {&jet.second, 1}});
@@ -56,8 +59,8 @@ Policy Improvement::AtBarriers() const {
 
 std::vector<double> Improvement::Samples(const Policy& policy) const {
   constexpr double kNearest = 1e-3;  // In depth.
-  constexpr double kRatio = 1.7;
-  constexpr double kFarthest = 25;
+  constexpr double kRatio = 1.7;     // Values grow smoother with depth.
+  constexpr double kFarthest = 25;   // Deeper, the payoff is at its limit to any tolerance.
   std::vector<double> anchors = {range_.lower, range_.upper, terrain_.kink()};
   for (const std::vector<Interval>& regions : policy) {
     for (const auto [lower, upper] : regions) anchors.insert(anchors.end(), {lower, upper});
@@ -135,7 +138,8 @@ absl::StatusOr<Policy> Improvement::Of(const StoppedSolution& solution, double t
   for (int regime = 0; regime < process_.size() && range_.Width() > 0; ++regime) {
     PERPETUA_RETURN_IF_ERROR(context.Spend(
         kWorkPerNode *
-        static_cast<double>(points.size() * (50 + motions_[regime].jumps().kernel().size()))));
+        static_cast<double>(points.size() *
+                            (kNodesPerPoint + motions_[regime].jumps().kernel().size()))));
     const std::vector<Interval>& regions = solution.policy()[regime];
     std::vector<Interval>& improved = policy[regime];
     const auto add = [&](const std::vector<Interval>& parts) {

@@ -69,7 +69,7 @@ class TrinomialStepper {
   }
 
  private:
-  static constexpr int kStepsPerSurvey = 8;
+  static constexpr int kStepsPerSurvey = 8;  // A survey costs about a step.
   // A threshold that moves this many cells in the time that diffusion crosses one has no square.
   static constexpr double kMostBend = 0.35;
 

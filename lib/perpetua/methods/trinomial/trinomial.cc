@@ -41,6 +41,9 @@ constexpr double kWorkPerStep = 30;
 constexpr double kWorkPerNode = 12;
 constexpr double kWorkPerLeg = 1000;
 
+// Work, for a point in two rows.
+constexpr double kWorkPerTrinomialPoint = 60;
+
 // The time from one dividend or exercise date to the next.
 struct Leg {
   std::vector<Stretch> stretches{};  // From the last.
@@ -287,7 +290,7 @@ class TrinomialSolution final : public Solution {
     return kShareOfChange * change;
   }
 
-  double WorkPerPoint() const override { return 60; }
+  double WorkPerPoint() const override { return kWorkPerTrinomialPoint; }
   size_t Bytes() const override {
     return sizeof(*this) +
            2 * sizeof(double) * (fine_.row().bases.size() + coarse_.row().bases.size());

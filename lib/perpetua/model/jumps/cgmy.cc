@@ -8,9 +8,14 @@
 namespace perpetua {
 namespace {
 
+// From this order a factor may overflow, and logarithms serve.
+constexpr double kLargeOrder = 20;
+// Above this the exponent is written about y = 1, where its plain form cancels.
+constexpr double kNearOne = 0.9;
+
 // c Gamma(order) rate^power, whose factors may overflow one by one.
 double GammaWeight(double c, double order, double rate, double power) {
-  if (order < 20) return c * std::tgamma(order) * std::pow(rate, power);
+  if (order < kLargeOrder) return c * std::tgamma(order) * std::pow(rate, power);
   return std::exp(std::log(c) + LogGamma(order).real() + power * std::log(rate));
 }
 
@@ -20,7 +25,7 @@ class CgmyMeasure final : public JumpMeasure {
  public:
   explicit CgmyMeasure(const Cgmy& law)
       : law_(law),
-        near_one_(law.y > 0.9),
+        near_one_(law.y > kNearOne),
         up_weight_(Weight(law.m)),
         down_weight_(Weight(law.g)),
         slope_(near_one_ ? up_weight_ * Expm1Over(law.y - 1, std::log(law.g / law.m)).real() : 0) {}

@@ -9,11 +9,15 @@
 
 #include "absl/status/status.h"
 #include "perpetua/model/jump_measure.h"
+#include "perpetua/numerics/safe_range.h"
 
 // The list of jump laws. To add one, put its parameters in JumpLaw and keys.h, its RulesOf() here,
 // and the definition in a file of its own in this folder.
 
 namespace perpetua {
+
+// A smaller spread, relative to the size, has a square that is lost in rounding.
+inline constexpr double kPointSpread = 1e-8;
 
 using JumpMeasurePtr = std::shared_ptr<const JumpMeasure>;
 
@@ -53,7 +57,7 @@ absl::Status ValidateTwoRates(double up_probability, double up_rate, double down
 // Whether log jumps spread so little about `size` that they are better taken as an atom. Their
 // variance is then lost in rounding, and their density could not be integrated accurately.
 inline bool IsPointLike(double size, double spread) {
-  return spread <= 1e-8 * std::abs(size) || spread < 1e-150;
+  return spread <= kPointSpread * std::abs(size) || spread < kLeastFactor;
 }
 
 // The measure of these atoms, which may be unsorted, repeated or idle. Null if nothing is left.

@@ -8,13 +8,19 @@
 namespace perpetua {
 namespace {
 
+// Below the first the limit is exact to rounding, and from the second so are this many terms of the
+// asymptotic series.
+constexpr double kBesselLimitBelow = 1e-17;
+constexpr double kBesselSeriesFrom = 30;
+constexpr int kBesselTerms = 16;
+
 // x exp(x) K_1(x), for x > 0.
 double ScaledBessel(double x) {
-  if (x < 1e-17) return 1;
-  if (x < 30) return x * std::exp(x) * std::cyl_bessel_k(1.0, x);
+  if (x < kBesselLimitBelow) return 1;
+  if (x < kBesselSeriesFrom) return x * std::exp(x) * std::cyl_bessel_k(1.0, x);
   double term = 1;
   double sum = 1;
-  for (int k = 1; k <= 16; ++k) {
+  for (int k = 1; k <= kBesselTerms; ++k) {
     term *= (4 - (2 * k - 1) * (2 * k - 1)) / (8 * k * x);
     sum += term;
   }

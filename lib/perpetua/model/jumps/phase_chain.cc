@@ -7,12 +7,21 @@
 
 #include "perpetua/numerics/bisect.h"
 #include "perpetua/numerics/interval.h"
+#include "perpetua/numerics/safe_range.h"
 
 namespace perpetua {
 namespace {
 
 // After more steps than 2 to this power, rounding has left no digit of a density.
 constexpr int kMaxPowers = 56;
+
+// The rounding of a row's sum, and of a rate. Bisection reaches that over any range of doubles that
+// laws have.
+constexpr double kRowRounding = 1e-14;
+constexpr double kRateRounding = 4e-16;
+constexpr int kRateHalvings = 200;
+// Once every phase has been reached, a lighter term is lost in rounding.
+constexpr double kLastWeight = 1e-20;
 
 std::vector<int> ReachablePhases(const PhaseTypeSide& side) {
   const int n = static_cast<int>(side.initial.size());
@@ -63,7 +72,7 @@ std::vector<Number> Eliminate(const std::vector<double>& subgenerator, Number z,
 
 double ExitRate(std::span<const double> row) {
   const double rate = -std::accumulate(row.begin(), row.end(), 0.0);
-  return rate > -1e-14 * *std::ranges::min_element(row) ? rate : 0;
+  return rate > -kRowRounding * *std::ranges::min_element(row) ? rate : 0;
 }
 
 PhaseChain::PhaseChain(const PhaseTypeSide& side) : phases_(ReachablePhases(side)) {
@@ -92,7 +101,8 @@ double PhaseChain::DecayRate() const {
   for (int i = 0; i < size(); ++i) high = std::min(high, -subgenerator_[i * size() + i]);
   // A chain without cycles decays at the rate of its slowest phase.
   if (HasMoment(std::nextafter(high, 0))) return high;
-  return Bisect([this](double z) { return HasMoment(z); }, {0, high}, 200, 4e-16).inside;
+  return Bisect([this](double z) { return HasMoment(z); }, {0, high}, kRateHalvings, kRateRounding)
+      .inside;
 }
 
 template <typename Number>
@@ -126,7 +136,7 @@ std::vector<double> PhaseChain::Advance(std::vector<double> row, double steps) c
   std::vector<double> sum(size());
   std::vector<double> change(size());
   double weight = std::exp(-steps);
-  for (int k = 0; weight > (k <= size() ? 1e-100 : 1e-20); ++k) {
+  for (int k = 0; weight > (k <= size() ? kSafeSmall : kLastWeight); ++k) {
     std::ranges::fill(change, 0.0);
     AddProduct(row.data(), subgenerator_, size(), change.data());
     for (int i = 0; i < size(); ++i) {

@@ -46,9 +46,8 @@ class PhaseTypeMeasure final : public JumpMeasure {
         down_chain_(law_.down) {}
 
   Interval Strip() const override {
-    std::call_once(strip_found_, [this] {
-      strip_ = {-down_chain_.DecayRate(), up_chain_.DecayRate()};
-    });
+    std::call_once(strip_found_,
+                   [this] { strip_ = {-down_chain_.DecayRate(), up_chain_.DecayRate()}; });
     return strip_;
   }
 

@@ -6,18 +6,26 @@
 namespace perpetua {
 namespace {
 
+// Above this mean the sum is long, and the fraction short. Its depth falls with the mean, and is
+// least above the last.
+constexpr double kFractionFrom = 80;
+constexpr double kDepthTimesMean = 2000;
+constexpr double kShallowFrom = 1e5;
+// A lighter term is lost in rounding.
+constexpr double kLastTermShare = 1e-18;
+
 // E[1 / (z + K); K >= 1] for a Poisson variable K, and Re z > -1.
 Complex PoissonResolvent(Complex z, double mean) {
-  if (mean > 80) {
+  if (mean > kFractionFrom) {
     // The continued fraction of the Charlier polynomials. Small K have no weight left.
-    const int depth = 4 + static_cast<int>(2000 / mean) + (mean < 1e5 ? 6 : 0);
+    const int depth = 4 + static_cast<int>(kDepthTimesMean / mean) + (mean < kShallowFrom ? 6 : 0);
     Complex tail = 0;
     for (int k = depth; k > 0; --k) tail = mean / (z + (mean + k) - tail) * static_cast<double>(k);
     return 1.0 / (z + mean - tail);
   }
   Complex sum = 0;
   double weight = mean * std::exp(-mean);
-  const double negligible = -1e-18 * std::expm1(-mean);
+  const double negligible = -kLastTermShare * std::expm1(-mean);
   for (double k = 1; k < mean + 1 || weight > negligible; ++k) {
     sum += std::conj(z + k) * (weight / std::norm(z + k));
     weight *= mean / (k + 1);

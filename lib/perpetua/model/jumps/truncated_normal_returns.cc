@@ -14,11 +14,23 @@ namespace {
 constexpr double kFarFromRuin = 12;
 constexpr double kNegligibleSquared = 1e-34;
 
+// The series converges to rounding sooner than this.
+constexpr int kMostBinomialTerms = 60;
+// Within this squared distance of 0 the moment cancels, and comes from a circle of this radius.
+constexpr double kCancellingSquare = 1e-4;
+constexpr double kCircleRadius = 0.2;
+// The transform is below rounding this many spreads up the imaginary axis. The spread has this
+// margin in its square.
+constexpr double kSpreadsToRounding = 11;
+constexpr double kSpreadMargin = 40;
+// From this order the truncation no longer shows.
+constexpr double kUntruncatedOrder = 200;
+
 // E[(1 + G / b)^z] - 1 by the binomial series, for a large b and |z| < b.
 Complex BinomialMoment(Complex z, double b) {
   Complex term = 1;
   Complex sum = 0;
-  for (int k = 0; k < 60; ++k) {
+  for (int k = 0; k < kMostBinomialTerms; ++k) {
     term *= (z - 2.0 * k) / b * ((z - (2.0 * k + 1)) / b) / (2.0 * (k + 1));
     sum += term;
     if (std::norm(term) <= kNegligibleSquared * std::norm(sum)) break;
@@ -28,8 +40,8 @@ Complex BinomialMoment(Complex z, double b) {
 
 // log E[(1 + G / b)^z] for a large b, by the trapezoid rule on a line through the saddle point.
 Complex SaddleLogMoment(Complex z, double b) {
-  constexpr double kStep = 0.6;
-  constexpr int kSteps = 15;
+  constexpr double kStep = 0.6;  // The trapezoid rule is then exact to rounding for a bell.
+  constexpr int kSteps = 15;     // Nine deviations.
   const Complex saddle = 2.0 * (z / b) / (1.0 + std::sqrt(1.0 + 4.0 * (z / b) / b));
   const Complex peak = z * Log1p(saddle / b) - 0.5 * saddle * saddle;
   Complex sum = 0;
@@ -73,7 +85,7 @@ class TruncatedNormalMeasure final : public JumpMeasure {
 
   Complex Exponent(Complex z) const override {
     if (z == -1.0) return kInfinity;
-    const bool cancels = distance_ <= kFarFromRuin && std::norm(z) < 1e-4;
+    const bool cancels = distance_ <= kFarFromRuin && std::norm(z) < kCancellingSquare;
     const Complex value = intensity_ * (cancels ? NearZero(z) : MomentLessOne(z));
     return z.imag() == 0 ? value.real() : value;
   }
@@ -105,20 +117,20 @@ class TruncatedNormalMeasure final : public JumpMeasure {
       return shift + (1.0 + shift) * BinomialMoment(z, b);
     }
     // So far up the imaginary axis, the moment is below rounding beside that at Re z.
-    const double spread = std::sqrt(b * b + 4 * std::abs(z.real()) + 40);
-    if (std::abs(z.imag()) > 11 * spread) return -1;
+    const double spread = std::sqrt(b * b + 4 * std::abs(z.real()) + kSpreadMargin);
+    if (std::abs(z.imag()) > kSpreadsToRounding * spread) return -1;
     // A large order also moves the integrand's mass away from the truncation.
-    if (b > kFarFromRuin || z.real() > 200)
+    if (b > kFarFromRuin || z.real() > kUntruncatedOrder)
       return Expm1(z * location + SaddleLogMoment(z, b) - std::log(kept_));
     return Expm1(z * std::log(law_.stddev) + SeriesLogMoment(z, b) - std::log(kept_));
   }
 
   // Cauchy's formula for MomentLessOne(z) / z, on a circle where nothing cancels.
   Complex NearZero(Complex z) const {
-    constexpr int kPairs = 12;
+    constexpr int kPairs = 12;  // The circle's error falls as its radius to twice this power.
     Complex sum = 0;
     for (int k = 0; k < kPairs; ++k) {
-      const Complex point = std::polar(0.2, std::numbers::pi * (k + 0.5) / kPairs);
+      const Complex point = std::polar(kCircleRadius, std::numbers::pi * (k + 0.5) / kPairs);
       const Complex value = MomentLessOne(point);
       sum += value / (point - z) + std::conj(value) / (std::conj(point) - z);
     }

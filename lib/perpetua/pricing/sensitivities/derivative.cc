@@ -17,6 +17,21 @@ constexpr double kAgreement = 2e-5;
 constexpr double kRoughDisagreement = 1e-4;
 constexpr double kRoughDisagreementOnOnePlan = 1e-2;  // Less is promised there.
 
+// Probes close in on each threshold for this many steps, to catch thin layers.
+constexpr int kFinestProbe = 14;
+// A step that disagrees is cut by this.
+constexpr double kStepCut = 10;
+// The noise that a Greek may have before it is rough: on the solves of high order, on the others,
+// and as a share of itself.
+constexpr double kNoiseOfHighOrder = 1e-3;
+constexpr double kNoiseOfLowOrder = 5e-2;
+constexpr double kNoiseShare = 0.1;
+// See ShareOfMove: the share is 1 out to one and a half moves.
+constexpr double kMovesOfFading = 2.5;
+// Work: a term's work for a point, and its bytes, besides its solution's.
+constexpr double kWorkPerTerm = 14;
+constexpr int kBytesPerTerm = 128;
+
 double ErrorAt(const Solution& solution, int regime, double point, double value) {
   const SolutionSummary& summary = solution.summary();
   return solution.LocalError(regime, {&point, 1}, {&value, 1})
@@ -30,7 +45,7 @@ PointBlock ProbesOf(const StencilSetting& setting) {
   anchors.insert(anchors.end(), edges.begin(), edges.end());
   PointBlock block;
   for (const double anchor : anchors) {
-    for (int k = -14; k <= 2; ++k) {
+    for (int k = -kFinestProbe; k <= 2; ++k) {
       for (const double side : {-1, 1}) {
         const double point = anchor + side * std::exp2(k) / setting.problem.claim.payoff.power;
         if (block.size == PointBlock::kCapacity ||
@@ -100,7 +115,7 @@ absl::StatusOr<Derivative> Derivative::Find(const StencilSetting& setting, Param
   const PointBlock probes = ProbesOf(setting);
   double least = best.At(probes).disagreement;
   while (least > kAgreement && best.stencil_.step > 2 * best.stencil_.least_step) {
-    const double step = std::max(best.stencil_.step / 10, best.stencil_.least_step);
+    const double step = std::max(best.stencil_.step / kStepCut, best.stencil_.least_step);
     PERPETUA_ASSIGN_OR_RETURN(Stencil stencil, MakeStencil(setting, parameter, step, context));
     Derivative closer(std::move(stencil), setting);
     const double disagreement = closer.At(probes).disagreement;
@@ -116,7 +131,7 @@ Derivative::Derivative(Stencil stencil, const StencilSetting& setting)
       payoff_(setting.problem.claim.payoff),
       regime_(setting.regime),
       // Most of the solves' errors cancel, so these are far above what is seen.
-      expected_noise_(setting.high_order ? 1e-3 : 5e-2),
+      expected_noise_(setting.high_order ? kNoiseOfHighOrder : kNoiseOfLowOrder),
       rough_disagreement_(setting.KeepsPlan() ? kRoughDisagreementOnOnePlan : kRoughDisagreement),
       edges_(EdgesOf(*setting.center, regime_)),
       reaches_(ReachesOf(stencil_, *setting.center, regime_)) {
@@ -131,7 +146,7 @@ Derivative::Derivative(Stencil stencil, const StencilSetting& setting)
 double Derivative::ShareOfMove(double point, size_t edge) const {
   if (moves_.empty() || reaches_[edge] == 0) return 0;
   const double t =
-      std::clamp((4 - std::abs(point - edges_[edge]) / reaches_[edge]) / 2.5, 0.0, 1.0);
+      std::clamp((4 - std::abs(point - edges_[edge]) / reaches_[edge]) / kMovesOfFading, 0.0, 1.0);
   return t * t * (3 - 2 * t);
 }
 
@@ -174,7 +189,7 @@ Derivative::Values Derivative::At(const PointBlock& block) const {
   }
   for (size_t i = 0; i < block.size; ++i) {
     result.is_rough |= noises[i] > expected_noise_ * std::max(1.0, block.center.values[i]) +
-                                       0.1 * std::abs(result.sums[i]);
+                                       kNoiseShare * std::abs(result.sums[i]);
     result.disagreement = std::max(result.disagreement,
                                    std::abs(checks[i]) / std::max(1.0, std::abs(result.sums[i])));
   }
@@ -184,13 +199,14 @@ Derivative::Values Derivative::At(const PointBlock& block) const {
 
 double Derivative::WorkPerPoint() const {
   double work = 0;
-  for (const Stencil::Term& term : stencil_.terms) work += 14 + term.solution->WorkPerPoint();
+  for (const Stencil::Term& term : stencil_.terms)
+    work += kWorkPerTerm + term.solution->WorkPerPoint();
   return work;
 }
 
 size_t Derivative::HeapBytes() const {
   size_t bytes = 0;
-  for (const Stencil::Term& term : stencil_.terms) bytes += 128 + term.solution->Bytes();
+  for (const Stencil::Term& term : stencil_.terms) bytes += kBytesPerTerm + term.solution->Bytes();
   return bytes;
 }
 

@@ -20,7 +20,7 @@ namespace {
 struct Greek {
   const char* name;
   double sign;
-  std::vector<double> PriceResult::*column;
+  std::vector<double> PriceResult::* column;
 };
 
 // In the order of kParameters.

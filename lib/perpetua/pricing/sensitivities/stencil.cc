@@ -14,6 +14,40 @@
 namespace perpetua {
 namespace {
 
+// A step that is cut to align thresholds is cut by this much more, to need no second try.
+constexpr double kAlignmentMargin = 1.5;
+// Solves are no better than these, in choosing a step and in bounding it below. A shorter step than
+// their error over kGreekNoise would be noisy.
+constexpr double kFinestForStep = 1e-10;
+constexpr double kFinestSolve = 1e-12;
+constexpr double kGreekNoise = 3e-5;
+// A formula of fourth order balances at the fifth root of the error.
+constexpr double kFifth = 0.2;
+// A layer is no wider than this over the power.
+constexpr double kWidestLayer = 0.3;
+// Steps go with the volatility, but not below these, where the solves' errors would swamp them.
+constexpr double kLeastDiffusionVolatility = 2e-5;
+constexpr double kLeastHighOrderVolatility = 0.01;
+constexpr double kLeastLowOrderVolatility = 0.05;
+// Prices bend on this scale of rates, or a shorter one.
+constexpr double kWidestRateScale = 0.1;
+// A step that reaches an infinite value, or another shape of region, is cut by this.
+constexpr double kRetreat = 10;
+// A second difference is believed beyond this many tolerances.
+constexpr double kTolerancesOfBend = 100;
+// A slope that grows by this as the step shrinks has no limit.
+constexpr double kDiverging = 1.1;
+// The inner probes of Probe(), as a share of its spread.
+constexpr double kInnerProbe = 0.3;
+// The tolerances that mean something for Greeks. From the last, solves are good enough for high
+// order.
+constexpr double kTightestForGreeks = 1e-14;
+constexpr double kLoosestForGreeks = 1e-2;
+constexpr double kHighOrderTolerance = 1e-6;
+// How much tighter the solves are than the price: on the grid at high order, and off it.
+constexpr double kTighterOnGrid = 10;
+constexpr double kTighterElsewhere = 1e-3;
+
 struct Tap {
   double offset;  // In steps.
   double weight;  // Per step.
@@ -62,7 +96,7 @@ class StencilMaker {
     // A threshold races where waiting and exercising nearly tie, as at a rate near 0.
     for (int attempt = 0; attempt < 3 && !stencil.terms.empty(); ++attempt) {
       const double excess = Reach(stencil) / (kAlignedShare * LayerWidth());
-      const double needed = stencil.step / (1.5 * excess);
+      const double needed = stencil.step / (kAlignmentMargin * excess);
       // On the grid, a step that is short but still not aligned would only add noise.
       if (excess <= 1 || std::isinf(excess) || stencil.step <= least_step ||
           (setting_.on_grid && needed < least_step))
@@ -103,14 +137,14 @@ class StencilMaker {
   // Balances the formula's error against the solves' error over the step.
   double RelativeStep() const {
     if (setting_.KeepsPlan()) return kStepOnOnePlan;
-    const double tolerance = std::max(Tolerance(), 1e-10);
-    return setting_.high_order ? std::pow(tolerance, 0.2) / 2 : std::cbrt(tolerance);
+    const double tolerance = std::max(Tolerance(), kFinestForStep);
+    return setting_.high_order ? std::pow(tolerance, kFifth) / 2 : std::cbrt(tolerance);
   }
 
   double LeastStep() const {
     if (setting_.on_grid) return RelativeStep() * Scale() / 6;
     const SolutionSummary& summary = setting_.center->summary();
-    return std::max(summary.absolute_error + summary.relative_error, 1e-12) / 3e-5;
+    return std::max(summary.absolute_error + summary.relative_error, kFinestSolve) / kGreekNoise;
   }
 
   double Reach(const Stencil& stencil) const {
@@ -121,7 +155,7 @@ class StencilMaker {
   // The distance in log spot over which the value takes leave of the payoff.
   double LayerWidth() const {
     const Claim& claim = setting_.problem.claim;
-    return std::min(0.3 / claim.payoff.power,
+    return std::min(kWidestLayer / claim.payoff.power,
                     Volatility() * std::sqrt(claim.Expiry().value_or(kInfinity)));
   }
 
@@ -145,7 +179,9 @@ class StencilMaker {
     }
     if (volatility == kInfinity) volatility = 0;
     if (HasVolatilityCurve()) volatility = *setting_.problem.dynamics.periods[0].volatility;
-    return std::max(volatility, IsDiffusion() ? 2e-5 : setting_.high_order ? 0.01 : 0.05);
+    return std::max(volatility, IsDiffusion()         ? kLeastDiffusionVolatility
+                                : setting_.high_order ? kLeastHighOrderVolatility
+                                                      : kLeastLowOrderVolatility);
   }
 
   // A change in the parameter that changes the value by much.
@@ -157,7 +193,8 @@ class StencilMaker {
       return setting_.problem.Dates().front();
     }
     if (!maturity) return PerpetualRateScale();
-    const double rate_scale = std::min({0.1, 1 / *maturity, volatility / std::sqrt(*maturity)});
+    const double rate_scale =
+        std::min({kWidestRateScale, 1 / *maturity, volatility / std::sqrt(*maturity)});
     if (parameter_ == Parameter::kRate) return rate_scale;
     const Levy& levy = RegimesOf(setting_.problem.dynamics.model)[0];
     const double drift = std::abs(levy.rate - levy.dividend_yield);
@@ -167,7 +204,7 @@ class StencilMaker {
 
   // A perpetual put's value is singular where its rates are all 0.
   double PerpetualRateScale() const {
-    constexpr double kUsual = 0.05;
+    constexpr double kUsual = 0.05;  // Stands in for a rate that depends on the spot.
     double largest = 0;
     for (const Levy& levy : RegimesOf(setting_.problem.dynamics.model)) {
       largest = std::max(largest, levy.discount ? kUsual : std::abs(levy.rate));
@@ -213,7 +250,7 @@ class StencilMaker {
       PERPETUA_ASSIGN_OR_RETURN(std::optional<Stencil> stencil, Build(formula, step, true));
       if (!stencil) {
         if (attempt >= (refused_side_ != 0 ? pole_attempts : shape_attempts)) break;
-        step /= 10;
+        step /= kRetreat;
         continue;
       }
       best = std::move(stencil);
@@ -230,26 +267,26 @@ class StencilMaker {
     const Probes above = Probe(*central.terms.back().solution, spread);
     const double second =
         LargestSum({{1, below}, {-2, Probe(*setting_.center, spread)}, {1, above}});
-    if (!(second > 100 * Tolerance())) return 0;
+    if (!(second > kTolerancesOfBend * Tolerance())) return 0;
     return std::min(second / LargestSum({{1, above}, {-1, below}}),
-                    std::sqrt(second / (100 * Tolerance())) * RelativeStep());
+                    std::sqrt(second / (kTolerancesOfBend * Tolerance())) * RelativeStep());
   }
 
   // Whether a one-sided slope keeps growing as the step shrinks.
   absl::StatusOr<bool> Diverges(double step) {
-    constexpr double kShrink = 30;
+    constexpr double kShrink = 30;  // Enough for a slope without a limit to show.
     PERPETUA_ASSIGN_OR_RETURN(const SolutionPtr far, SolveShifted(step));
     PERPETUA_ASSIGN_OR_RETURN(const SolutionPtr near, SolveShifted(step / kShrink));
     if (far == nullptr || near == nullptr) return true;
     const Probes center = Probe(*setting_.center);
     return kShrink * (LargestSum({{1, Probe(*near)}, {-1, center}}) - Tolerance()) >
-           1.1 * LargestSum({{1, Probe(*far)}, {-1, center}});
+           kDiverging * LargestSum({{1, Probe(*far)}, {-1, center}});
   }
 
   // The value at a few spots within `spread` of the strike, in log spot^power.
   Probes Probe(const Solution& solution, double spread = 1) const {
     const Payoff& payoff = setting_.problem.claim.payoff;
-    Probes points = {-1, -0.3, 0, 0.3, 1};
+    Probes points = {-1, -kInnerProbe, 0, kInnerProbe, 1};
     for (double& point : points) point *= spread / payoff.power;
     Probes values;
     Probes firsts;
@@ -290,15 +327,16 @@ absl::StatusOr<SolutionPtr> SolveIfFinite(const Problem& problem, int regime,
 absl::StatusOr<StencilSetting> MakeStencilSetting(const Problem& problem, Method method, int regime,
                                                   Context& context) {
   const Claim& claim = problem.claim;
-  const double tolerance =
-      std::clamp(problem.tolerance.value_or(DefaultTolerance(problem)), 1e-14, 1e-2);
+  const double tolerance = std::clamp(problem.tolerance.value_or(DefaultTolerance(problem)),
+                                      kTightestForGreeks, kLoosestForGreeks);
   // A cap without volatility has a closed form, but its neighbours do not.
   const bool on_grid = method == Method::kGrid || (IsStillCap(problem) && !HasDrift(problem));
-  StencilSetting setting{problem, regime, on_grid, tolerance <= 1e-6, nullptr};
+  StencilSetting setting{problem, regime, on_grid, tolerance <= kHighOrderTolerance, nullptr};
   // Digits are dear on the grid and cheap elsewhere. A short maturity has a short step for theta.
   setting.problem.tolerance =
-      on_grid ? tolerance / (setting.high_order ? 10 : 3)
-              : std::max(tolerance * 1e-3 * std::min(1.0, claim.maturity.value_or(1)), 1e-12);
+      on_grid ? tolerance / (setting.high_order ? kTighterOnGrid : 3)
+              : std::max(tolerance * kTighterElsewhere * std::min(1.0, claim.maturity.value_or(1)),
+                         kFinestSolve);
   if (setting.KeepsPlan()) {
     setting.high_order = true;  // A perpetual's value bends sharply with the rate.
     setting.problem.tolerance = std::min(tolerance, DefaultTolerance(problem));

@@ -32,7 +32,7 @@ const char* ObjectionTo(const Quote& quote, const QuoteResult& result) {
 }  // namespace
 
 std::string NameQuotes(std::span<const size_t> places) {
-  constexpr size_t kMostNamed = 10;
+  constexpr size_t kMostNamed = 10;  // Keeps a warning readable.
   std::string names;
   for (const size_t place : places.first(std::min(places.size(), kMostNamed)))
     absl::StrAppend(&names, names.empty() ? "" : ", ", "quotes[", place, "]");

@@ -22,7 +22,7 @@ struct NamedKnob {
 
 absl::Status UnknownPathError(const std::string& path, std::span<const NamedKnob> knobs,
                               const Field& field) {
-  constexpr size_t kMostListed = 12;
+  constexpr size_t kMostListed = 12;  // Keeps a message readable.
   std::vector<std::string> known;
   for (const NamedKnob& knob : knobs) {
     if (knob.is_free_by_default && known.size() < kMostListed) known.push_back(knob.path);
