@@ -7,13 +7,18 @@
 #include <vector>
 
 #include "tests/support/bermudan.h"
+#include "tests/support/price_sweep.h"
 #include "tests/support/request_json.h"
 
 namespace perpetua {
 namespace {
 
+SweepRecord RunSweepCase(int seed, double budget) {
+  return RunPriceCase(seed, SweepRequest(seed), budget, CheckPlainAmerican);
+}
+
 TEST(Sweep, GivesEveryCombinationARightPriceOrARightRefusal) {
-  ExpectCleanSweep(40, RunSweepCase, [](int seed) { return ToJson(SweepRequest(seed)); });
+  ExpectCleanSweep(40, 0.03, RunSweepCase, [](int seed) { return ToJson(SweepRequest(seed)); });
 }
 
 // Each stands for a kind of case that is hard for the grid or for its check.
@@ -41,7 +46,7 @@ TEST(Sweep, GetsTheHardCasesRight) {
 TEST(Sweep, TabulatesWhatItLogged) {
   const SweepRecord record{7, "grid", 0.1, 1e-5, 4e-6, 2e-6, 1e-4};
   const std::string table = SweepTable(std::vector{SweepRecord::FromLine(record.ToLine())});
-  EXPECT_NE(table.find("| grid | 1 | 1 | 2e-06 | 2e-06 | 2e-06 | 100.0% | 0 | 1e-04 | 0 |"),
+  EXPECT_NE(table.find("| grid | 1 | 1 | 2e-06 | 2e-06 | 2e-06 | 100.0% | 0 | 1 | 1e-04 | 0 |"),
             std::string::npos)
       << table;
 }

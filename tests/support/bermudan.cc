@@ -221,8 +221,12 @@ Complaint Compare(const PriceRequest& request, const PriceResult& result, int po
 // A coarse scheme can misjudge its own error, so a finer one has the last word.
 Complaint CheckAgainstBermudans(const PriceRequest& request, const PriceResult& result,
                                 double& resolution) {
-  if (!Compare(request, result, 2048, 48, resolution)) return std::nullopt;
-  return Compare(request, result, 16384, 512, resolution);
+  constexpr double kRoughest = 1e-2;
+  if (!Compare(request, result, 2048, 48, resolution) && resolution <= kRoughest)
+    return std::nullopt;
+  Complaint complaint = Compare(request, result, 16384, 512, resolution);
+  if (!(resolution <= kRoughest)) resolution = kInfinity;
+  return complaint;
 }
 
 }  // namespace perpetua

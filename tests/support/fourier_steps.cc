@@ -123,19 +123,7 @@ class Stepper {
   }
 
   void SetStep(double start, double end, double step) {
-    Model model = request_.model;
-    const auto forward = [&](const TermCurve& curve, int power) {
-      return (CurveIntegral(curve, end, power) - CurveIntegral(curve, start, power)) /
-             (end - start);
-    };
-    const Market& market = request_.market;
-    for (Levy& levy : RegimesOf(model)) {
-      if (market.rates) levy.rate = forward(*market.rates, 1);
-      if (market.yields) levy.dividend_yield = forward(*market.yields, 1);
-      if (market.volatilities)
-        levy.volatility = std::sqrt(std::max(forward(*market.volatilities, 2), 0.0));
-    }
-    process_.emplace(model);
+    process_.emplace(ModelBetween(request_, start, end));
     step_ = step;
     multipliers_.clear();
     Eigen::MatrixXcd generator(regimes_, regimes_);
@@ -252,6 +240,21 @@ double CurveIntegral(const TermCurve& curve, double time, int power) {
     start = curve.times[i];
     integral = next;
   }
+}
+
+Model ModelBetween(const PriceRequest& request, double start, double end) {
+  Model model = request.model;
+  const auto forward = [&](const TermCurve& curve, int power) {
+    return (CurveIntegral(curve, end, power) - CurveIntegral(curve, start, power)) / (end - start);
+  };
+  const Market& market = request.market;
+  for (Levy& levy : RegimesOf(model)) {
+    if (market.rates) levy.rate = forward(*market.rates, 1);
+    if (market.yields) levy.dividend_yield = forward(*market.yields, 1);
+    if (market.volatilities)
+      levy.volatility = std::sqrt(std::max(forward(*market.volatilities, 2), 0.0));
+  }
+  return model;
 }
 
 IndependentPrices PriceByFourierSteps(const PriceRequest& request, int fewest_parts) {

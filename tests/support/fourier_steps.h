@@ -24,6 +24,9 @@ IndependentPrices PriceByFourierSteps(const PriceRequest& request, int fewest_pa
 // The integral of a curve's forward values, or of their squares, from 0 to `time`.
 double CurveIntegral(const TermCurve& curve, double time, int power = 1);
 
+// The model with the forward values of the curves between two times.
+Model ModelBetween(const PriceRequest& request, double start, double end);
+
 }  // namespace perpetua
 
 #endif  // PERPETUA_TESTS_SUPPORT_FOURIER_STEPS_H_

@@ -1,15 +1,12 @@
 #ifndef PERPETUA_TESTS_SUPPORT_SWEEP_H_
 #define PERPETUA_TESTS_SUPPORT_SWEEP_H_
 
-#include <cstdint>
+#include <cmath>
 #include <functional>
 #include <span>
 #include <string>
 
-#include "perpetua/pricing/price.h"
-
-// The sweep over every combination of jump law, number of regimes, discount, contract, sign of the
-// rate and maturity. docs/accuracy.md describes it.
+// What the sweeps share. docs/accuracy.md describes them.
 
 namespace perpetua {
 
@@ -17,6 +14,7 @@ struct SweepRecord {
   // Fields separated by tabs.
   std::string ToLine() const;
   static SweepRecord FromLine(const std::string& line);
+  bool IsChecked() const { return std::isfinite(resolution); }
 
   int seed = 0;
   std::string outcome{};  // The method, or "refused".
@@ -24,18 +22,12 @@ struct SweepRecord {
   // As fractions of the strike, or of the largest price if that is more.
   double tolerance = 0;
   double estimate = 0;
-  double error = -1;      // The distance from a tighter solve, or -1 if there is none.
-  double resolution = 0;  // The accuracy to which the independent check held the price.
+  double error = -1;  // The distance from a tighter solve, or -1 if there is none.
+  // The accuracy to which the independent check held the price. Infinite if it was too rough.
+  double resolution = 0;
   bool warned = false;
   std::string fault{};  // Empty if the answer is right.
 };
-
-// Any 80 even seeds in a row cover each law, with one regime and with several, with and without a
-// discount function and a maturity. Most of those go to the grid, so odd seeds take the rest.
-PriceRequest SweepRequest(int seed);
-
-// `budget` is the work allowed for each solve.
-SweepRecord RunSweepCase(int seed, double budget);
 
 double CpuSeconds();
 
@@ -46,7 +38,9 @@ double Coverage(std::span<const SweepRecord> records);
 std::string SweepTable(std::span<const SweepRecord> records);
 
 // Runs the seeds that the environment names, expects no fault in them, and prints their table.
-void ExpectCleanSweep(int default_cases, const std::function<SweepRecord(int, double)>& run_case,
+// The independent check may fail to resolve the share `most_unchecked` of them.
+void ExpectCleanSweep(int default_cases, double most_unchecked,
+                      const std::function<SweepRecord(int, double)>& run_case,
                       const std::function<std::string(int)>& describe);
 
 }  // namespace perpetua

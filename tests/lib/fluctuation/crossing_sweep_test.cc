@@ -137,7 +137,7 @@ SweepRecord RunCase(int seed, double budget) {
 }
 
 TEST(CrossingSweep, GivesRightValuesWithHonestErrors) {
-  ExpectCleanSweep(16, RunCase, [](int seed) {
+  ExpectCleanSweep(16, 0, RunCase, [](int seed) {
     const TwoSidedExitRequest request = RequestOf(seed);
     return absl::StrFormat("from %.17g to %.17g within %.17g: %s", request.lower, request.upper,
                            request.horizon.value_or(kInfinity), ToJson(request.model));

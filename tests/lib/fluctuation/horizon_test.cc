@@ -326,10 +326,9 @@ TEST(HorizonTest, RefusesByNameAndWarnsOfAToleranceOutOfReach) {
                           r.shortfall_power = 1;
                         }),
                         "shortfall_power"));
-  EXPECT_TRUE(IsInvalid(with([](auto&, Levy& levy) {
-                          levy.jumps = Jumps{1, DiscreteJumps{{-1, 2}, {1}}};
-                        }),
-                        "discrete.probabilities"));
+  EXPECT_TRUE(
+      IsInvalid(with([](auto&, Levy& levy) { levy.jumps = Jumps{1, DiscreteJumps{{-1, 2}, {1}}}; }),
+                "discrete.probabilities"));
   const FirstPassage tight = Ok(with([](auto& r, Levy&) { r.horizon = 1, r.tolerance = 1e-15; }));
   ASSERT_EQ(tight.warnings.size(), 1U);
   EXPECT_EQ(tight.warnings[0].code, WarningCode::kToleranceNotMet);

@@ -179,10 +179,8 @@ TEST(FirstPassageTest, RefusesWhatItCannotTake) {
   EXPECT_TRUE(IsInvalid(with([](auto& r) { r.shortfall_power = -1; }), "shortfall_power"));
   EXPECT_TRUE(IsInvalid(with([](auto& r) { std::get<Levy>(r.model).log_drift.reset(); }),
                         "model.levy.log_drift"));
-  EXPECT_TRUE(IsInvalid(with([](auto& r) {
-                          r.model = Lattice{1.1, 0.5, 0.9, 1, 2};
-                        }),
-                        "model.lattice"));
+  EXPECT_TRUE(
+      IsInvalid(with([](auto& r) { r.model = Lattice{1.1, 0.5, 0.9, 1, 2}; }), "model.lattice"));
 
   const Levy growing{.rate = -0.05, .volatility = 0.2, .log_drift = 0.01};
   EXPECT_TRUE(IsInvalid(with([&](auto& r) { r.model = growing; }), "unbounded"));

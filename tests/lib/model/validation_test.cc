@@ -38,9 +38,8 @@ TEST(ValidationTest, NamesTheBadFieldOfAModel) {
                 [](auto& r) { Switching(r).regimes[0].volatility = -1; });
   ExpectRefusal(model + ".regimes[0].log_drift",
                 [](auto& r) { Switching(r).regimes[0].log_drift = NAN; });
-  ExpectRefusal(model + ".regimes[1].discount.power.exponent", [](auto& r) {
-    Switching(r).regimes[1].discount = PowerDiscount{1, NAN};
-  });
+  ExpectRefusal(model + ".regimes[1].discount.power.exponent",
+                [](auto& r) { Switching(r).regimes[1].discount = PowerDiscount{1, NAN}; });
   ExpectRefusal(model + ".regimes", [](auto& r) { Switching(r).regimes.clear(); });
   ExpectRefusal(model + ".regimes", [](auto& r) { Switching(r).regimes.resize(33); });
   ExpectRefusal(model + ".generator", [](auto& r) { Switching(r).generator.pop_back(); });

@@ -76,7 +76,7 @@ PriceResult GreeksByFourierSteps(const PriceRequest& request) {
     }
     return sums;
   };
-  const auto shift = [](double Levy::*parameter) {
+  const auto shift = [](double Levy::* parameter) {
     return [parameter](PriceRequest& own, double by) {
       for (Levy& levy : RegimesOf(own.model)) levy.*parameter += by;
     };

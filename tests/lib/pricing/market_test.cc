@@ -170,46 +170,19 @@ TEST(Market, RefusesByName) {
   };
   const Lattice lattice{1.05, 0.5, 0.99, 1, 1e4};
   const std::vector<std::pair<std::string, Change>> cases = {
-      {"market.yields.times[1] is 0.5",
-       [](auto& r) {
-         r.market.yields = {{1, 0.5}, {0, 0}};
-       }},
-      {"market.yields.times[1] is 1",
-       [](auto& r) {
-         r.market.yields = {{1, 1}, {0, 0}};
-       }},
-      {"market.yields.times[0] is 0",
-       [](auto& r) {
-         r.market.yields = {{0}, {0}};
-       }},
+      {"market.yields.times[1] is 0.5", [](auto& r) { r.market.yields = {{1, 0.5}, {0, 0}}; }},
+      {"market.yields.times[1] is 1", [](auto& r) { r.market.yields = {{1, 1}, {0, 0}}; }},
+      {"market.yields.times[0] is 0", [](auto& r) { r.market.yields = {{0}, {0}}; }},
       {"market.yields.times is empty", [](auto& r) { r.market.yields.emplace(); }},
-      {"market.yields.values has 1 entries",
-       [](auto& r) {
-         r.market.yields = {{1, 2}, {0}};
-       }},
-      {"market.yields.values[0]",
-       [](auto& r) {
-         r.market.yields = {{1}, {NAN}};
-       }},
-      {"market.yields.times has 1025",
-       [&](auto& r) {
-         r.market.yields = {many, many};
-       }},
-      {"model.levy.rate is given",
-       [](auto& r) {
-         r.market.rates = {{1}, {0.05}};
-       }},
-      {"model.levy.volatility is given",
-       [](auto& r) {
-         r.market.volatilities = {{1}, {0.2}};
-       }},
+      {"market.yields.values has 1 entries", [](auto& r) { r.market.yields = {{1, 2}, {0}}; }},
+      {"market.yields.values[0]", [](auto& r) { r.market.yields = {{1}, {NAN}}; }},
+      {"market.yields.times has 1025", [&](auto& r) { r.market.yields = {many, many}; }},
+      {"model.levy.rate is given", [](auto& r) { r.market.rates = {{1}, {0.05}}; }},
+      {"model.levy.volatility is given", [](auto& r) { r.market.volatilities = {{1}, {0.2}}; }},
       {"market.dividends[1].fraction is 1", [](auto& r) { r.market.dividends[1].fraction = 1; }},
       {"market.dividends[0].amount is -1", [](auto& r) { r.market.dividends[0].amount = -1; }},
       {"market.dividends[0].time is -1", [](auto& r) { r.market.dividends[0].time = -1; }},
-      {"market.dividends has 1025",
-       [](auto& r) {
-         r.market.dividends.resize(1025, {1, 1});
-       }},
+      {"market.dividends has 1025", [](auto& r) { r.market.dividends.resize(1025, {1, 1}); }},
       {"contract.exercise_times[1] is 0.2", bermudan({0.5, 0.2})},
       {"contract.exercise_times[0] is -0.1", bermudan({-0.1})},
       {"contract.exercise_times has 1025", bermudan(many)},
@@ -217,10 +190,7 @@ TEST(Market, RefusesByName) {
       {"contract.first_exercise is 2", [](auto& r) { r.contract.first_exercise = 2; }},
       {"contract.first_exercise is 0.5",
        [&](auto& r) { bermudan({})(r), r.contract.first_exercise = 0.5; }},
-      {"region_times[1] is 0.2",
-       [](auto& r) {
-         r.region_times = {0.5, 0.2};
-       }},
+      {"region_times[1] is 0.2", [](auto& r) { r.region_times = {0.5, 0.2}; }},
       {"region_times[0] is 2", [](auto& r) { r.region_times = {2}; }},
       {"region_times has 1025", [&](auto& r) { r.region_times = many; }},
       {"method is METHOD_POWER_LAW",
@@ -319,7 +289,7 @@ TEST(Chain, WithCashDividendsAgreesWithItsStrikesOneByOne) {
 // The request with its volatilities, its rates or its dates shifted.
 PriceRequest Bumped(PriceRequest request, int greek, double shift) {
   Market& market = request.market;
-  const auto add = [&](std::optional<TermCurve>& curve, double Levy::*field) {
+  const auto add = [&](std::optional<TermCurve>& curve, double Levy::* field) {
     if (curve) {
       for (double& value : curve->values) value += shift;
     } else {

@@ -130,7 +130,7 @@ TEST(SensitivitiesTest, EveryKindOfModelMatchesAPlainDifference) {
                                                          {Kou(), {.strike = 100, .maturity = 1}}};
   for (const auto& option : cases) {
     const double step = option.second.maturity ? 2e-3 : 2e-5;
-    const auto difference = [&](double Levy::*parameter) {
+    const auto difference = [&](double Levy::* parameter) {
       double sum = 0;
       for (const double side : {-1, 1}) {
         PriceRequest request{.model = option.first,
@@ -151,7 +151,7 @@ TEST(SensitivitiesTest, EveryKindOfModelMatchesAPlainDifference) {
 }
 
 // The slopes of the price on each side of a tiny shift. The derivative lies between them.
-Interval SlopesBy(double Levy::*parameter, double step, PriceRequest request, double spot) {
+Interval SlopesBy(double Levy::* parameter, double step, PriceRequest request, double spot) {
   request.spots = {spot};
   request.sensitivities = false;
   request.tolerance = 1e-12;
