@@ -1,7 +1,6 @@
-find_package(absl REQUIRED)
-find_package(CLI11 REQUIRED)
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(re2 REQUIRED IMPORTED_TARGET re2)
+perpetua_find(absl)
+perpetua_find(CLI11)
+perpetua_find_module(re2 re2)
 
 # A book's rows pass through these. The rest runs once a command, and compiles far faster without
 # optimisation.

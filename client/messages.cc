@@ -11,6 +11,7 @@
 #include "google/protobuf/struct.pb.h"
 #include "google/protobuf/util/json_util.h"
 #include "perpetua/base/status_macros.h"
+#include "server/api/json_options.h"
 
 namespace perpetua::client {
 namespace {
@@ -100,10 +101,8 @@ absl::StatusOr<std::map<std::string, v1::Model>> ReadModelsFile(const std::strin
 }
 
 std::string ToJson(const Message& message, JsonStyle style) {
-  google::protobuf::util::JsonPrintOptions options;
+  auto options = api::JsonOptions();
   options.add_whitespace = style == JsonStyle::kIndented;
-  options.always_print_primitive_fields = true;
-  options.preserve_proto_field_names = true;
   std::string json;
   // Only an error's detail of an unknown type can fail, and what precedes it is worth printing.
   google::protobuf::util::MessageToJsonString(message, &json, options);

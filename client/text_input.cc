@@ -124,7 +124,7 @@ absl::StatusOr<TextInput> TextInput::Open(const std::string& path) {
   auto state = std::make_unique<State>();
   state->name = path == "-" ? "standard input" : path;
   state->descriptor = path == "-" ? STDIN_FILENO : open(path.c_str(), O_RDONLY | O_CLOEXEC);
-  struct stat facts {};
+  struct stat facts{};
   if (state->descriptor < 0 || fstat(state->descriptor, &facts) != 0) {
     return Invalid("cannot read ", state->name, ": ", std::strerror(errno));
   }

@@ -1,7 +1,13 @@
 # The messages, named as in "perpetua/v1/pricing.pb.h". No gRPC stubs are generated: the programs
 # handle calls as bytes, which keeps gRPC's headers out of all but a few files.
 
-find_package(Protobuf MODULE REQUIRED)
+# Only Protobuf's own package, which Debian's lacks, knows that later versions need Abseil.
+find_package(Protobuf CONFIG QUIET)
+if(NOT Protobuf_FOUND)
+  perpetua_find(Protobuf MODULE)
+endif()
+perpetua_check_version(Protobuf ${Protobuf_VERSION})
+get_target_property(well_known_protos protobuf::libprotobuf INTERFACE_INCLUDE_DIRECTORIES)
 
 set(protos
     google/rpc/error_details google/rpc/status grpc/health/v1/health
@@ -14,7 +20,7 @@ endforeach()
 
 add_custom_command(
   OUTPUT ${generated}
-  COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR} -I ${Protobuf_INCLUDE_DIRS}
+  COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR} -I ${well_known_protos}
           --cpp_out ${CMAKE_CURRENT_BINARY_DIR} ${definitions}
   DEPENDS ${definitions}
   COMMENT "Generating the messages"

@@ -1,8 +1,8 @@
 # The package `perpetua`, in python/ of the build folder. It needs Protobuf, and not gRPC.
 
-find_package(absl REQUIRED)
+perpetua_find(absl)
 find_package(Python 3.9 REQUIRED COMPONENTS Interpreter Development.Module)
-find_package(pybind11 2.10 REQUIRED CONFIG)
+perpetua_find(pybind11 CONFIG)
 
 set(package ${PROJECT_BINARY_DIR}/python/perpetua)
 Python_add_library(perpetua_python MODULE WITH_SOABI

@@ -6,6 +6,7 @@
 
 #include <array>
 #include <cerrno>
+#include <cstring>
 #include <memory>
 #include <system_error>
 
@@ -32,7 +33,7 @@ std::string NumericHost(const addrinfo& address) {
   return address.ai_family == AF_INET6 ? "[" + std::string(host.data()) + "]" : host.data();
 }
 
-// Fills in `numeric` and `loopback`, or tells why the address cannot be used.
+// Fills in `socket` and `loopback`, or tells why the address cannot be used.
 std::string Resolve(ListenAddress& address) {
   const bool bracketed = address.host.starts_with('[') && address.host.ends_with(']');
   const std::string name =
@@ -56,9 +57,10 @@ std::string Resolve(ListenAddress& address) {
     if (error != 0) continue;  // Such as the IPv6 form of localhost, on a machine without IPv6.
     const std::string numeric = NumericHost(*each);
     address.loopback &= numeric.starts_with("127.") || numeric == "[::1]";
-    if (address.numeric.empty() || each->ai_family == AF_INET) address.numeric = numeric;
+    if (address.socket.ss_family == AF_UNSPEC || each->ai_family == AF_INET)
+      std::memcpy(&address.socket, each->ai_addr, each->ai_addrlen);
   }
-  return address.numeric.empty() ? std::system_category().message(error) : "";
+  return address.socket.ss_family == AF_UNSPEC ? std::system_category().message(error) : "";
 }
 
 }  // namespace

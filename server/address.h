@@ -1,6 +1,8 @@
 #ifndef PERPETUA_SERVER_ADDRESS_H_
 #define PERPETUA_SERVER_ADDRESS_H_
 
+#include <sys/socket.h>
+
 #include <string>
 #include <string_view>
 
@@ -9,8 +11,8 @@
 namespace perpetua::server {
 
 struct ListenAddress {
-  std::string host;     // As given, with brackets around an IPv6 address.
-  std::string numeric;  // The host as a number, likewise. IPv4 if it has several.
+  std::string host;           // As given, with brackets around an IPv6 address.
+  sockaddr_storage socket{};  // What it stands for, with the port. IPv4 if there are several.
   int port = 0;
   bool loopback = false;  // Whether only this machine can reach it.
 };

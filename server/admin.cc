@@ -1,65 +1,66 @@
 #include "server/admin.h"
 
-#include <civetweb.h>
+#include <microhttpd.h>
 
-#include <array>
 #include <string_view>
 #include <utility>
 
 namespace perpetua::server {
 namespace {
 
-int Reply(mg_connection* connection, int code, const std::string& body) {
-  mg_printf(connection,
-            "HTTP/1.1 %d %s\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\n"
-            "Content-Length: %zu\r\nConnection: close\r\n\r\n",
-            code, mg_get_response_code_text(connection, code), body.size());
-  if (std::string_view(mg_get_request_info(connection)->request_method) != "HEAD") {
-    mg_write(connection, body.data(), body.size());
-  }
-  return code;
+// Idle connections are closed, so that they cannot use up those that probes need.
+constexpr unsigned kIdleSeconds = 2;
+
+MHD_Result Reply(MHD_Connection* connection, unsigned code, std::string body) {
+  MHD_Response* response =
+      MHD_create_response_from_buffer(body.size(), body.data(), MHD_RESPMEM_MUST_COPY);
+  MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE,
+                          "text/plain; version=0.0.4; charset=utf-8");
+  MHD_add_response_header(response, MHD_HTTP_HEADER_CONNECTION, "close");
+  const MHD_Result result = MHD_queue_response(connection, code, response);
+  MHD_destroy_response(response);
+  return result;
+}
+
+MHD_Result Handle(void* own, MHD_Connection* connection, const char* url, const char* verb,
+                  const char* /*version*/, const char* /*upload*/, size_t* /*upload_size*/,
+                  void** /*state*/) {
+  const auto& sources = *static_cast<const AdminServer::Sources*>(own);
+  const std::string_view method = verb;
+  const std::string_view path = url;
+  if (method != "GET" && method != "HEAD")
+    return Reply(connection, MHD_HTTP_METHOD_NOT_ALLOWED, "use GET\n");
+  if (path == "/metrics") return Reply(connection, MHD_HTTP_OK, sources.metrics());
+  if (path == "/healthz") return Reply(connection, MHD_HTTP_OK, "ok\n");
+  if (path != "/readyz")
+    return Reply(connection, MHD_HTTP_NOT_FOUND, "try /metrics, /healthz or /readyz\n");
+  return sources.ready() ? Reply(connection, MHD_HTTP_OK, "ready\n")
+                         : Reply(connection, MHD_HTTP_SERVICE_UNAVAILABLE, "not ready\n");
 }
 
 }  // namespace
 
-AdminServer::AdminServer(Sources sources) : sources_(std::move(sources)) { mg_init_library(0); }
+AdminServer::AdminServer(Sources sources) : sources_(std::move(sources)) {}
 
 AdminServer::~AdminServer() {
-  if (context_ != nullptr) mg_stop(context_);
-  mg_exit_library();
+  if (daemon_ != nullptr) MHD_stop_daemon(daemon_);
 }
 
 absl::StatusOr<std::unique_ptr<AdminServer>> AdminServer::Start(const ListenAddress& address,
                                                                 Sources sources) {
   std::unique_ptr<AdminServer> server(new AdminServer(std::move(sources)));
-  const std::string port = address.numeric + ":" + std::to_string(address.port);
-  // A short timeout keeps idle connections from holding the threads that probes need.
-  auto options = std::to_array<const char*>(
-      {"listening_ports", port.c_str(), "num_threads", "8", "request_timeout_ms", "2000", nullptr});
-  mg_callbacks callbacks{};
-  callbacks.begin_request = &Handle;
-  server->context_ = mg_start(&callbacks, server.get(), options.data());
-  if (server->context_ != nullptr) return server;
-  return absl::UnavailableError("cannot listen at --admin_listen " + port);
+  unsigned flags = MHD_USE_AUTO_INTERNAL_THREAD | MHD_USE_ITC;
+  if (address.socket.ss_family == AF_INET6) flags |= MHD_USE_IPv6;
+  server->daemon_ = MHD_start_daemon(flags, address.port, nullptr, nullptr, &Handle,
+                                     &server->sources_, MHD_OPTION_SOCK_ADDR, &address.socket,
+                                     MHD_OPTION_CONNECTION_TIMEOUT, kIdleSeconds, MHD_OPTION_END);
+  if (server->daemon_ != nullptr) return server;
+  return absl::UnavailableError("cannot listen at --admin_listen " + address.host + ":" +
+                                std::to_string(address.port));
 }
 
 int AdminServer::port() const {
-  mg_server_port bound{};
-  mg_get_server_ports(context_, 1, &bound);
-  return bound.port;
-}
-
-int AdminServer::Handle(mg_connection* connection) {
-  const mg_request_info& request = *mg_get_request_info(connection);
-  const Sources& sources = static_cast<const AdminServer*>(request.user_data)->sources_;
-  const std::string_view method = request.request_method;
-  const std::string_view path = request.local_uri == nullptr ? "" : request.local_uri;
-  if (method != "GET" && method != "HEAD") return Reply(connection, 405, "use GET\n");
-  if (path == "/metrics") return Reply(connection, 200, sources.metrics());
-  if (path == "/healthz") return Reply(connection, 200, "ok\n");
-  if (path != "/readyz") return Reply(connection, 404, "try /metrics, /healthz or /readyz\n");
-  return sources.ready() ? Reply(connection, 200, "ready\n")
-                         : Reply(connection, 503, "not ready\n");
+  return MHD_get_daemon_info(daemon_, MHD_DAEMON_INFO_BIND_PORT)->port;
 }
 
 }  // namespace perpetua::server

@@ -8,12 +8,11 @@
 #include "absl/status/statusor.h"
 #include "server/address.h"
 
-struct mg_connection;
-struct mg_context;
+struct MHD_Daemon;
 
 namespace perpetua::server {
 
-// Serves /metrics, /healthz and /readyz over HTTP, on its own threads, until it is destroyed.
+// Serves /metrics, /healthz and /readyz over HTTP, on its own thread, until it is destroyed.
 class AdminServer {
  public:
   struct Sources {
@@ -33,10 +32,8 @@ class AdminServer {
  private:
   explicit AdminServer(Sources sources);
 
-  static int Handle(mg_connection* connection);
-
   Sources sources_;
-  mg_context* context_ = nullptr;
+  MHD_Daemon* daemon_ = nullptr;
 };
 
 }  // namespace perpetua::server

@@ -4,7 +4,6 @@
 #include <memory>
 #include <string>
 
-#include "google/protobuf/stubs/logging.h"
 #include "spdlog/logger.h"
 #include "spdlog/sinks/stdout_sinks.h"
 
@@ -56,12 +55,6 @@ void Write(LogLevel level, std::string_view message, LogFields fields) {
   TheLogger().out.log(ToSpdlog(level), spdlog::string_view_t(line));
 }
 
-// Protobuf complains of each string that is not UTF-8. That is the client's fault, and it is told.
-void LogFromProtobuf(google::protobuf::LogLevel level, const char* /*file*/, int /*line*/,
-                     const std::string& message) {
-  Log(level == google::protobuf::LOGLEVEL_FATAL ? LogLevel::kError : LogLevel::kDebug, message);
-}
-
 }  // namespace
 
 void SetUpLog(LogFormat format, LogLevel level) {
@@ -73,7 +66,6 @@ void SetUpLog(LogFormat format, LogLevel level) {
                              ? R"({"time":"%Y-%m-%dT%H:%M:%S.%fZ","level":"%l",%v})"
                              : "%Y-%m-%dT%H:%M:%S.%fZ %l %v",
                          spdlog::pattern_time_type::utc);
-  google::protobuf::SetLogHandler(&LogFromProtobuf);
 }
 
 bool LogEnabled(LogLevel level) { return level >= TheLogger().level; }

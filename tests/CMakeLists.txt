@@ -1,8 +1,8 @@
-find_package(absl REQUIRED)
-find_package(Boost 1.74 REQUIRED)
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+perpetua_find(absl)
+perpetua_find(Boost)
+perpetua_find(Eigen3 NO_MODULE)
 find_package(GTest REQUIRED)
-find_package(hwy REQUIRED)
+perpetua_find(hwy)
 find_library(GLPK_LIBRARY glpk REQUIRED)
 
 # The independent checks and random models that tests share.

@@ -35,7 +35,7 @@ class Target {
 
   void Price(const v1::BatchPriceRequest& batch) const {
     google::protobuf::Arena arena;
-    auto* response = google::protobuf::Arena::CreateMessage<v1::BatchPriceResponse>(&arena);
+    auto* response = v1::BatchPriceResponse::default_instance().New(&arena);
     if (!response->ParseFromString(Call(kBatchPrice, batch)) ||
         std::ranges::count_if(response->results(), &v1::PriceResult::has_response) !=
             batch.requests_size()) {

@@ -151,7 +151,7 @@ absl::Status BookPricer::PriceBatch(std::span<BookRow* const> batch,
   if (!answer.ok()) return fail_all(answer.status());
 
   google::protobuf::Arena arena;
-  auto& response = *google::protobuf::Arena::CreateMessage<v1::BatchPriceResponse>(&arena);
+  auto& response = *v1::BatchPriceResponse::default_instance().New(&arena);
   if (!response.ParseFromString(*answer) || response.results_size() != std::ssize(batch)) {
     return absl::InternalError("the response is malformed");
   }

@@ -31,8 +31,8 @@ void StoreNumbers(py::handle value, const FieldDescriptor& field, const std::str
   const py::array any = py::array::ensure(value);
   const bool is_numeric =
       any && std::string_view("biufO").find(any.dtype().kind()) != std::string_view::npos;
-  const auto numbers =
-      py::array_t<double, py::array::c_style | py::array::forcecast>::ensure(value);
+  const auto numbers = py::array_t < double,
+             py::array::c_style | py::array::forcecast > ::ensure(value);
   if (!is_numeric || !numbers)
     RefuseType(path, value, field.is_repeated() ? "numbers" : "a number");
   if (!field.is_repeated() && numbers.size() != 1)

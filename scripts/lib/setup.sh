@@ -7,8 +7,11 @@ bin=$root/build/bin
 jobs=${CMAKE_BUILD_PARALLEL_LEVEL:-$(getconf _NPROCESSORS_ONLN)}
 # What is costly to fetch or to check again is kept here, for every checkout to share.
 cache=${XDG_CACHE_HOME:-${HOME:-/tmp}/.cache}/perpetua
-# Debian's Python modules belong to Debian's interpreter, which may not be the first on the path.
-python=$(PATH=/usr/bin:$PATH command -v python3 || echo /usr/bin/python3)
+# An active environment from environment.yml takes the place of the system's packages.
+packages_prefix=/usr
+[[ ! -e ${CONDA_PREFIX:-/nowhere}/include/hwy/highway.h ]] || packages_prefix=$CONDA_PREFIX
+# The packages' Python modules belong to their interpreter, which may not be the first on the path.
+python=$(PATH=$packages_prefix/bin:$PATH command -v python3 || echo /usr/bin/python3)
 PATH=$PATH:/usr/sbin:/sbin
 export PYTHONDONTWRITEBYTECODE=1
 
@@ -17,15 +20,18 @@ die() {
   exit 1
 }
 
+uses_apt() { [[ $packages_prefix == /usr ]] && command -v apt-get >/dev/null; }
+
 # is_present PACKAGE SIGN: see packages.txt.
 is_present() {
-  if command -v apt-get; then
+  if uses_apt; then
     [[ $(dpkg-query --show --showformat='${db:Status-Status}\n' "$1") =~ (^|$'\n')installed ]]
     return
   fi
   case $2 in
     -) ;;
-    '<'*) printf '#if !__has_include(%s)\n#error\n#endif\n' "$2" | "${CXX:-c++}" -E -x c++ - ;;
+    '<'*) printf '#if !__has_include(%s)\n#error\n#endif\n' "$2" |
+      "${CXX:-c++}" -I "$packages_prefix/include" -E -x c++ - ;;
     import:*) "$python" -c "import ${2#import:}" ;;
     *) command -v "$2" ;;
   esac
@@ -40,8 +46,9 @@ install_packages() {
   done <"$root/scripts/lib/packages.txt"
   ((${#missing[@]})) || return 0
 
-  command -v apt-get >/dev/null ||
-    die "There is no apt here. Install your system's match for these Debian packages: ${missing[*]}"
+  uses_apt ||
+    die "Without apt, activate the environment in environment.yml, or install your system's match" \
+      "for these Debian packages: ${missing[*]}"
   if ((EUID != 0)); then
     command -v sudo >/dev/null ||
       die "Packages are missing, and there is no sudo. As root, run: apt-get install ${missing[*]}"
@@ -54,16 +61,17 @@ install_packages() {
   "${apt[@]}" install -y --no-install-recommends "${missing[@]}"
 } >&2 </dev/null
 
-# install_tools NAME PACKAGE...: puts programs from conda-forge on the path.
+# install_tools NAME PACKAGE... or NAME --file FILE: puts programs from conda-forge on the path.
 install_tools() {
-  local prefix=$cache/tools/$1
+  local prefix=$cache/tools/$1 wanted
   shift
-  if [[ $(cat "$prefix/.packages" 2>/dev/null) != "$*" ]]; then
+  if [[ $1 == --file ]]; then wanted=$(<"$2"); else wanted=$*; fi
+  if [[ $(cat "$prefix/.packages" 2>/dev/null) != "$wanted" ]]; then
     command -v micromamba >/dev/null ||
       die "This check needs micromamba, to install these from conda-forge: $*"
     rm -rf "$prefix"
     micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge "$@"
-    echo "$*" >"$prefix/.packages"
+    echo "$wanted" >"$prefix/.packages"
   fi
   PATH=$prefix/bin:$PATH
 } >&2 </dev/null
@@ -76,7 +84,8 @@ configure() {
     grep -qsx "PERPETUA_BUILD_${part^^}:BOOL=ON" "$root/build/CMakeCache.txt" ||
       options+=("-DPERPETUA_BUILD_${part^^}=ON")
   done
-  [[ " $* " != *" python "* ]] || ((${#options[@]} == 0)) || options+=("-DPython_EXECUTABLE=$python")
+  ((${#options[@]} == 0)) || options+=(--no-warn-unused-cli "-DCMAKE_PREFIX_PATH=$packages_prefix"
+    "-DPython_EXECUTABLE=$python" "-DPERPETUA_PYTHON=$python")
   if ((${#options[@]})) || [[ ! -f $root/build/build.ninja ]]; then
     in_turn cmake -S "$root" --preset programs "${options[@]}"
   fi
@@ -132,6 +141,13 @@ sources() {
   git -C "$root" ls-files --cached --others --exclude-standard -- "$@" | while read -r file; do
     [[ ! -e $root/$file ]] || echo "$file"
   done
+}
+
+# copy_sources FOLDER: those files, with their times, in place of all that it holds but a build.
+copy_sources() {
+  mkdir -p "$1"
+  find "$1" -mindepth 1 -maxdepth 1 ! -name build -exec rm -r {} +
+  sources . | tar --create --directory "$root" --files-from - | tar --extract --directory "$1"
 }
 
 export bin cache python

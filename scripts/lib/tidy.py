@@ -20,7 +20,7 @@ from pathlib import Path
 
 from includes import closure
 
-CLANG_TIDY = "clang-tidy-16"
+CLANG_TIDY = "clang-tidy-19"
 BATCH_SIZE = 16
 ROOT = Path.cwd()
 
@@ -54,7 +54,7 @@ def toolchain_digest() -> str:
     """Covers the checks, and the versions of the tool and of the libraries' headers."""
     packages = re.findall(r"^\w+ +(\S+)", (ROOT / "scripts/lib/packages.txt").read_text(), re.M)
     versions = subprocess.run(
-        f"{CLANG_TIDY} --version | grep version; dpkg-query --show libstdc++-12-dev "
+        f"{CLANG_TIDY} --version | grep version; dpkg-query --show 'libstdc++-*-dev' "
         + " ".join(name for name in packages if name.endswith("-dev")),
         shell=True, capture_output=True, check=False).stdout
     return hashlib.sha256(versions + (ROOT / ".clang-tidy").read_bytes()).hexdigest()

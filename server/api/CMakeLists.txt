@@ -1,6 +1,6 @@
 # Requests in, responses out: no transport and no threads.
 
-find_package(absl REQUIRED)
+perpetua_find(absl)
 
 file(GLOB sources CONFIGURE_DEPENDS *.cc)
 add_library(perpetua_api STATIC ${sources})

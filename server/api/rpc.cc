@@ -25,8 +25,8 @@ absl::StatusOr<std::string> Handle(std::string_view bytes, Context& context) {
   // A usual request and its response fit in this block, and so allocate nothing.
   alignas(std::max_align_t) std::array<char, 4096> block;
   Arena arena(block.data(), block.size());
-  auto* request = Arena::CreateMessage<Request>(&arena);
-  auto* response = Arena::CreateMessage<Response>(&arena);
+  auto* request = Request::default_instance().New(&arena);
+  auto* response = Response::default_instance().New(&arena);
   PERPETUA_RETURN_IF_ERROR(ParseStrictly(bytes, *request));
   PERPETUA_RETURN_IF_ERROR(kFunction(*request, context, *response));
   return response->SerializeAsString();

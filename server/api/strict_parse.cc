@@ -66,7 +66,7 @@ bool HasRightType(const FieldDescriptor& field, WireType type) {
 
 absl::Status CheckValue(const FieldDescriptor& field, const WireReader& reader, const Field& path) {
   if (!HasRightType(field, reader.type())) {
-    return path.Error(std::string("is not encoded as its type, ") + field.type_name());
+    return path.Error(std::string("is not encoded as its type, ").append(field.type_name()));
   }
   if (field.type() == FieldDescriptor::TYPE_STRING && reader.payload().size() > kMaxIdBytes) {
     return path.Error("has " + std::to_string(reader.payload().size()) + " bytes; the limit is " +

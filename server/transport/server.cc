@@ -1,6 +1,5 @@
 #include "server/transport/server.h"
 
-#include <grpc/support/log.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/security/server_credentials.h>
@@ -20,6 +19,7 @@
 #include "server/admin.h"
 #include "server/log.h"
 #include "server/transport/health.h"
+#include "server/transport/library_logs.h"
 #include "server/transport/service.h"
 #include "server/transport/tls.h"
 
@@ -31,11 +31,6 @@ using std::chrono::milliseconds;
 constexpr std::array kHealthRpcs = {
     api::Rpc{Health::kCheck, api::Rpc::Kind::kUncached, nullptr, nullptr, nullptr},
     api::Rpc{Health::kWatch, api::Rpc::Kind::kUncached, nullptr, nullptr, nullptr}};
-
-void LogFromGrpc(gpr_log_func_args* record) {
-  Log(record->severity == GPR_LOG_SEVERITY_ERROR ? LogLevel::kWarning : LogLevel::kInfo,
-      record->message, {{"source", "grpc"}});
-}
 
 void Configure(const Options& options, grpc::ServerBuilder& builder) {
   builder.SetMaxReceiveMessageSize(api::kMaxRequestBytes);
@@ -153,7 +148,7 @@ Server::~Server() = default;
 absl::StatusOr<std::unique_ptr<Server>> Server::Start(const Options& options) {
   // Debian builds Abseil with a debugging check on every lock, which slows gRPC.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
-  gpr_set_log_function(&LogFromGrpc);
+  CaptureLibraryLogs();
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   auto state = std::make_unique<State>(options);
   if (!options.admin_listen.empty()) {

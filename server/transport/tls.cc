@@ -2,6 +2,7 @@
 
 #include <grpc/grpc_security.h>
 #include <grpcpp/security/server_credentials.h>
+#include <grpcpp/version_info.h>
 #include <openssl/err.h>
 #include <openssl/pem.h>
 
@@ -79,8 +80,16 @@ absl::Status Check(const Pems& pems, const TlsFiles& files) {
   return absl::OkStatus();
 }
 
+// Later versions keep the core's credentials in the base class. Here each port gets its own.
+class CredentialsBase : public grpc::ServerCredentials {
+#if GRPC_CPP_VERSION_MAJOR > 1 || GRPC_CPP_VERSION_MINOR >= 64
+ protected:
+  CredentialsBase() : grpc::ServerCredentials(nullptr) {}
+#endif
+};
+
 // gRPC's own file watcher takes up a certificate even when its key has not yet been replaced.
-class ReloadingCredentials : public grpc::ServerCredentials {
+class ReloadingCredentials : public CredentialsBase {
  public:
   ReloadingCredentials(TlsFiles files, Pems pems)
       : files_(std::move(files)), seen_(std::move(pems)) {}

@@ -36,7 +36,9 @@ size_t CopyOut(const std::string& input, uint8_t* out, size_t max_size) {
 
 // Writes the seeds into the folder that PERPETUA_FUZZ_SEEDS names, if any.
 extern "C" int LLVMFuzzerInitialize(int* /*argc*/, char*** /*argv*/) {
+#if GOOGLE_PROTOBUF_VERSION < 4022000
   google::protobuf::SetLogHandler(nullptr);
+#endif
   if (const char* folder = std::getenv("PERPETUA_FUZZ_SEEDS")) {
     int count = 0;
     for (const std::string& seed : perpetua::fuzz::Seeds(".")) {

@@ -20,6 +20,14 @@ class SetupTest(ProgramTest):
         self.assertNotIn("cmake", named)
         self.assertNotIn("libgmock-dev", named)
 
+    def test_cmake_names_a_version_that_is_too_old(self):
+        self.write("abslConfig.cmake", "")
+        self.write("abslConfigVersion.cmake", "set(PACKAGE_VERSION 20200923)")
+        result = subprocess.run(["cmake", "-S", ROOT, "-B", self.folder / "build", "-G", "Ninja",
+                                 f"-Dabsl_DIR={self.folder}"],
+                                text=True, capture_output=True, check=False)
+        self.assertIn("absl 20200923 is too old. Perpetua needs 20220623", result.stderr)
+
     def test_the_demonstration_prices_and_stops_its_server(self):
         output = subprocess.check_output([ROOT / "scripts/run"], text=True)
         self.assertIn("12.32003287", output)

@@ -2,6 +2,7 @@
 
 #include "google/protobuf/util/json_util.h"
 #include "google/rpc/error_details.pb.h"
+#include "server/api/json_options.h"
 
 namespace perpetua::test {
 namespace {
@@ -18,11 +19,9 @@ std::optional<Detail> Find(const std::string& details) {
 }  // namespace
 
 std::string ToJson(const google::protobuf::Message& message) {
-  google::protobuf::util::JsonPrintOptions options;
-  options.preserve_proto_field_names = true;
-  options.always_print_primitive_fields = true;
   std::string json;
-  const auto status = google::protobuf::util::MessageToJsonString(message, &json, options);
+  const auto status =
+      google::protobuf::util::MessageToJsonString(message, &json, api::JsonOptions());
   if (!status.ok()) throw std::runtime_error(status.ToString());
   return json;
 }
