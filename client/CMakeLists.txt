@@ -1,5 +1,6 @@
 perpetua_find(absl)
 perpetua_find(CLI11)
+find_package(Iconv REQUIRED)
 perpetua_find_module(re2 re2)
 
 # A book's rows pass through these. The rest runs once a command, and compiles far faster without
@@ -10,10 +11,14 @@ file(GLOB_RECURSE cold_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE
 list(REMOVE_ITEM cold_sources ${hot_sources})
 set_source_files_properties(${cold_sources} PROPERTIES COMPILE_OPTIONS -O0)
 
-add_executable(perpetua-client ${hot_sources} ${cold_sources})
+list(REMOVE_ITEM cold_sources main.cc)
+add_library(perpetua_commands STATIC ${hot_sources} ${cold_sources})
+target_link_libraries(perpetua_commands
+  PUBLIC perpetua_api absl::strings absl::time
+  PRIVATE absl::str_format absl::synchronization Iconv::Iconv PkgConfig::grpcpp PkgConfig::re2)
+
+add_executable(perpetua-client main.cc)
 set_target_properties(perpetua-client PROPERTIES OUTPUT_NAME perpetua
                       RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
-set_source_files_properties(main.cc PROPERTIES
-                            COMPILE_DEFINITIONS PERPETUA_VERSION="${PROJECT_VERSION}")
-target_link_libraries(perpetua-client PRIVATE perpetua_api absl::str_format absl::strings absl::time
-                      absl::synchronization CLI11::CLI11 PkgConfig::grpcpp PkgConfig::re2)
+target_compile_definitions(perpetua-client PRIVATE PERPETUA_VERSION="${PROJECT_VERSION}")
+target_link_libraries(perpetua-client PRIVATE perpetua_commands CLI11::CLI11)

@@ -96,7 +96,8 @@ absl::Status CallStream(const api::Rpc& rpc, const std::string& path, Backend& b
   PERPETUA_ASSIGN_OR_RETURN(const std::string route, source->Start());
   const auto print = [](const std::string& bytes) {
     v1::PriceResult result;
-    result.ParseFromString(bytes);
+    if (!result.ParseFromString(bytes))
+      result.mutable_error()->set_message("the result is malformed");
     std::cout << ToJson(result, JsonStyle::kOneLine) << std::flush;
   };
   const auto next = [source] { return source->Next(); };

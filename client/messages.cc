@@ -105,7 +105,7 @@ std::string ToJson(const Message& message, JsonStyle style) {
   options.add_whitespace = style == JsonStyle::kIndented;
   std::string json;
   // Only an error's detail of an unknown type can fail, and what precedes it is worth printing.
-  google::protobuf::util::MessageToJsonString(message, &json, options);
+  google::protobuf::util::MessageToJsonString(message, &json, options).IgnoreError();
   return JoinLists(json) + '\n';
 }
 

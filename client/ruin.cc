@@ -144,7 +144,7 @@ absl::Status RunRuin(const Flags& flags, Backend& backend) {
   PERPETUA_RETURN_IF_ERROR(RequireSvgName("plot", flags.Get("plot")));
   Request request;
   PERPETUA_RETURN_IF_ERROR(ReadInsurer(flags, *request.mutable_model()));
-  request.mutable_levels()->Resize(RegimeCount(request.model()), 0);
+  while (request.levels_size() < RegimeCount(request.model())) request.add_levels(0);
   PERPETUA_RETURN_IF_ERROR(ReadNumberFlags(flags, {"regime", "tolerance"}, request));
   PERPETUA_ASSIGN_OR_RETURN(const std::vector<double> surpluses, ReadAmountsFlag(flags, "surplus"));
   request.mutable_starts()->Assign(surpluses.begin(), surpluses.end());

@@ -27,6 +27,14 @@ if(PERPETUA_SANITIZER STREQUAL "address")
     "-O2;-fno-sanitize-address-use-after-scope")
 endif()
 
+# Under the fuzzer's instrumentation, Clang takes a quarter of an hour over these unrolled kernels.
+# The address sanitizer checks them in its own build.
+if(CMAKE_CXX_FLAGS MATCHES "fuzzer-no-link")
+  set_source_files_properties(perpetua/methods/stepping/phase_factors.cc
+    perpetua/pricing/evaluation_kernel.cc PROPERTIES COMPILE_OPTIONS
+    -fno-sanitize=all)
+endif()
+
 # Highway's NEON target includes the crypto extension. It turns that on by a pragma, which GCC leaves
 # out of the constructors that it writes itself. The kernels use none of its instructions.
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64" AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")

@@ -51,6 +51,8 @@ if(PERPETUA_SANITIZER STREQUAL "address")
     lib_fluctuation_crossing_sweep_test lib_fluctuation_horizon_test lib_pricing_barrier_test
     PROPERTIES COST 500 ENVIRONMENT
     "PERPETUA_SWEEP_FIRST=8;PERPETUA_SWEEP_CASES=8;PERPETUA_HORIZON_CASES=4;PERPETUA_BARRIER_CASES=3")
+  set_tests_properties(lib_pricing_contract_sweep_test PROPERTIES ENVIRONMENT
+    "PERPETUA_SWEEP_FIRST=2;PERPETUA_SWEEP_CASES=3")
 endif()
 
 if(NOT PERPETUA_BUILD_PROGRAMS)

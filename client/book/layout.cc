@@ -262,8 +262,9 @@ absl::StatusOr<Layout> LayoutOf(const Header& header, const std::vector<CsvRecor
   Layout layout{.separator = header.separator, .max_cells = cells.size()};
   const bool is_whole = IsWholeInVersion1(Matcher(cells, {}, options).Match(/*as_version_1=*/true));
   layout.is_version_1 = is_whole && options.is_version_1;
-  for (const SideHeader& own :
-       is_whole ? std::vector<SideHeader>{{cells}} : SplitSides(cells, header.above.cells)) {
+  const std::vector<SideHeader> sides =
+      is_whole ? std::vector(1, SideHeader{cells}) : SplitSides(cells, header.above.cells);
+  for (const SideHeader& own : sides) {
     const Matcher matcher(own.headings, rows, options);
     Side& side = layout.sides.emplace_back(matcher.Match());
     side.is_call = own.is_call;

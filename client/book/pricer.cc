@@ -142,7 +142,7 @@ absl::Status BookPricer::PriceBatch(std::span<BookRow* const> batch,
   for (const BookRow* row : batch) {
     FillRequest(*row, scenario, request);
     item = shared_fields;
-    request.AppendToString(&item);
+    if (!request.AppendToString(&item)) return absl::InternalError("a row cannot be encoded");
     api::AppendBytesField(v1::BatchPriceRequest::kRequestsFieldNumber, item, bytes);
   }
   const absl::StatusOr<std::string> answer = backend_.Call(

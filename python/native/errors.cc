@@ -10,7 +10,8 @@ namespace perpetua::python {
 
 py::object ErrorOf(std::string_view encoded) {
   google::rpc::Status status;
-  status.ParseFromArray(encoded.data(), static_cast<int>(encoded.size()));
+  if (!status.ParseFromArray(encoded.data(), static_cast<int>(encoded.size())))
+    status.set_message("the error is malformed");
   py::object field = py::none();
   py::object retry_after = py::none();
   for (const auto& detail : status.details()) {

@@ -75,7 +75,7 @@ py::list EncodeRows(const std::string& type, std::string_view base,
     for (const ColumnWriter& writer : writers) writer.Write(row, message);
     // Encoded messages merge when they are joined.
     bytes = base;
-    message.AppendToString(&bytes);
+    if (!message.AppendToString(&bytes)) throw py::value_error("a row cannot be encoded");
     encoded.append(py::bytes(bytes));
   }
   return encoded;

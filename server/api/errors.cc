@@ -33,7 +33,8 @@ absl::Status OverloadError(std::string_view message, std::chrono::milliseconds r
   retry.mutable_retry_delay()->set_seconds(retry_delay.count() / 1000);
   retry.mutable_retry_delay()->set_nanos(static_cast<int>(retry_delay.count() % 1000) * 1'000'000);
   absl::Status status = absl::ResourceExhaustedError(std::string(message));
-  status.SetPayload(kRetryPayload, absl::Cord(retry.SerializeAsString()));
+  // Clang 18 and GCC give the constructor from a string different symbols.
+  status.SetPayload(kRetryPayload, absl::Cord(absl::string_view(retry.SerializeAsString())));
   return status;
 }
 
@@ -41,7 +42,7 @@ std::optional<std::chrono::milliseconds> RetryDelay(const absl::Status& status) 
   const auto payload = status.GetPayload(kRetryPayload);
   if (!payload) return std::nullopt;
   google::rpc::RetryInfo retry;
-  retry.ParseFromString(static_cast<std::string>(*payload));
+  if (!retry.ParseFromString(static_cast<std::string>(*payload))) return std::nullopt;
   return std::chrono::milliseconds(retry.retry_delay().seconds() * 1000 +
                                    retry.retry_delay().nanos() / 1'000'000);
 }
@@ -63,7 +64,7 @@ std::string EncodeError(const absl::Status& status) {
     auto* violation = bad_request.add_field_violations();
     violation->set_field(FieldOf(status).value_or(""));
     violation->set_description(error.message());
-    error.add_details()->PackFrom(bad_request);
+    if (!error.add_details()->PackFrom(bad_request)) error.clear_details();
   }
   if (const auto retry = status.GetPayload(kRetryPayload)) {
     auto* detail = error.add_details();

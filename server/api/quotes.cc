@@ -128,7 +128,7 @@ absl::StatusOr<std::string> ImplyChain(std::string_view bytes, Context& context)
   writer.Numbers(chain.forwards, rest.mutable_forwards());
   WriteWarnings(chain.warnings, rest);
   PERPETUA_RETURN_IF_ERROR(writer.status());
-  rest.AppendToString(&encoded);
+  encoded += rest.SerializeAsString();
   return encoded;
 }
 

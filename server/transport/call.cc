@@ -1,19 +1,27 @@
 #include "server/transport/call.h"
 
 #include <grpc/slice_buffer.h>
-#include <grpc/support/log.h>
 #include <grpcpp/support/time.h>
 
 #include <algorithm>
+#include <cstdlib>
 #include <utility>
 
 #include "server/api/errors.h"
+#include "server/log.h"
 
 namespace perpetua::server {
 namespace {
 
 // A stalled connection keeps the slice that it was sending, even after the call has been cut off.
 constexpr size_t kSliceBytes = size_t{256} << 10;
+
+// gRPC refuses an operation only if its own rules are broken, and the call could then never end.
+void RequireOk(grpc_call_error error) {
+  if (error == GRPC_CALL_OK) return;
+  Log(LogLevel::kError, grpc_call_error_to_string(error), {{"source", "grpc"}});
+  std::abort();
+}
 
 // Empties the slices as it goes, so that a large request is not held twice.
 std::string TakeBytes(grpc_slice_buffer& slices) {
@@ -54,9 +62,8 @@ Call::~Call() {
 }
 
 void Call::Accept(grpc_server* server, void* method, grpc_completion_queue* queue) {
-  GPR_ASSERT(grpc_server_request_registered_call(server, method, &call_, &deadline_, &headers_,
-                                                 nullptr, queue, queue,
-                                                 Await(accepted_)) == GRPC_CALL_OK);
+  RequireOk(grpc_server_request_registered_call(server, method, &call_, &deadline_, &headers_,
+                                                nullptr, queue, queue, Await(accepted_)));
 }
 
 void Call::Proceed(void* tag, bool ok) {
@@ -141,8 +148,8 @@ void* Call::Await(Event& event) {
 }
 
 void Call::StartBatch(std::span<const grpc_op> operations, Event& event) {
-  GPR_ASSERT(grpc_call_start_batch(call_, operations.data(), operations.size(), Await(event),
-                                   nullptr) == GRPC_CALL_OK);
+  RequireOk(
+      grpc_call_start_batch(call_, operations.data(), operations.size(), Await(event), nullptr));
 }
 
 void Call::Send(grpc_byte_buffer* message, const absl::Status* status, Event& event) {

@@ -8,7 +8,7 @@
 #include <iostream>
 #include <string>
 
-#include "google/protobuf/stubs/logging.h"
+#include "google/protobuf/stubs/common.h"
 #include "tests/fuzz/check.h"
 #include "tests/fuzz/inputs.h"
 #include "tests/fuzz/mutate.h"

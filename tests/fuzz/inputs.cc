@@ -20,7 +20,7 @@ void AddOtherUses(const v1::PriceRequest& request, std::vector<std::string>& see
   seeds.push_back(MakeInput(*api::FindRpc(test::kBatchPrice), batch));
   v1::ImplyVolatilityRequest imply;
   *imply.mutable_request() = request;
-  imply.mutable_request()->mutable_spots()->Resize(1, 100);
+  test::Resize(*imply.mutable_request()->mutable_spots(), 1, 100);
   imply.mutable_request()->set_spots(0, 100);
   imply.set_price(15);
   seeds.push_back(MakeInput(*api::FindRpc("PricingService/ImplyVolatility"), imply));

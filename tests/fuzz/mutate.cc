@@ -6,6 +6,7 @@
 
 #include "perpetua/v1/model.pb.h"
 #include "tests/fuzz/inputs.h"
+#include "tests/server/messages.h"
 #include "tests/support/random.h"
 
 namespace perpetua::fuzz {
@@ -129,7 +130,7 @@ void Graft(Message& message, const Message& part) {
 // Chance would almost never give a generator the right size and rows that sum to 0.
 void Repair(v1::RegimeSwitching& model) {
   const int n = model.regimes_size();
-  model.mutable_generator()->Resize(n * n, 1);
+  test::Resize(*model.mutable_generator(), n * n, 1);
   for (int row = 0; row < n; ++row) {
     double sum = 0;
     for (int i = row * n; i < (row + 1) * n; ++i) {

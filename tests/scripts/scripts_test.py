@@ -26,7 +26,7 @@ class SetupTest(ProgramTest):
         result = subprocess.run(["cmake", "-S", ROOT, "-B", self.folder / "build", "-G", "Ninja",
                                  f"-Dabsl_DIR={self.folder}"],
                                 text=True, capture_output=True, check=False)
-        self.assertIn("absl 20200923 is too old. Perpetua needs 20220623", result.stderr)
+        self.assertRegex(result.stderr, r"absl 20200923 is too old.\s+Perpetua needs 20220623")
 
     def test_the_demonstration_prices_and_stops_its_server(self):
         output = subprocess.check_output([ROOT / "scripts/run"], text=True)

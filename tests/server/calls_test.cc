@@ -28,7 +28,7 @@ void Walk(Message& message, const std::string& path,
   reflection.ListFields(message, &fields);
   for (const FieldDescriptor* field : fields) {
     if (field->message_type() == nullptr) continue;
-    const std::string child = path + (path.empty() ? "" : ".") + field->name();
+    const std::string child = (path.empty() ? path : path + ".") + std::string(field->name());
     if (!field->is_repeated()) {
       Walk(*reflection.MutableMessage(&message, field), child, visit);
       continue;
@@ -108,7 +108,8 @@ TEST(Fields, EachForgottenNumberIsNamed) {
         const double value = reflection.GetDouble(message, field);
         reflection.ClearField(&message, field);
         ExpectRefused(server.Send(sample.method, *sample.request),
-                      path + (path.empty() ? "" : ".") + field->name(), "is missing");
+                      (path.empty() ? path : path + ".") + std::string(field->name()),
+                      "is missing");
         reflection.SetDouble(&message, field, value);
         ++tried;
       }
@@ -243,14 +244,15 @@ TEST(Limits, Id) {
 }
 
 TEST(Limits, Spots) {
-  CheckPriceLimit(1'000'000, "spots",
-                  [](int size, auto& request) { request.mutable_spots()->Resize(size, 100); });
+  CheckPriceLimit(1'000'000, "spots", [](int size, auto& request) {
+    test::Resize(*request.mutable_spots(), size, 100);
+  });
 }
 
 TEST(Limits, Strikes) {
   CheckPriceLimit(1'000'000, "strikes", [](int size, auto& request) {
     request.mutable_contract()->mutable_put()->clear_strike();
-    request.mutable_strikes()->Resize(size, 100);
+    test::Resize(*request.mutable_strikes(), size, 100);
   });
 }
 
@@ -258,7 +260,7 @@ TEST(Limits, Points) {
   const auto make = [](int size) {
     v1::EvaluateScaleFunctionsRequest request;
     *request.mutable_levy() = BlackScholesPut().model().levy();
-    request.mutable_points()->Resize(size, 1);
+    test::Resize(*request.mutable_points(), size, 1);
     return request.SerializeAsString();
   };
   CheckLimit("AnalyticsService/EvaluateScaleFunctions", make, 1'000'000, "points");
@@ -268,7 +270,7 @@ TEST(Limits, SpotsOfABatch) {
   const auto make = [](int size) {
     v1::BatchPriceRequest batch;
     for (const int spots : {400'000, size - 400'000}) {
-      (*batch.add_requests() = BlackScholesPut()).mutable_spots()->Resize(spots, 100);
+      test::Resize(*(*batch.add_requests() = BlackScholesPut()).mutable_spots(), spots, 100);
     }
     return batch.SerializeAsString();
   };
@@ -292,8 +294,8 @@ TEST(Limits, RegimesAndPhases) {
     jumps.mutable_phase_type()->set_up_probability(0);
     v1::PhaseTypeSide& side = *jumps.mutable_phase_type()->mutable_down();
     const int phases = size - 1;
-    side.mutable_initial()->Resize(phases, 1.0 / phases);
-    side.mutable_subgenerator()->Resize(phases * phases, 0);
+    test::Resize(*side.mutable_initial(), phases, 1.0 / phases);
+    test::Resize(*side.mutable_subgenerator(), phases * phases, 0);
     for (int i = 0; i < phases; ++i) side.set_subgenerator(i * (phases + 1), -5 - i);
   });
 }

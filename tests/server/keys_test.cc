@@ -82,7 +82,7 @@ void AddLeaves(const Descriptor& type, std::set<std::string>& names) {
     if (const Descriptor* inner = type.field(i)->message_type()) {
       AddLeaves(*inner, names);
     } else {
-      names.insert(type.field(i)->full_name());
+      names.emplace(type.field(i)->full_name());
     }
   }
 }
@@ -165,7 +165,8 @@ TEST(Keys, TellApartRequestsThatDifferInAnyOneField) {
       const std::string fresh = Answer(changed, nullptr);
       EXPECT_EQ(Answer(changed, &cache), fresh) << leaves[index].field->full_name();
       // Only a change that alters the answer could have shown a shared entry.
-      if (!fresh.empty() && fresh != first) unproven.erase(leaves[index].field->full_name());
+      if (!fresh.empty() && fresh != first)
+        unproven.erase(std::string(leaves[index].field->full_name()));
     }
   }
   EXPECT_EQ(unproven, std::set<std::string>());

@@ -30,7 +30,7 @@ struct Budgeted : Served {
 
 std::string ManySpots(int spots, bool sensitivities = false) {
   v1::PriceRequest request = BlackScholesPut();
-  request.mutable_spots()->Resize(spots, 100);
+  test::Resize(*request.mutable_spots(), spots, 100);
   request.set_sensitivities(sensitivities);
   return request.SerializeAsString();
 }

@@ -1,6 +1,7 @@
 #ifndef PERPETUA_TESTS_SERVER_MESSAGES_H_
 #define PERPETUA_TESTS_SERVER_MESSAGES_H_
 
+#include <algorithm>
 #include <optional>
 #include <stdexcept>
 #include <string>
@@ -28,8 +29,15 @@ Message FromJson(const std::string& json) {
 template <typename Message>
 Message Decode(const std::string& bytes) {
   Message message;
-  if (!message.ParseFromString(bytes)) throw std::runtime_error("not a " + message.GetTypeName());
+  if (!message.ParseFromString(bytes))
+    throw std::runtime_error("not a " + std::string(message.GetTypeName()));
   return message;
+}
+
+// Protobuf's own function for this has another name in later versions.
+inline void Resize(google::protobuf::RepeatedField<double>& list, int size, double value) {
+  list.Truncate(std::min(size, list.size()));
+  while (list.size() < size) list.Add(value);
 }
 
 // Perpetual puts with strike 100 at spot 100. Each `variant` is a different model.

@@ -26,7 +26,7 @@ bool Has(const Value& object, const std::string& key) {
   return object.struct_value().fields().contains(key);
 }
 
-const Value& At(const Value& object, const std::string& key) {
+const Value& At(const Value& object, const char* key) {
   return object.struct_value().fields().at(key);
 }
 
@@ -48,7 +48,7 @@ void Compare(const Value& actual, const Value& expected, double tolerance,
     }
     for (const auto& [key, value] : expected.struct_value().fields()) {
       ASSERT_TRUE(Has(actual, key)) << path << " lacks " << key;
-      Compare(At(actual, key), value, tolerance, std::string(path).append(".").append(key));
+      Compare(At(actual, key.c_str()), value, tolerance, std::string(path).append(".").append(key));
     }
   } else {
     EXPECT_EQ(ToJson(actual), ToJson(expected)) << path;

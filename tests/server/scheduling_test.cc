@@ -56,7 +56,7 @@ TEST(Stream, AClientThatStopsReadingIsStoppedAndLosesNothing) {
   constexpr int kCount = 2000;  // The results come to 500 MB.
   const Served server;
   v1::PriceRequest request = BlackScholesPut();
-  request.mutable_spots()->Resize(10'000, 100);
+  test::Resize(*request.mutable_spots(), 10'000, 100);
   server.Price(request);
   const double before = server.PeakMegabytes();
   const std::unique_ptr<Stream> stream = server.Open();
@@ -299,7 +299,7 @@ TEST(Overload, TheExcessIsRefusedWhileCachedPricesAndStreamsAreAnswered) {
   EXPECT_TRUE(ReadResult(*stream).has_response());
 
   v1::PriceRequest large = KouPut();
-  large.mutable_spots()->Resize(200'000, 100);
+  test::Resize(*large.mutable_spots(), 200'000, 100);
   EXPECT_TRUE(server.Price(KouPut()).cache_hit());
   EXPECT_TRUE(server.Price(large).cache_hit());
   EXPECT_TRUE(server.Send(kBatchPrice, BatchOf(1000, [](int) { return KouPut(); })).status.ok());
@@ -313,12 +313,13 @@ TEST(Overload, TheQueueIsBoundedInBytes) {
   const Served server({kOneThread, "--max_queue_mb=1"});
   const auto chain = server.Occupy();  // 800 kB.
   v1::PriceRequest large = KouPut();
-  large.mutable_spots()->Resize(50'000, 100);
+  test::Resize(*large.mutable_spots(), 50'000, 100);
   ExpectOverloaded(server.Send(kPrice, large));
   EXPECT_TRUE(server.Send(kPrice, KouPut(1)).status.ok());
   chain->Cancel();
   ASSERT_TRUE(server.Reaches(kDepth, 0));
-  large.mutable_spots()->Resize(200'000, 100);  // An empty queue takes a request of any size.
+  test::Resize(*large.mutable_spots(), 200'000,
+               100);  // An empty queue takes a request of any size.
   EXPECT_TRUE(server.Send(kPrice, large).status.ok());
 }
 

@@ -298,19 +298,20 @@ class ModalSegment final : public Segment {
   absl::InlinedVector<double, 8> known_;
 };
 
-// Each regime's input to the fluid system, over the rewards' basis. Without `rates`, each is 1.
-Matrix Inputs(const Rewards& rewards, std::span<const int> actions, std::span<const double> rates,
-              int extent) {
+// Each regime's input to the fluid system, over the rewards' basis, and the size of the rewards.
+std::pair<Matrix, double> Inputs(const Rewards& rewards, std::span<const int> actions,
+                                 std::span<const double> rates, int extent) {
   Matrix inputs = Matrix::Zero(std::ssize(actions), std::ssize(rewards.basis));
+  double size = 0;
   for (int i = 0; i < inputs.rows(); ++i) {
-    if (actions[i] != kWaits) {
-      inputs.row(i) = rewards.on_stopping.row(actions[i]);
-    } else if (rewards.while_waiting.size() > 0 && extent == 0) {
-      inputs.row(i) = (rewards.waiting_earns_interest && !rates.empty() ? rates[i] : 1) *
-                      rewards.while_waiting.row(i);
-    }
+    const bool waits = actions[i] == kWaits;
+    if (waits && (rewards.while_waiting.size() == 0 || extent != 0)) continue;
+    inputs.row(i) = waits ? rewards.while_waiting.row(i) : rewards.on_stopping.row(actions[i]);
+    // Interest on a reward adds up to about that reward, however low the rate.
+    size = std::max(size, inputs.row(i).cwiseAbs().maxCoeff());
+    if (waits && rewards.waiting_earns_interest) inputs.row(i) *= rates[i];
   }
-  return inputs;
+  return {std::move(inputs), size};
 }
 
 }  // namespace
@@ -322,9 +323,8 @@ std::shared_ptr<const DrivenModes> DriveModes(const Embedding& embedding, const 
                                               std::span<const double> rates, int extent,
                                               double reach) {
   auto driven = std::make_shared<DrivenModes>(DrivenModes{&embedding, &rewards});
-  Matrix inputs = Inputs(rewards, actions, rates, extent);
-  // Interest on a reward adds up to about that reward, however low the rate.
-  driven->reward_scale = Inputs(rewards, actions, {}, extent).cwiseAbs().maxCoeff();
+  auto [inputs, reward_scale] = Inputs(rewards, actions, rates, extent);
+  driven->reward_scale = reward_scale;
   driven->slow_norm = system.slow_norm;
   if (driven->reward_scale > 0) inputs /= driven->reward_scale;
 

@@ -146,8 +146,9 @@ absl::Status FillResult(const PriceRequest& request, Wanted wanted, Context& con
 }  // namespace
 
 absl::StatusOr<PriceResult> Price(const PriceRequest& request, Context& context) {
-  absl::StatusOr<PriceResult> result(absl::in_place);  // Its nine lists are slow to move.
-  if (absl::Status status = FillResult(request, Wanted::kAll, context, *result); !status.ok()) {
+  absl::StatusOr<PriceResult> result;  // Filled in place, as its nine lists are slow to move.
+  if (absl::Status status = FillResult(request, Wanted::kAll, context, result.emplace());
+      !status.ok()) {
     result = std::move(status);
   }
   return result;

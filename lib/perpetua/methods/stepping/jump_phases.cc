@@ -246,7 +246,8 @@ std::optional<JumpPhases> JumpPhases::Fit(const JumpMeasure& measure, const Expo
     if (auto own = law != nullptr ? OwnRates(*law, power) : std::nullopt; own && fits(*own))
       return own;
     // So few never fit a law with ever shorter jumps.
-    for (int count = 2 * kMorePhases; count <= kMostReal; count += kMorePhases) {
+    for (int count = 2 * kMorePhases; count <= kMostReal && !samples.empty();
+         count += kMorePhases) {
       if (JumpPhases phases = Ladder(strip, count, samples.back().frequency); fits(phases))
         return phases;
     }
