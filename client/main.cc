@@ -391,6 +391,9 @@ int Main(int argc, char** argv) {
                "perpetua");
   app.set_version_flag("--version", "perpetua " PERPETUA_VERSION);
   app.require_subcommand(1);
+#if CLI11_VERSION_MAJOR > 2 || CLI11_VERSION_MINOR >= 6
+  app.get_formatter()->enable_footer_formatting(false);  // The examples keep their lines.
+#endif
   for (const auto declare : {DeclarePrice, DeclareCall, DeclareBook, DeclareChain, DeclareFit,
                              DeclareRuin, DeclarePlot, DeclareHealth}) {
     declare(app);

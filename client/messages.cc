@@ -21,6 +21,7 @@ using google::protobuf::FieldDescriptor;
 using google::protobuf::Value;
 
 absl::Status ParseWithProtobuf(absl::string_view json, Message& message) {
+  message.Clear();  // Later versions of Protobuf would merge.
   const auto status =
       google::protobuf::util::JsonStringToMessage({json.data(), json.size()}, &message);
   if (status.ok()) return absl::OkStatus();

@@ -175,7 +175,9 @@ TEST(Memory, AnUploadBehindAnUnreadResultCounts) {
   stream->Write(ManySpots(400'000));
   ASSERT_TRUE(Eventually([&] { return server.Metric("perpetua_memory_work_bytes") > 4e6; }));
   stream->Write(junk);
-  EXPECT_TRUE(server.Reaches(kShed, 1));
+  // Later versions of gRPC end the call themselves, as soon as they read the message's length.
+  constexpr char kEnded[] = R"(perpetua_calls_total{method="StreamPrice",code="CANCELLED"})";
+  EXPECT_TRUE(Eventually([&] { return server.Metric(kShed) == 1 || server.Metric(kEnded) == 1; }));
   stream->Cancel();
 }
 

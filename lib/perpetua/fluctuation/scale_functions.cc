@@ -110,6 +110,7 @@ class ScaleMarcher {
         width = 0.5 * domain.Width();
         continue;
       }
+      PERPETUA_RETURN_IF_ERROR(context_.Spend(WorkToFit(next)));
       next.segment->AppendTo(scale->curve, 0, ColumnOf(next.unknowns, 0), kPanelTolerance);
       state_ = next.state;
       scale->end = domain.upper;
@@ -130,6 +131,18 @@ class ScaleMarcher {
     Matrix state{};
     double error = 0;
   };
+
+  // A cluster of modes is stored as panels, some for each doubling of the distance from either end.
+  // Far out, its values take longer too.
+  double WorkToFit(const Step& step) const {
+    constexpr double kValuesPerDoubling = 34;
+    constexpr double kDoublingsPerValueWork = 20;
+    if (!modes_ || ExponentialsOf(*step.segment, 0, ColumnOf(step.unknowns, 0))) return 0;
+    const Segment& segment = *step.segment;
+    const double doublings = std::log2(2 + segment.domain().Width() / segment.ShortestScale());
+    return kValuesPerDoubling * doublings * (1 + doublings / kDoublingsPerValueWork) *
+           segment.ValueWork();
+  }
 
   // The last column depends on no unknown.
   Matrix StateAt(const Segment& segment, int direction) const {

@@ -83,6 +83,8 @@ class Lattice {
           edges_.push_back(end);
       }
     });
+    // The window follows the points each time that they pass an edge.
+    if (edges_.empty()) edges_.push_back(range.lower);
     SortUnique(edges_);
     margins_ = {1 - jumps.lower / unit, 1 + jumps.upper / unit};
   }
