@@ -1,6 +1,7 @@
 #include "client/messages.h"
 
 #include <set>
+#include <tuple>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
@@ -106,7 +107,7 @@ std::string ToJson(const Message& message, JsonStyle style) {
   options.add_whitespace = style == JsonStyle::kIndented;
   std::string json;
   // Only an error's detail of an unknown type can fail, and what precedes it is worth printing.
-  google::protobuf::util::MessageToJsonString(message, &json, options).IgnoreError();
+  std::ignore = google::protobuf::util::MessageToJsonString(message, &json, options);
   return JoinLists(json) + '\n';
 }
 

@@ -244,8 +244,8 @@ absl::StatusOr<Header> FindHeader(CsvReader& reader, const ReadingOptions& optio
     PERPETUA_ASSIGN_OR_RETURN(const auto records, reader.Peek(separator, kMaxTitleRows));
     for (size_t i = 0; i < records.size(); ++i) {
       const Matcher matcher(records[i].cells, {}, options);
-      const Header header{separator, records[i], i > 0 ? records[i - 1] : CsvRecord{},
-                          matcher.Match().places.size()};
+      Header header{separator, records[i], i > 0 ? records[i - 1] : CsvRecord{},
+                    matcher.Match().places.size()};
       if (IsWholeInVersion1(matcher.Match(/*as_version_1=*/true))) return header;
       if (header.columns > best.columns) best = header;
     }

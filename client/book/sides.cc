@@ -50,7 +50,7 @@ std::vector<SideHeader> SplitSides(const std::vector<std::string>& header,
   const std::optional<bool> calls_lead = CallsLead(header) ? CallsLead(header) : CallsLead(above);
   const auto has_type = [](const std::string& heading) { return Names(heading, kType); };
   if (!calls_lead || std::ranges::any_of(header, has_type)) return {{header}};
-  std::vector<SideHeader> sides = {{header, *calls_lead}, {header, !*calls_lead}};
+  std::vector<SideHeader> sides = {{header, calls_lead}, {header, !*calls_lead}};
   for (auto heading = header.begin(); heading != header.end(); ++heading) {
     auto [is_call, rest] = ReadMark(*heading);
     if (!is_call && std::ranges::count(header, *heading) == 2)

@@ -62,7 +62,7 @@ Jumps MarketLikeJumps(Random& random, LawKind law) {
 void AddRandomMarket(Random& random, double horizon, PriceRequest& request) {
   Market& market = request.market;
   const std::span<Levy> regimes = RegimesOf(request.model);
-  const Levy first = regimes[0];
+  const Levy& first = regimes[0];  // Each field is read before it is cleared.
   if (random.Chance(0.4)) {
     market.rates =
         RandomCurve(random, horizon, 1, [&] { return first.rate + random.Uniform(-0.03, 0.03); });

@@ -136,7 +136,7 @@ absl::StatusOr<std::vector<int>> FiniteByTrial(const ConstantProblem& problem, S
       ConstantProblem part = problem;
       part.process = problem.process.RestrictedTo(reached);
       part.tolerance = kRoughTolerance;
-      const absl::Status status = solver(part, context).status();
+      absl::Status status = solver(part, context).status();
       if (!status.ok() && !IsUnbounded(status)) return status;
       is_finite[reached] = status.ok();
     }

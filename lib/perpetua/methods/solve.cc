@@ -182,7 +182,8 @@ absl::StatusOr<Solved> Solve(const Problem& problem, Context& context, const Sol
   }
   if (problem.HasLevelOutOfRange()) {
     return absl::OutOfRangeError(
-        "a barrier, a rebate or an end of the rule is too far from the strike for a double");
+        "a barrier, a rebate, a dividend or an end of the rule is too far from the strike for a "
+        "double");
   }
   if (!problem.IsConstant() || (problem.claim.HasStops() && problem.claim.maturity != 0.0)) {
     const double tolerance = problem.tolerance ? *problem.tolerance : DefaultTolerance(problem);

@@ -140,7 +140,9 @@ ModeMatrix JumpForm::BlockByExcess(Interval from, Interval to, double& work) con
     }
   }
   constexpr double kWorkPerKernelNode = 150;
-  work += kWorkPerKernelNode * static_cast<double>(kernel_.size());
+  constexpr double kDensitiesPerBlock = 500;
+  work += kWorkPerKernelNode * static_cast<double>(kernel_.size()) +
+          kDensitiesPerBlock * kernel_.ExtraWorkPerDensity();
   return block;
 }
 

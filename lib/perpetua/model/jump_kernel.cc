@@ -155,6 +155,15 @@ void AddAtomCoupling(const Atom& atom, Interval from, Interval to, ModeMatrix& s
 
 }  // namespace
 
+double ExtraWorkPerDensity(const JumpMeasure* measure) {
+  constexpr double kUsualPhases = 8;
+  const PhaseSides* law = measure != nullptr ? measure->AsPhaseType() : nullptr;
+  if (law == nullptr) return 0;
+  const auto phases =
+      static_cast<double>(std::max(law->up.initial.size(), law->down.initial.size()));
+  return phases * phases * std::max(phases - kUsualPhases, 0.0);
+}
+
 std::vector<Atom> GaussAtoms(Interval sizes, std::span<const double, kNodes> series) {
   const Rule& rule = Rule::Get();
   std::array<double, kNodes> densities{};
@@ -315,6 +324,7 @@ std::optional<ModeMatrix> JumpKernel::CoupleSmoothly(Interval from, Interval to)
 std::optional<ModeMatrix> JumpKernel::Couple(Interval from, Interval to, double& work) const {
   if (!Spans(from, to)) return std::nullopt;
   work += pieces_.empty() ? kWorkToFindAtoms : 8 * kAtomWork;
+  work += kModes * kModes * ExtraWorkPerDensity();
   if (std::optional<ModeMatrix> sum = CoupleSmoothly(from, to)) return sum;
   return CoupleNodes(from, to, [this](Interval sizes) { return Nodes(sizes); }, work);
 }

@@ -13,6 +13,10 @@
 
 namespace perpetua {
 
+// What a density costs beyond the usual, which is much for a law with many phases. `measure` may be
+// null.
+double ExtraWorkPerDensity(const JumpMeasure* measure);
+
 // A jump measure prepared for quadrature: its atoms, and intervals on which its density is as good
 // as a polynomial. Tails too thin to show in a double are left out, and so are jumps below 1e-14 of
 // the largest, which makes the intensity finite. That is harmless for an activity index up to 0.
@@ -55,6 +59,7 @@ class JumpKernel {
     return to.lower - from.upper < reach_.upper && to.upper - from.lower > reach_.lower;
   }
 
+  double ExtraWorkPerDensity() const { return perpetua::ExtraWorkPerDensity(measure_.get()); }
   size_t Bytes() const;
 
  private:

@@ -13,6 +13,7 @@ namespace {
 constexpr int kTabledPowers = 20;
 // A smaller term is lost in rounding.
 constexpr double kLastTaylorTerm = 1e-17;
+constexpr int kMostTaylorTerms = 30;  // Only a speed that has overflowed takes more than 15.
 
 }  // namespace
 
@@ -41,7 +42,7 @@ Matrix ModeBlock::Taylor(double t, const Matrix& columns) const {
   Matrix sum = columns;
   Matrix term = columns;
   double bound = 1;
-  for (int k = 1; bound > kLastTaylorTerm; ++k) {
+  for (int k = 1; bound > kLastTaylorTerm && k <= kMostTaylorTerms; ++k) {
     term = Multiply(generator_, term) * (t / k);
     sum += term;
     bound *= std::abs(t) * Speed() / k;

@@ -28,7 +28,7 @@ absl::StatusOr<std::shared_ptr<const LaterRegions>> FindLaterRegions(const Price
                                                                      double strike,
                                                                      Context& context) {
   const CacheBypass bypass(context);
-  const auto later = std::make_shared<LaterRegions>();
+  auto later = std::make_shared<LaterRegions>();
   const auto solve = [&](size_t i, Context& own, LaterRegions& part) {
     const double time = request.region_times[i];
     if (!problem.AllowsExerciseAt(time)) return absl::OkStatus();

@@ -45,7 +45,8 @@ bool Problem::HasLevelOutOfRange() const {
   };
   return (claim.barrier && (is_out(*claim.barrier) || std::isinf(claim.barrier->rebate) ||
                             !(claim.Alive().Width() > 0))) ||
-         std::ranges::any_of(claim.rule, is_out);
+         std::ranges::any_of(claim.rule, is_out) ||
+         std::ranges::count(timeline.dividends, kInfinity, &Dividend::amount) > 0;
 }
 
 bool Problem::HasCashDividend() const {

@@ -266,7 +266,7 @@ class Refinement {
         if (SplitRough(elements, evolution) || panels_.Split(WeightyPanels(panels_, weights)))
           continue;
       }
-      if (claim_.HasFixedExpiry()) AddRipples(evolution);
+      if (claim_.HasFixedExpiry()) PERPETUA_RETURN_IF_ERROR(AddRipples(evolution));
       return Package(process_.size(), panels_, elements, evolution, differences, reach_.tilt,
                      panels_.HidesSteps() ? kHiddenStep : kUnmeasuredShare * accuracy_.tolerance);
     }
@@ -299,9 +299,10 @@ class Refinement {
                   context_);
   }
 
-  void AddRipples(Evolution& evolution) const {
+  absl::Status AddRipples(Evolution& evolution) const {
+    double work = 0;
     const double time =
-        RippleTime(process_, motions_, *claim_.expiry, evolution.order, accuracy_.tolerance);
+        RippleTime(process_, motions_, *claim_.expiry, evolution.order, accuracy_.tolerance, work);
     const double share = time / ((1 - kEarlierTimes.back()) * *claim_.expiry);
     for (size_t i = 0; i < evolution.values.size(); ++i) {
       Modes change = evolution.values[i];
@@ -309,6 +310,7 @@ class Refinement {
       double& mean = evolution.changes[i][0];
       mean = std::abs(mean) + share * SizeOf(change);
     }
+    return context_.Spend(work);
   }
 
   bool MayRefine(const Elements& elements) const {
@@ -342,7 +344,11 @@ class Refinement {
 absl::StatusOr<std::optional<Value>> ValueByElements(const Process& process, const Claim& claim,
                                                      const Accuracy& accuracy, Context& context) {
   constexpr double kWorkToPrepareRegime = 1e6;
-  PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkToPrepareRegime * process.size()));
+  constexpr double kDensitiesToPrepare = 4000;
+  for (const Regime& regime : process.regimes()) {
+    PERPETUA_RETURN_IF_ERROR(context.Spend(
+        kWorkToPrepareRegime + kDensitiesToPrepare * ExtraWorkPerDensity(regime.jumps.get())));
+  }
   Accuracy aim = accuracy;
   aim.tolerance = std::clamp(accuracy.tolerance,
                              claim.HasFixedExpiry() ? kTightestWithExpiry : kTightestElements,

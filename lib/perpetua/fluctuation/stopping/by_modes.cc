@@ -70,6 +70,7 @@ std::vector<double> ProbesOf(std::span<const RationalRegime> regimes, const Clai
   constexpr size_t kMostProbes = 128;  // Each costs a sum over all the waves.
   std::vector<double> probes;
   const size_t count = std::min(accuracy.points.size(), kMostProbes);
+  probes.reserve(count);
   for (size_t i = 0; i < count; ++i)
     probes.push_back(
         accuracy.points[i * (accuracy.points.size() - 1) / std::max<size_t>(count - 1, 1)]);

@@ -190,7 +190,7 @@ class PutSlopes final : public Derivatives {
 absl::StatusOr<DerivativesPtr> SlopesOf(const UnitPut& put, const Directions& directions,
                                         const Region* region, int level, const Payoff& payoff,
                                         Context& context) {
-  const auto slopes = std::make_shared<PutSlopes>(put, directions, payoff);
+  auto slopes = std::make_shared<PutSlopes>(put, directions, payoff);
   if (region == nullptr) return slopes;
   PERPETUA_ASSIGN_OR_RETURN(const bool follows, slopes->AddPremium(*region, level, context));
   return follows ? slopes : nullptr;

@@ -300,7 +300,9 @@ std::vector<double> Planner::Nodes(const Leg& leg, double travel, Interval neede
       AlignNodes({targets.data(), targets.size()}, nodes);
       return nodes;
     }
-    for (Focus& focus : foci_) focus.cell *= 2;
+    wasted_work_ += most * static_cast<double>(foci_.size());
+    constexpr double kFinestRetry = 1e-9;  // Bounds the doublings.
+    for (Focus& focus : foci_) focus.cell = 2 * std::fmax(focus.cell, kFinestRetry);
     edge_cell_ *= 2;
   }
 }

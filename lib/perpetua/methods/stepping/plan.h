@@ -3,6 +3,7 @@
 
 #include <optional>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "perpetua/methods/stepping/events.h"
@@ -62,6 +63,9 @@ class Planner {
   // found them. Returns false if there are none.
   bool AddThresholds(const Slice& today, LegPlan& plan);
 
+  // The work, since the last call, of placing meshes that came out too large.
+  double TakeWastedWork() { return std::exchange(wasted_work_, 0); }
+
  private:
   // A kink, or several that have run together.
   struct Feature {
@@ -96,6 +100,7 @@ class Planner {
   double anchor_ = 0;
   std::vector<Kink> fresh_kinks_;  // Of that leg, from the strongest.
   std::vector<double> rate_kinks_;
+  double wasted_work_ = 0;
   double edge_cell_ = 0;  // The widest that any edge has asked for.
 };
 

@@ -220,6 +220,9 @@ void AverageSteps(const Setting& setting, const ValueBefore& start, int regime, 
 
 absl::StatusOr<Level> RunLeg(const Setting& setting, const Leg& leg, const LegPlan& plan,
                              const ValueBefore& start, int level, Context& context) {
+  // Fewer are left only when a power puts the barriers beyond the range of a double.
+  constexpr size_t kFewestNodes = 4;
+  if (plan.nodes.size() < kFewestNodes) return TooExtremeError();
   // Jumps weigh the slope across a short cell heavily. Without them, each kink can have its node.
   constexpr double kLeastGapWithJumps = 0.25;
   absl::InlinedVector<double, 8> kinks(setting.edges.begin(), setting.edges.end());
@@ -291,7 +294,10 @@ absl::StatusOr<Level> Run(const Setting& setting, Plan& plan, Planner* planner, 
   for (size_t index = 0;; ++index) {
     const Leg& leg = setting.legs[index];
     const ValueBefore start(setting, leg.at_end, slice);
-    if (planner != nullptr) plan.push_back(planner->Next(leg, start));
+    if (planner != nullptr) {
+      plan.push_back(planner->Next(leg, start));
+      PERPETUA_RETURN_IF_ERROR(context.Spend(planner->TakeWastedWork()));
+    }
     PERPETUA_ASSIGN_OR_RETURN(Level result,
                               RunLeg(setting, leg, plan[index], start, level, context));
     if (index + 1 < setting.legs.size()) {

@@ -159,10 +159,10 @@ double RegimeJumps::Smoothing(double time) const {
 RegimeJumps::Wave RegimeJumps::At(double frequency) const {
   if (waves.empty()) return {0, 0};
   int octave = 0;
-  const double share =
-      2 * std::frexp(std::clamp(frequency / kLowestFrequency, 1.0, (1 << (kFrequencies - 1)) - 1.0),
-                     &octave) -
-      1;
+  const double share = 2 * std::frexp(std::min(std::fmax(frequency / kLowestFrequency, 1.0),
+                                               (1 << (kFrequencies - 1)) - 1.0),
+                                      &octave) -
+                       1;
   const auto [below, above] = std::pair(waves[octave - 1], waves[octave]);
   return {below.damping + share * (above.damping - below.damping),
           below.lead + share * (above.lead - below.lead)};

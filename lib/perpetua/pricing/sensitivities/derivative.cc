@@ -165,15 +165,17 @@ Derivative::Values Derivative::At(const PointBlock& block) const {
   for (size_t k = 0; k < stencil_.terms.size(); ++k) {
     const auto& [solution, weight, check_weight] = stencil_.terms[k];
     PointBlock::Column points;
+    PointBlock::Column shifts;
     for (size_t i = 0; i < block.size; ++i) {
       const size_t edge = block.nearest_edges[i];
       const double share = ShareOfMove(block.points[i], edge);
       points[i] = block.points[i] + (share > 0 ? share * moves_[k][edge] : 0);
+      shifts[i] = share > 0 ? points[i] - block.points[i] : 0;
     }
     PointBlock::Jets jets;
     jets.Evaluate(*solution, regime_, points, block.size);
     for (size_t i = 0; i < block.size; ++i) {
-      const double shift = points[i] - block.points[i];
+      const double shift = shifts[i];
       double value = jets.values[i];
       if (shift != 0) {
         value -= block.center.firsts[i] * shift +

@@ -104,6 +104,7 @@ absl::StatusOr<Observations> Observations::Of(const PriceRequest& setting,
 absl::StatusOr<Vector> Observations::ErrorsOf(std::span<const double> prices,
                                               Context& context) const {
   std::vector<Quote> priced;
+  priced.reserve(used.size());
   for (size_t i = 0; i < used.size(); ++i)
     priced.push_back({.contract = *used[i].contract, .price = prices[i]});
   PERPETUA_ASSIGN_OR_RETURN(

@@ -64,6 +64,7 @@ template <typename Item>
 std::vector<Item> Sample(const std::vector<Item>& items, size_t count) {
   if (items.size() <= count) return items;
   std::vector<Item> sample;
+  sample.reserve(count);
   for (size_t i = 0; i < count; ++i) sample.push_back(items[i * (items.size() - 1) / (count - 1)]);
   return sample;
 }
