@@ -96,7 +96,17 @@ struct TextInput::State {
       unit_bytes = encoding.unit_bytes;
     }
     while (!bytes.empty()) {
-      const bool valid = converter->Convert(bytes, text);
+      const size_t before = text.size();
+      bool valid = converter->Convert(bytes, text);
+      // glibc lets through sequences beyond the last code point, which start with such a byte.
+      const auto beyond = std::find_if(text.begin() + static_cast<ptrdiff_t>(before), text.end(),
+                                       [](unsigned char c) { return c >= 0xF4; });
+      if (unit_bytes == 1 && beyond != text.end()) {
+        const size_t count = text.end() - beyond;
+        bytes = {bytes.data() - count, bytes.size() + count};
+        text.erase(beyond, text.end());
+        valid = false;
+      }
       if (bytes.empty() || (valid && !at_end)) break;
       // A byte that is not UTF-8 is taken for Windows-1252, whose text is almost never valid UTF-8.
       absl::string_view unit = bytes.substr(0, unit_bytes);

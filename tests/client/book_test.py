@@ -109,6 +109,11 @@ class BookTest(ProgramTest):
             with self.subTest(name):
                 self.assertEqual(self.perpetua("book -", saved), expected)
 
+    def test_windows_text_that_only_looks_like_utf8(self):
+        book = "id,type,strike,spot,rate,volatility\nõœ¯¯,put,100,100,0.05,0.2\n"
+        self.assertEqual(self.perpetua("book -", book.encode("cp1252")),
+                         self.perpetua("book -", book))
+
     def test_a_bad_row_costs_only_itself(self):
         for row, message in {
             "x,put,100,100,0.05,20": 'volatility is "20"; it is ambiguous: for that many percent',

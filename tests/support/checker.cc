@@ -198,6 +198,7 @@ class Checker {
     }
     std::vector<double> points;
     const size_t count = std::min(inside.size(), kPatchesChecked);
+    points.reserve(count);
     for (size_t i = 0; i < count; ++i) {
       points.push_back(inside[(2 * i + 1) * inside.size() / (2 * count)]);
     }
