@@ -128,18 +128,19 @@ Complaint CheckByFourierSteps(const PriceRequest& request, const PriceResult& re
   return std::nullopt;
 }
 
-// Complains unless `other` is worth at least (side 1), at most (-1) or the same as (0) `result`.
+// `other` is worth at least (side 1), at most (-1) or the same as (0) `result`. An error that this
+// proves counts as the tighter solve's does.
 Complaint Compare(const PriceResult& result, int side, const PriceRequest& other,
-                  const std::string& name, double& slack) {
+                  SweepRecord& record) {
   const absl::StatusOr<PriceResult> found = Price(other);
   if (!found.ok())
     return side > 0 ? CheckRefusal(other, found.status()) : found.status().ToString();
-  slack = result.error_estimate + found->error_estimate;
+  const double scale = std::max(*other.contract.strike, std::ranges::max(result.prices));
+  if (side == 0) record.resolution = found->error_estimate / scale;
   for (size_t i = 0; i < result.prices.size(); ++i) {
     const double excess = result.prices[i] - found->prices[i];
-    if ((side == 0 ? std::abs(excess) : side * excess) <= slack) continue;
-    return absl::StrFormat("at spot %.12g the price is %.9g, but %s is worth %.9g", other.spots[i],
-                           result.prices[i], name, found->prices[i]);
+    const double proven = (side == 0 ? std::abs(excess) : side * excess) - found->error_estimate;
+    record.error = std::max(record.error, proven / scale);
   }
   return std::nullopt;
 }
@@ -149,7 +150,6 @@ Complaint Compare(const PriceResult& result, int side, const PriceRequest& other
 Complaint CheckAgainstKin(const PriceRequest& request, const PriceResult& result, Cache& /*cache*/,
                           SweepRecord& record) {
   const Contract& contract = request.contract;
-  double slack = 0;
   PriceRequest other = request;
   record.resolution = kInfinity;
   if (result.method != Method::kGrid) {
@@ -157,13 +157,11 @@ Complaint CheckAgainstKin(const PriceRequest& request, const PriceResult& result
         {0.51 * contract.maturity.value_or(1), 1e-15 * AtTheMoney(contract)});
     // A cash dividend can leave a put at a spot of 0 for ever.
     if (!contract.maturity) other.market.dividends.back() = {0.51, 0, 1e-15};
-    Complaint complaint = Compare(result, 0, other, "its twin in the time engine", slack);
-    record.resolution = slack / std::max(*contract.strike, std::ranges::max(result.prices));
-    return complaint;
+    return Compare(result, 0, other, record);
   }
   if (contract.barrier && contract.barrier->rebate == 0) {
     other.contract.barrier.reset();
-    return Compare(result, 1, other, "the option without a barrier", slack);
+    return Compare(result, 1, other, record);
   }
   if (contract.funding_period) return std::nullopt;
   const bool is_european = contract.exercise == ExerciseStyle::kEuropean;
@@ -171,10 +169,10 @@ Complaint CheckAgainstKin(const PriceRequest& request, const PriceResult& result
   other.contract.first_exercise = 0;
   if (is_european || !contract.maturity) {
     other.contract.exercise = ExerciseStyle::kAmerican;
-    return Compare(result, 1, other, "the American", slack);
+    return Compare(result, 1, other, record);
   }
   other.contract.exercise = ExerciseStyle::kEuropean;
-  return Compare(result, -1, other, "the European", slack);
+  return Compare(result, -1, other, record);
 }
 
 TEST(ContractSweep, GivesARightPriceOrARightRefusal) {
