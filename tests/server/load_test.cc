@@ -117,7 +117,8 @@ TEST(Load, MemoryLevelsOffUnderEverNewModels) {
     std::this_thread::sleep_for(milliseconds(100 * seconds));
     if (tenth == 5) peak_at_halfway = server.PeakMegabytes();
     std::cout << 100 * rounds << " models, " << server.Metric("perpetua_cache_evictions_total")
-              << " evictions, peak " << server.PeakMegabytes() << " MB" << std::endl;
+              << " evictions, peak " << server.PeakMegabytes() << " MB\n"
+              << std::flush;
   }
   EXPECT_TRUE(Eventually([&] { return server.Metric("perpetua_cache_evictions_total") > 0; }));
   callers.clear();

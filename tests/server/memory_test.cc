@@ -21,7 +21,8 @@ struct Budgeted : Served {
   ~Budgeted() {
     const double budget = Metric("perpetua_memory_budget_bytes") / (1 << 20);
     std::cout << "peak " << PeakMegabytes() << " of " << budget << " MiB, " << Metric(kShed)
-              << " calls shed" << std::endl;
+              << " calls shed\n"
+              << std::flush;
     EXPECT_LT(PeakMegabytes(), budget);
     EXPECT_TRUE(Reaches("perpetua_memory_work_bytes", 0));
     EXPECT_TRUE(Reaches(kDepth, 0));
@@ -247,7 +248,8 @@ TEST(Memory, EveryKindOfCallerAtOnce) {
     });
   });
   std::cout << answered << " calls answered and " << refused << " refused, "
-            << server.Metric(kSolves) << " solves" << std::endl;
+            << server.Metric(kSolves) << " solves\n"
+            << std::flush;
   EXPECT_GT(answered, 0);
 }
 

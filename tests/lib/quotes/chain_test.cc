@@ -341,7 +341,7 @@ TEST(ChainTest, ImpliesYieldsInSpiteOfStaleAndOneSidedQuotes) {
   for (size_t i = 0; i < chain.quotes.size(); ++i) {
     Quote& quote = chain.quotes[i];
     if (i % 9 == 0) *quote.price += 0.6;
-    if (i % 13 == 0) quote = {.contract = quote.contract, .bid = 0, .ask = *quote.price};
+    if (i % 13 == 0) quote = {.contract = quote.contract, .bid = 0, .ask = quote.price};
   }
   chain.quotes.push_back({.contract = Option(kPut, 100, 0.7), .price = 7});
   chain.quotes.push_back({.contract = Option(kCall, 100, 0.7), .bid = 0, .ask = 9});

@@ -51,15 +51,6 @@ struct Turned {
             {}};
   }
 
-  // Near the root beyond the pole, the diffusion's part of psi(z) - rate is almost linear about its
-  // own root `outer`, and the jumps away add little.
-  double GuessBeyondPole(double outer) const {
-    const double slope = half_variance * (std::max(toward.rate, outer) + outer) + drift;
-    const double half_gap = 0.5 * (outer - toward.rate);
-    return toward.rate + half_gap +
-           std::sqrt(half_gap * half_gap + toward.intensity * toward.rate / slope);
-  }
-
   // psi(z) - rate, cleared of its poles, with two derivatives. A polynomial needs no divisions.
   Jet Excess(double z) const {
     Jet jet{z * (half_variance * z + drift) - discount_rate, 2 * half_variance * z + drift,
@@ -149,9 +140,8 @@ std::optional<Supremum> FindSupremum(const Turned& process) {
   const double pole = process.toward.rate;
   const double averaged = process.Averaged().DiffusionRoot(process.discount_rate);
   const double bound = 2 * std::max(pole, process.DiffusionRoot(2 * all));
-  std::array roots = {
-      Bracket{std::min(averaged, pole), 0, pole},
-      Bracket{std::clamp(process.GuessBeyondPole(outer), pole, bound), bound, pole}};
+  std::array roots = {Bracket{std::min(averaged, pole), 0, pole},
+                      Bracket{std::min(pole + outer, bound), bound, pole}};
   if (!FindRoots(process, roots)) return std::nullopt;
   const double slow = roots[0].guess;
   const double fast = roots[1].guess;
