@@ -23,7 +23,7 @@ SERVER_FLAGS = """listen admin_listen threads cache_mb max_queue max_queue_mb ma
 
 def flags_in(text):
     """Those that a help text declares, and does not only mention."""
-    declarations = " ".join(re.findall(r"^ +(-[-\w]+(?:, ?-[-\w]+)*)", text, re.M))
+    declarations = " ".join(re.findall(r"^ +(-[-\w]+(?:, *-[-\w]+)*)", text, re.M))
     return set(re.findall(r"--([-\w]+)", declarations))
 
 
