@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <chrono>
+#include <cmath>
 #include <utility>
 #include <vector>
 
@@ -35,8 +36,10 @@ constexpr int kTicksPerTrim = 10;
 constexpr milliseconds kPatience(1000);
 constexpr size_t kSlowestBytesPerMillisecond = 25'000;
 
-// Nobody can tell which streams are sending, so each tick sheds this share of those that may be.
-constexpr size_t kStreamsPerShed = 8;
+// Nobody can tell which streams are sending, so each tick sheds a share of those that may be. It
+// rises from this to all, as the traffic overruns its memory by that much.
+constexpr double kLeastShedShare = 1.0 / 8;
+constexpr double kMostOverrun = 0.4;
 
 // RetryInfo cannot overtake a write. So a stream that is writing is shed only once memory has grown
 // in this many ticks with nobody else to blame. Brief growth may be answers being packed.
@@ -172,7 +175,10 @@ void Warden::ShedUploads(bool is_growing) {
   if (!is_full || !is_growing || !unary.empty()) return;
   if (streams.empty() && ++unexplained_ticks_ >= kTicksToBlameWriters) streams = std::move(writers);
   const size_t spared = !streams.empty() && pressure_ < Pressure::kBursting ? 1 : 0;
-  shed_newest(streams, (streams.size() - spared + kStreamsPerShed - 1) / kStreamsPerShed);
+  const double overrun = traffic_ / static_cast<double>(budget_.traffic) - 1;
+  const double share = std::clamp(overrun / kMostOverrun, kLeastShedShare, 1.0);
+  shed_newest(streams,
+              static_cast<size_t>(std::ceil(share * static_cast<double>(streams.size() - spared))));
 }
 
 void Warden::ShedUnreadAnswers() {
