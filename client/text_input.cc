@@ -20,38 +20,50 @@ namespace {
 
 constexpr size_t kPieceBytes = 1 << 16;
 
-// Converts one encoding to UTF-8.
+// Converts one encoding to UTF-8. It goes by way of UTF-16, which holds only true characters:
+// glibc's own UTF-8 goes beyond the last one.
 class Converter {
  public:
-  explicit Converter(const char* encoding) : handle_(iconv_open("UTF-8", encoding)) {}
+  explicit Converter(const char* encoding)
+      : to_wide_(iconv_open("UTF-16LE", encoding)), to_text_(iconv_open("UTF-8", "UTF-16LE")) {}
   Converter(const Converter&) = delete;
   Converter& operator=(const Converter&) = delete;
   ~Converter() {
-    if (usable()) iconv_close(handle_);
+    for (iconv_t handle : {to_wide_, to_text_}) {
+      if (IsOpen(handle)) iconv_close(handle);
+    }
   }
 
   // Moves the valid front of `bytes` to `text`. Returns false if it stopped at an invalid
   // character, and true if at the end or at a character that is cut off.
   bool Convert(absl::string_view& bytes, std::string& text) {
-    if (!usable()) return false;
+    std::string wide;
+    const bool is_valid = Move(to_wide_, bytes, wide);
+    absl::string_view units = wide;
+    return Move(to_text_, units, text) && is_valid;
+  }
+
+ private:
+  static bool IsOpen(iconv_t handle) { return reinterpret_cast<intptr_t>(handle) != -1; }
+
+  static bool Move(iconv_t handle, absl::string_view& bytes, std::string& converted) {
+    if (!IsOpen(handle)) return false;
     while (true) {
       char buffer[4096];
       char* in = const_cast<char*>(bytes.data());
       char* out = buffer;
       size_t in_left = bytes.size();
       size_t out_left = sizeof(buffer);
-      const bool failed = iconv(handle_, &in, &in_left, &out, &out_left) == SIZE_MAX;
+      const bool failed = iconv(handle, &in, &in_left, &out, &out_left) == SIZE_MAX;
       const int cause = errno;
-      text.append(buffer, out);
+      converted.append(buffer, out);
       bytes = absl::string_view(in, in_left);
       if (!failed || cause != E2BIG) return !failed || cause == EINVAL;
     }
   }
 
- private:
-  bool usable() const { return reinterpret_cast<intptr_t>(handle_) != -1; }
-
-  iconv_t handle_;
+  iconv_t to_wide_;
+  iconv_t to_text_;
 };
 
 struct Encoding {
@@ -96,17 +108,7 @@ struct TextInput::State {
       unit_bytes = encoding.unit_bytes;
     }
     while (!bytes.empty()) {
-      const size_t before = text.size();
-      bool valid = converter->Convert(bytes, text);
-      // glibc lets through sequences beyond the last code point, which start with such a byte.
-      const auto beyond = std::find_if(text.begin() + static_cast<ptrdiff_t>(before), text.end(),
-                                       [](unsigned char c) { return c >= 0xF4; });
-      if (unit_bytes == 1 && beyond != text.end()) {
-        const size_t count = text.end() - beyond;
-        bytes = {bytes.data() - count, bytes.size() + count};
-        text.erase(beyond, text.end());
-        valid = false;
-      }
+      const bool valid = converter->Convert(bytes, text);
       if (bytes.empty() || (valid && !at_end)) break;
       // A byte that is not UTF-8 is taken for Windows-1252, whose text is almost never valid UTF-8.
       absl::string_view unit = bytes.substr(0, unit_bytes);
