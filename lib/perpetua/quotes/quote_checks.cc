@@ -4,6 +4,8 @@
 #include <cmath>
 #include <tuple>
 
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "perpetua/base/status_macros.h"
 #include "perpetua/model/validation.h"
 #include "perpetua/numerics/interval.h"
@@ -128,6 +130,13 @@ std::vector<size_t> StaleMembers(std::span<const Quote> quotes, const Series& se
     middle = std::max<ptrdiff_t>(middle - kReach, 0);
   }
   return stale;
+}
+
+std::string ListText(std::span<const std::string> names) {
+  constexpr size_t kMostListed = 10;
+  if (names.size() <= kMostListed) return absl::StrJoin(names, ", ");
+  return absl::StrCat(absl::StrJoin(names.first(kMostListed), ", "), " and ",
+                      names.size() - kMostListed, " more");
 }
 
 }  // namespace perpetua

@@ -3,6 +3,7 @@
 
 #include <numeric>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "absl/status/status.h"
@@ -36,6 +37,9 @@ std::vector<Series> SeriesOf(std::span<const Quote> quotes, std::vector<size_t> 
 // would be free money, by more than noise in the prices explains. `results` give the vegas.
 std::vector<size_t> StaleMembers(std::span<const Quote> quotes, const Series& series,
                                  std::span<const QuoteResult> results);
+
+// "a, b and 7 more": as many of the names as keep a warning readable.
+std::string ListText(std::span<const std::string> names);
 
 }  // namespace perpetua
 

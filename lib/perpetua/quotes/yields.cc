@@ -12,7 +12,6 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
 #include "perpetua/base/status_macros.h"
 #include "perpetua/model/limits.h"
 #include "perpetua/numerics/standard_normal.h"
@@ -37,7 +36,6 @@ constexpr double kEarlierShare = 0.3;
 // The gap that is left: this share of the tolerance, and this share of the spreads.
 constexpr double kLastGap = 0.3;
 constexpr double kLastGapOverSpreads = 0.02;
-constexpr size_t kMostListed = 8;
 
 struct Pair {
   double Strike() const { return *call->contract.strike; }
@@ -169,10 +167,10 @@ TermCurve CurveOf(std::span<const Expiry> expiries) {
 
 std::string ListOf(std::vector<double> maturities) {
   std::ranges::sort(maturities);
-  const size_t listed = std::min(maturities.size(), kMostListed);
-  return absl::StrCat(
-      absl::StrJoin(std::span(maturities).first(listed), ", "),
-      listed < maturities.size() ? absl::StrCat(" and ", maturities.size() - listed, " more") : "");
+  std::vector<std::string> names;
+  names.reserve(maturities.size());
+  for (const double maturity : maturities) names.push_back(absl::StrCat(maturity));
+  return ListText(names);
 }
 
 }  // namespace

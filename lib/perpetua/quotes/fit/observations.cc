@@ -32,13 +32,10 @@ const char* ObjectionTo(const Quote& quote, const QuoteResult& result) {
 }  // namespace
 
 std::string NameQuotes(std::span<const size_t> places) {
-  constexpr size_t kMostNamed = 10;  // Keeps a warning readable.
-  std::string names;
-  for (const size_t place : places.first(std::min(places.size(), kMostNamed)))
-    absl::StrAppend(&names, names.empty() ? "" : ", ", "quotes[", place, "]");
-  if (places.size() > kMostNamed)
-    absl::StrAppend(&names, " and ", places.size() - kMostNamed, " more");
-  return names;
+  std::vector<std::string> names;
+  names.reserve(places.size());
+  for (const size_t place : places) names.push_back(Field("quotes").At(place).Path());
+  return ListText(names);
 }
 
 absl::StatusOr<Observations> Observations::Of(const PriceRequest& setting,
