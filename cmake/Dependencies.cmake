@@ -19,6 +19,12 @@ function(perpetua_check_version name found)
   endif()
 endfunction()
 
+# Only Boost's headers are used, and they often come without its CMake package. A macro keeps the
+# policies under which it was defined.
+if(POLICY CMP0167)
+  cmake_policy(SET CMP0167 OLD)
+endif()
+
 # find_package(), but a later major version will do, which most packages' own checks refuse.
 macro(perpetua_find name)
   find_package(${name} REQUIRED ${ARGN})
@@ -33,8 +39,3 @@ macro(perpetua_find_module prefix name)
 endmacro()
 
 perpetua_check_version(${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION})
-
-# Only Boost's headers are used, and they often come without its CMake package.
-if(POLICY CMP0167)
-  cmake_policy(SET CMP0167 OLD)
-endif()
