@@ -229,6 +229,17 @@ std::vector<double> ByExplicitSteps(const PriceRequest& request, int cells) {
   return {values[cells / 10], values[cells / 2], values[cells - cells / 10]};
 }
 
+TEST(BarrierTest, AddsLittleWorkToKousJumpsWithADividend) {
+  PriceRequest request{kKou, {.strike = 100, .maturity = 1}, {100}};
+  request.market.dividends = {{0.3, 1}};
+  Context plain;
+  Ok(Price(request, plain));
+  request.contract.barrier = Barrier{.upper = 120};
+  Context barred;
+  EXPECT_TRUE(MeetsTolerance(Ok(Price(request, barred))));
+  EXPECT_LT(barred.spent, 5 * plain.spent);
+}
+
 TEST(BarrierTest, ADividendCanKnockOut) {
   for (const OptionType type : {OptionType::kPut, OptionType::kCall}) {
     for (const ExerciseStyle style : {ExerciseStyle::kEuropean, ExerciseStyle::kAmerican}) {

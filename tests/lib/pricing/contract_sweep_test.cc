@@ -175,14 +175,15 @@ Complaint CheckAgainstKin(const PriceRequest& request, const PriceResult& result
   return Compare(result, -1, other, record);
 }
 
+SweepRecord RunContractCase(int seed, double budget) {
+  const PriceRequest request = RequestOf(seed);
+  const bool is_in_reach = IsMarketLike(seed) && !request.contract.barrier;
+  return RunPriceCase(seed, request, budget, is_in_reach ? CheckByFourierSteps : CheckAgainstKin,
+                      KindOf(seed, request.contract));
+}
+
 TEST(ContractSweep, GivesARightPriceOrARightRefusal) {
-  const auto run = [](int seed, double budget) {
-    const PriceRequest request = RequestOf(seed);
-    const bool is_in_reach = IsMarketLike(seed) && !request.contract.barrier;
-    return RunPriceCase(seed, request, budget, is_in_reach ? CheckByFourierSteps : CheckAgainstKin,
-                        KindOf(seed, request.contract));
-  };
-  ExpectCleanSweep(8, 0.7, run, Describe);
+  ExpectCleanSweep(8, 0.7, RunContractCase, Describe);
 }
 
 // The bounds of docs/sensitivities.md.
@@ -266,6 +267,18 @@ SweepRecord RunGreeksCase(int seed, double budget) {
 }
 
 TEST(GreeksSweep, MeetsTheirBoundsOrWarns) { ExpectCleanSweep(4, 0, RunGreeksCase, Describe); }
+
+// 20 years of CGMY beside a barrier, where no plan meets a tenth of the default.
+TEST(HardSeeds, ATighterToleranceThatIsMissedStillGivesAsGoodAPrice) {
+  const SweepRecord record = RunContractCase(300035, Context::kDefaultBudget);
+  EXPECT_GE(record.error, 0);
+  EXPECT_LE(record.error, record.estimate);
+}
+
+TEST(HardSeeds, ASharpKinkExcusesNoGammaElsewhere) {
+  const SweepRecord record = RunGreeksCase(400165, Context::kDefaultBudget);
+  EXPECT_TRUE(record.warned || (record.error >= 0 && record.error <= 1)) << record.error;
+}
 
 }  // namespace
 }  // namespace perpetua

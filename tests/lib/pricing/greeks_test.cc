@@ -115,6 +115,26 @@ TEST(Greeks, AgreeWithStepsInFourierSpace) {
   }
 }
 
+// Each date makes a kink that the shifts move. That solver's theta leaves the dates behind.
+TEST(Greeks, OfABermudanAgreeWithStepsInFourierSpace) {
+  constexpr int kDates = 12;
+  for (int seed = 0; seed < Cases(); ++seed) {
+    Random random(seed);
+    PriceRequest request = RandomAmerican(random, AllLaws()[seed % AllLaws().size()], 1,
+                                          OptionType::kPut, random.Uniform(0.3, 1));
+    request.contract.exercise = ExerciseStyle::kBermudan;
+    for (int date = 1; date < kDates; ++date)
+      request.contract.exercise_times.push_back(*request.contract.maturity * date / kDates);
+    SCOPED_TRACE(ToJson(request));
+    const PriceResult result = Ok(Price(request));
+    const PriceResult expected = GreeksByFourierSteps(request);
+    for (size_t i = 0; i < request.spots.size(); ++i) {
+      EXPECT_NEAR(result.vegas[i], expected.vegas[i], 0.01) << i;
+      EXPECT_NEAR(result.rhos[i], expected.rhos[i], 0.01) << i;
+    }
+  }
+}
+
 TEST(Greeks, OfTwoEqualRegimesAreThoseOfTheIntegralEquation) {
   for (int seed = 0; seed < 10 * Cases(); ++seed) {
     Random random(seed);

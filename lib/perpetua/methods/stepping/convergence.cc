@@ -156,16 +156,16 @@ absl::StatusOr<Estimate> Converge(const Setting& setting, Context& context) {
                                    std::pow(setting.tolerance / kMeshTolerance, 1 / kOrder),
                                kFirstScales.lower, kFirstScales.upper)};
   const double most_work = kMostWork * std::max(1.0, 1.0 * setting.regimes() / kUsualRegimes);
-  std::optional<Estimate> best;
+  std::optional<Estimate> last;
   for (int plans = 1;; ++plans) {
     Planner planner(setting, fineness);
     absl::StatusOr<Estimate> attempt =
-        RunWithin(best ? kMostOverrun * most_work : kInfinity, setting, {}, &planner, context);
-    if (best &&
+        RunWithin(last ? kMostOverrun * most_work : kInfinity, setting, {}, &planner, context);
+    if (last &&
         (absl::IsOutOfRange(attempt.status()) || absl::IsFailedPrecondition(attempt.status())))
-      return *std::move(best);
+      return *std::move(last);
     PERPETUA_ASSIGN_OR_RETURN(Estimate estimate, std::move(attempt));
-    const bool is_stuck = best && estimate.worst > kLeastGain * best->worst;
+    const bool is_stuck = last && estimate.worst > kLeastGain * last->worst;
     const double affordable = most_work / estimate.work;
     const bool is_done = estimate.worst <= kAccepted * setting.tolerance || plans == kMostPlans ||
                          affordable < kLeastGrowth;
@@ -179,8 +179,9 @@ absl::StatusOr<Estimate> Converge(const Setting& setting, Context& context) {
                                 ErrorOfSteps(setting, estimate.plan, context));
       RefineByCause(estimate, of_steps, setting.tolerance, is_stuck, affordable, fineness);
     }
-    if (!best || estimate.worst < best->worst) best = std::move(estimate);
-    if (is_done) return *std::move(best);
+    // Even with a larger estimate: the coarser plan's was then too small.
+    last = std::move(estimate);
+    if (is_done) return *std::move(last);
   }
 }
 

@@ -20,7 +20,7 @@ absl::StatusOr<Estimate> RunLevels(const Setting& setting, Plan plan, Planner* p
 absl::StatusOr<Estimate> RunHalved(const Setting& setting, Plan plan, double work,
                                    Context& context);
 
-// Tries finer plans until one meets the tolerance or the work runs out, and returns the best.
+// Tries finer plans until one meets the tolerance or the work runs out, and returns the last.
 absl::StatusOr<Estimate> Converge(const Setting& setting, Context& context);
 
 }  // namespace perpetua::stepping

@@ -20,9 +20,9 @@ namespace {
 // that share of the derivative.
 constexpr double kTinyShift = 1e-5;
 
-// The rate moves a threshold across many nodes, and so does anything after a date. The error wavers
-// as it passes them, which a wider shift, both ways, averages out. This is it at the usual
-// tolerance, and it shrinks with the cells.
+// Between dates, the rate moves a threshold across many nodes, and so does anything after a date.
+// The error wavers as it passes them, which a wider shift, both ways, averages out. This is it at
+// the usual tolerance, and it shrinks with the cells.
 constexpr double kWideShift = 0.012;
 
 // What is left then converges in good order, and the rougher result may miss by this factor.
@@ -203,9 +203,10 @@ absl::StatusOr<DerivativesPtr> SteppedSolution::Differentiate(const Problem& pro
   std::array<Difference, kParameters.size()> parts;
   for (size_t k = 0; k < parts.size(); ++k) {
     if (scales[k] == 0) continue;
-    const bool wavers =
+    const bool moves_far =
         kParameters[k] == Parameter::kRate || (kParameters[k] == Parameter::kVolatility &&
                                                (!problem.IsConstant() || center.IsBlackScholes()));
+    const bool wavers = moves_far && std::ranges::any_of(center.legs, &Leg::may_exercise);
     const bool is_wide = wavers && Shifted(problem, kParameters[k], -wide * scales[k]);
     const double shift = (is_wide ? wide : kTinyShift) * scales[k];
     PERPETUA_ASSIGN_OR_RETURN(Estimate above, run(kParameters[k], shift));

@@ -14,6 +14,7 @@ constexpr double kDeltaError = 1e-3;
 constexpr double kBlackScholesDeltaError = 1e-4;
 constexpr double kGammaError = 0.01;
 constexpr double kLeastPeak = 0.05;  // Without any noise, the peak is only rounding.
+constexpr double kUsualPeak = 1;     // That of a year at a volatility of 40%.
 
 // Away from a threshold the rougher result has about ten times the error, and is allowed this many.
 constexpr double kSmoothSlack = 3;
@@ -90,14 +91,19 @@ RegionList DoubtsOfShape(const Setting& setting, const Estimate& estimate, int r
       peak = std::max(peak, std::abs(own[i].curvature) * per_spot[i] * per_spot[i]);
   }
   const double delta_error = setting.IsBlackScholes() ? kBlackScholesDeltaError : kDeltaError;
+  // Without a diffusion a kink may stay sharp, and its peak would excuse any gamma elsewhere.
+  const bool has_spikes = setting.legs.back().motions[regime].variance == 0;
   RegionList doubts;
   for (size_t i = 2; i + 2 < nodes.size(); ++i) {
     if (!own[i].waits || std::abs(nodes[i]) > kNear) continue;
     const double slack = looseness * (own[i - 2].waits && own[i + 2].waits ? kSmoothSlack : 1);
+    const double gamma = std::abs(own[i].curvature) * per_spot[i] * per_spot[i];
+    const double gamma_size =
+        has_spikes ? std::min(slack * peak, looseness * std::max(gamma, kUsualPeak)) : slack * peak;
     if (std::abs(own[i].first - other[i].first) >
             slack * delta_error * std::max(1 / per_spot[i], std::abs(own[i].first)) ||
         std::abs(own[i].curvature - other[i].curvature) * per_spot[i] * per_spot[i] >
-            slack * kGammaError * peak) {
+            kGammaError * gamma_size) {
       AddDoubt(nodes, i, doubts);
     }
   }

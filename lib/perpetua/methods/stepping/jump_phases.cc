@@ -147,14 +147,22 @@ void FitWeights(std::span<const Sample> samples, std::optional<double> drift, Ju
   if (!(gross <= kMostCancelling * std::abs(samples[0].transform))) phases.error = kInfinity;
 }
 
-// The rates at which the phases are left, which are exact if none is ever visited twice.
+// The law's own rates of decay, which are exact if they are real and distinct.
 std::optional<JumpPhases> OwnRates(const PhaseSides& law, double power) {
   JumpPhases phases;
   for (const int up : {0, 1}) {
     const auto& [initial, subgenerator] = up ? law.up : law.down;
+    const auto size = std::ssize(initial);
+    Matrix rates = Eigen::Map<const Matrix>(subgenerator.data(), size, size);
+    if (!rates.isLowerTriangular(0) && !rates.isUpperTriangular(0)) {
+      std::optional<SchurForm> schur =
+          size <= JumpPhases::kMostReal ? BalancedSchur(std::move(rates)) : std::nullopt;
+      if (!schur) return std::nullopt;
+      rates = std::move(schur->triangular);
+    }
     JumpPhases::Side& side = phases.sides[up];
-    for (size_t i = 0; i < initial.size(); ++i) {
-      const Complex rate = -subgenerator[i * (initial.size() + 1)] / power;
+    for (ptrdiff_t i = 0; i < size; ++i) {
+      const Complex rate = -rates(i, i) / power;
       if (rate.real() > up && std::ranges::count(side, rate, &JumpPhases::Phase::rate) == 0)
         side.push_back({rate, 0});
     }
@@ -180,6 +188,20 @@ JumpPhases Ladder(Interval strip, int count, double highest_frequency) {
     phases.highest_rate = std::max(phases.highest_rate, rate);
   }
   return phases;
+}
+
+// A ladder can fit a law that is no mixture of exponentials, by huge weights of both signs on its
+// shortest phases. No mesh resolves those, and the levels would converge slowly and erratically.
+bool IsTame(const JumpPhases& ladder, std::span<const Sample> samples) {
+  constexpr double kMostOverHeight = 100;  // Laws that are such mixtures need about 10.
+  double height = 0;                       // About the most that the true weight reaches.
+  for (const Sample& sample : samples)
+    height = std::max(height, sample.frequency * std::sqrt(std::norm(sample.transform)));
+  double gross = 0;
+  for (const JumpPhases::Side& side : ladder.sides) {
+    for (const JumpPhases::Phase& phase : side) gross += std::abs(phase.weight.real());
+  }
+  return gross <= kMostOverHeight * height;
 }
 
 // The length, in log spot, beyond which a side's jumps add next to nothing. It is 0 without any.
@@ -248,8 +270,8 @@ std::optional<JumpPhases> JumpPhases::Fit(const JumpMeasure& measure, const Expo
     // So few never fit a law with ever shorter jumps.
     for (int count = 2 * kMorePhases; count <= kMostReal && !samples.empty();
          count += kMorePhases) {
-      if (JumpPhases phases = Ladder(strip, count, samples.back().frequency); fits(phases))
-        return phases;
+      JumpPhases phases = Ladder(strip, count, samples.back().frequency);
+      if (fits(phases) && IsTame(phases, samples)) return phases;
     }
   }
   const std::array reaches = {power * ReachOf(measure, -1), power * ReachOf(measure, 1)};

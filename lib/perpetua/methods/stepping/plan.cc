@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <iterator>
 #include <numeric>
 #include <optional>
 #include <utility>
@@ -109,6 +110,27 @@ double EndMargin(const Setting& setting) {
     variance += most * leg.Length();
   }
   return std::min(kDeviations * std::sqrt(variance) + variance / 2, kMost);
+}
+
+absl::InlinedVector<double, 8> LastingKinks(const Setting& setting, const Leg& leg) {
+  absl::InlinedVector<double, 8> kinks(setting.edges.begin(), setting.edges.end());
+  if (leg.may_exercise && setting.payoff.IsCapped()) kinks.push_back(setting.payoff.Kink());
+  return kinks;
+}
+
+void LegPlan::Follow(const Setting& setting, const Leg& leg, std::span<const Kink> moved) {
+  if (moved.empty()) return;
+  absl::InlinedVector<double, 8> targets;
+  // Those that were crowded out stay so, or the mesh would change even if no kink had moved.
+  const auto has_node = [&](double y) { return std::ranges::binary_search(nodes, y); };
+  std::ranges::copy_if(LastingKinks(setting, leg), std::back_inserter(targets), has_node);
+  for (double& kink : kinks) {
+    if (!has_node(kink)) continue;
+    const auto distance = [&](const Kink& other) { return std::abs(other.position - kink); };
+    kink = std::ranges::min_element(moved, {}, distance)->position;
+    targets.push_back(kink);
+  }
+  AlignNodes({targets.data(), targets.size()}, nodes);
 }
 
 Planner::Planner(const Setting& setting, const Fineness& fineness)
@@ -280,8 +302,7 @@ std::vector<double> Planner::Nodes(const Leg& leg, double travel, Interval neede
   // With a node on each kink at every level, the levels' errors keep their proportions. A cap's
   // comes first: it lasts, and jumps see it in the middle of the cells beside it, so unequal ones
   // would make an error of first order.
-  absl::InlinedVector<double, 8> targets(setting_.edges.begin(), setting_.edges.end());
-  if (leg.may_exercise && setting_.payoff.IsCapped()) targets.push_back(setting_.payoff.Kink());
+  absl::InlinedVector<double, 8> targets = LastingKinks(setting_, leg);
   for (const Kink& kink : fresh_kinks_) targets.push_back(kink.position);
   if (travel == 0) targets.insert(targets.end(), rate_kinks_.begin(), rate_kinks_.end());
   const Grain& grain = GrainOf(setting_);
@@ -527,6 +548,7 @@ LegPlan Planner::Next(const Leg& leg, const ValueBefore& start) {
                      GrainOf(setting_).steps * std::sqrt(leg.Length() / setting_.legs.front().end));
   }
   plan.nodes = Nodes(leg, travel);
+  for (const Kink& kink : fresh_kinks_) plan.kinks.push_back(kink.position);
   steps = std::max({steps / std::pow(fineness_.scale, kStepsPower), StepsForGrowth(leg), 1.0});
   steps *= fineness_.steps * (leg.start == 0 ? fineness_.todays_steps : 1);
   plan.steps = static_cast<int>(std::ceil(std::min(steps, kMostSteps)));

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/container/inlined_vector.h"
 #include "perpetua/methods/stepping/events.h"
 #include "perpetua/methods/stepping/mesh.h"
 #include "perpetua/methods/stepping/setting.h"
@@ -27,10 +28,15 @@ struct LegPlan {
     return share + share * rest * ((first_step - 1) * rest - (last_step - 1) * share);
   }
 
+  // Moves the nodes with the kinks of a nearby problem. If only the nearest node moved, the error
+  // would waver with the parameters, and spoil a difference.
+  void Follow(const Setting& setting, const Leg& leg, std::span<const Kink> moved);
+
   Frame frame = Frame::kFixed;
-  int leader = 0;               // The regime that the frame follows.
-  bool keeps_kinks = false;     // Whether nothing smooths them.
-  std::vector<double> nodes{};  // At the leg's end.
+  int leader = 0;                          // The regime that the frame follows.
+  bool keeps_kinks = false;                // Whether nothing smooths them.
+  std::vector<double> nodes{};             // At the leg's end.
+  absl::InlinedVector<double, 4> kinks{};  // That the leg starts from, from the strongest.
   int steps = 1;
   // Over the mean step. Steps are short where a kink is fresh, and just before today's thresholds.
   double first_step = 1;
@@ -103,6 +109,9 @@ class Planner {
   double wasted_work_ = 0;
   double edge_cell_ = 0;  // The widest that any edge has asked for.
 };
+
+// The edges, and a cap's kink while one may exercise. Each needs a node throughout a leg.
+absl::InlinedVector<double, 8> LastingKinks(const Setting& setting, const Leg& leg);
 
 // The distance from either end of a mesh within which that end may matter.
 double EndMargin(const Setting& setting);

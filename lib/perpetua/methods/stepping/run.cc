@@ -225,8 +225,7 @@ absl::StatusOr<Level> RunLeg(const Setting& setting, const Leg& leg, const LegPl
   if (plan.nodes.size() < kFewestNodes) return TooExtremeError();
   // Jumps weigh the slope across a short cell heavily. Without them, each kink can have its node.
   constexpr double kLeastGapWithJumps = 0.25;
-  absl::InlinedVector<double, 8> kinks(setting.edges.begin(), setting.edges.end());
-  if (leg.may_exercise && setting.payoff.IsCapped()) kinks.push_back(setting.payoff.Kink());
+  absl::InlinedVector<double, 8> kinks = LastingKinks(setting, leg);
   absl::InlinedVector<double, 8> exact = kinks;
   exact.push_back(setting.payoff.Kink());
   for (const double corner : setting.corners) exact.push_back(start.Undropped(corner));
@@ -297,6 +296,8 @@ absl::StatusOr<Level> Run(const Setting& setting, Plan& plan, Planner* planner, 
     if (planner != nullptr) {
       plan.push_back(planner->Next(leg, start));
       PERPETUA_RETURN_IF_ERROR(context.Spend(planner->TakeWastedWork()));
+    } else if (level == 1 && index > 0) {
+      plan[index].Follow(setting, leg, {start.kinks().data(), start.kinks().size()});
     }
     PERPETUA_ASSIGN_OR_RETURN(Level result,
                               RunLeg(setting, leg, plan[index], start, level, context));

@@ -88,8 +88,10 @@ RegimeJumps JumpsOf(const Setting& setting, int regime) {
     last_weight = weight;
   }
   jumps.phases = JumpPhases::Fit(*measure, ExposureOf(setting, regime));
-  // The bound on a fit's error does not hold beside a lasting corner.
-  if (!setting.corners.empty() && jumps.phases && jumps.phases->error > 0) jumps.phases.reset();
+  // The bound on a fit's error does not hold beside a lasting corner, so only exact phases serve.
+  constexpr double kRoundingOfFit = 1e-12;
+  if (!setting.corners.empty() && jumps.phases && jumps.phases->error > kRoundingOfFit)
+    jumps.phases.reset();
   return jumps;
 }
 

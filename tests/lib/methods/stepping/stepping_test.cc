@@ -68,6 +68,26 @@ TEST(Stepping, IsWithinItsEstimateWithEveryLawAndRegimes) {
   }
 }
 
+// Erlang's law is no mixture of exponentials, and a loop hides its rates from the diagonal.
+TEST(Stepping, TakesPhasesInARowOrInALoopAlmostAsQuicklyAsKous) {
+  const auto put = [](const PhaseTypeSide& up) {
+    const Jumps jumps{0.8, PhaseType{0.54, up, {{1}, {-44}}}};
+    return PriceRequest{
+        Levy{0.011, 0, 0.2, jumps}, {.strike = 100, .maturity = 0.54}, {85, 100, 118}};
+  };
+  const auto work = [](const PriceRequest& request) {
+    Context context;
+    Ok(Price(request, context));
+    return context.spent;
+  };
+  Comparison comparison(1e-5);
+  for (const PhaseTypeSide& up : {PhaseTypeSide{{1, 0}, {-12, 12, 0, -12}},
+                                  PhaseTypeSide{{0.4, 0.6}, {-16.5, 9, 2.5, -10}}}) {
+    comparison.Add(put(up));
+    EXPECT_LT(work(put(up)), 4 * work(put({{1}, {-8}})));
+  }
+}
+
 // Bermudans, since their limit converges too slowly beside a cap to check an American.
 TEST(Stepping, IsWithinItsEstimateWithPowersCapsAndDiscountFunctions) {
   Comparison comparison(1e-5);
