@@ -23,17 +23,15 @@ namespace {
 // A column for each unknown, then the right-hand side.
 using System = double[Scheme::kMaxNodes + 1][Scheme::kMaxNodes];
 
-// Keeps the first guess's logarithm positive where the carry is large.
-constexpr double kLeastGuessArgument = 1.2;
-
 // Reads a scheme's steps, for nodes that fill whole vectors.
 struct PlainSteps {
   HWY_INLINE size_t size() const { return scheme.steps.size(); }
   HWY_INLINE Vec At(size_t step, double Scheme::Step::* field) const {
     return Splat(scheme.steps[step].*field);
   }
-  HWY_INLINE Vec Interpolation(size_t step, size_t offset) const {
-    return Load(scheme.Interpolation(step) + offset);
+  HWY_INLINE Vec Interpolation(size_t first, size_t step, size_t from) const {
+    return Load(scheme.interpolation[scheme.FirstRow(first, step) + from].lanes +
+                first % kMaxLanes);
   }
   HWY_INLINE static Vec ForNodes(const double* numbers) { return Load(numbers); }
   HWY_INLINE static Vec Total(Vec sum) { return sum; }
@@ -52,9 +50,10 @@ struct PairedSteps {
   HWY_INLINE Vec At(size_t step, double Scheme::Step::* field) const {
     return Pair(Splat(scheme.steps[2 * step].*field), Splat(scheme.steps[2 * step + 1].*field));
   }
-  HWY_INLINE Vec Interpolation(size_t step, size_t offset) const {
-    return Pair(Load(scheme.Interpolation(2 * step) + offset),
-                Load(scheme.Interpolation(2 * step + 1) + offset));
+  HWY_INLINE Vec Interpolation(size_t first, size_t step, size_t from) const {
+    const PlainSteps plain{scheme};
+    return Pair(plain.Interpolation(first, 2 * step, from),
+                plain.Interpolation(first, 2 * step + 1, from));
   }
   HWY_INLINE static Vec ForNodes(const double* numbers) {
     return Pair(Load(numbers), Load(numbers));
@@ -84,10 +83,16 @@ struct Nodes {
         complement(
             And(yield_time > Splat(equation.has_kink ? 1 : kInfinity), kink_d > Splat(0.5))) {}
 
-  // exp(log_size) (Phi(d) - 1) where `complement` is set, and exp(log_size) Phi(d) elsewhere.
-  HWY_INLINE Vec Distribution(Vec d, Vec log_size, Vec scaled_density) const {
+  // size (Phi(d) - 1) where `complement` is set, and size Phi(d) elsewhere, given size Phi(-|d|).
+  // Most vectors lie in the tail alone, and save the exponential.
+  HWY_INLINE Vec Distribution(Vec d, Vec log_size, Vec tail) const {
     const Vec sign = IfThenElse(complement, Splat(-1), Splat(1));
-    return sign * ScaledDistribution(sign * d, Exp(log_size), scaled_density);
+    const Mask is_large = sign * d > Splat(0);
+    return sign * (Any(is_large) ? IfThenElse(is_large, Exp(log_size) - tail, tail) : tail);
+  }
+
+  HWY_INLINE Vec Paid(Vec d, Vec log_size) const {
+    return Distribution(d, log_size, ScaledDensity(d, log_size) * MillsRatio(Abs(d)));
   }
 
   size_t first;
@@ -103,19 +108,50 @@ struct Nodes {
   Mask complement;
 };
 
-// The boundary's depth at the time that remains at a step, in the node's deviations.
+// A vector for each step. Each function below fills one in a loop of its own: a processor overlaps
+// the turns of a short loop, and waits for each link in a long one.
+using AtSteps = Vec[Scheme::kMaxSteps];
+
+// Sums go side by side for so many nodes, which every scheme has a multiple of.
+constexpr size_t kNodesAtOnce = 4;
+
+// The boundary's depth at the time that remains at each step, in the node's deviations, and the d
+// of reaching it.
 template <typename Steps>
-HWY_INLINE Vec EarlierDepth(Steps steps, size_t step, const Nodes& nodes,
-                            const ScaledDepths& depths) {
-  const size_t stride = steps.scheme.stride;
-  Vec even = Splat(0);
-  Vec odd = even;
-  for (size_t j = 0, row = nodes.first; j < steps.scheme.nodes; j += 2, row += 2 * stride) {
-    even = MulAdd(steps.Interpolation(step, row), Splat(depths[j]), even);
-    odd = MulAdd(steps.Interpolation(step, row + stride), Splat(depths[j + 1]), odd);
+HWY_INLINE void FindEarlierDepths(Steps steps, const Nodes& nodes, const ScaledDepths& depths,
+                                  AtSteps& earlier, AtSteps& d) {
+  for (size_t k = 0; k < steps.size(); ++k) {
+    Batch<kNodesAtOnce> sums;
+    PERPETUA_FOR_BATCH(i, kNodesAtOnce) sums[i] = Splat(0);
+    for (size_t j = 0; j < steps.scheme.nodes; j += kNodesAtOnce) {
+      PERPETUA_FOR_BATCH(i, kNodesAtOnce) {
+        sums[i] = MulAdd(steps.Interpolation(nodes.first, k, j + i), Splat(depths[j + i]), sums[i]);
+      }
+    }
+    // Before the first node the polynomial may swing below 0, where the carry would change sign.
+    earlier[k] = Max((sums[0] + sums[1]) + (sums[2] + sums[3]), Splat(0)) *
+                 steps.At(k, &Scheme::Step::root_remaining);
+    d[k] = MulAdd(earlier[k] - nodes.depth, steps.At(k, &Scheme::Step::inverse_root_elapsed),
+                  nodes.drift * steps.At(k, &Scheme::Step::root_elapsed));
   }
-  // Before the first node the polynomial may swing below 0, where the carry would change sign.
-  return Max(even + odd, Splat(0)) * steps.At(step, &Scheme::Step::root_remaining);
+}
+
+// Sets the densities at `d`, discounted by `log_size` in proportion to the time elapsed, and
+// returns the mean over that time of the distributions.
+template <typename Steps>
+HWY_INLINE Vec MeanDistribution(Steps steps, const Nodes& nodes, const AtSteps& d, Vec log_size,
+                                AtSteps& densities) {
+  const auto log_size_at = [&](size_t k)
+                               HWY_ATTR { return log_size * steps.At(k, &Scheme::Step::elapsed); };
+  AtSteps ratios;
+  for (size_t k = 0; k < steps.size(); ++k) ratios[k] = MillsRatio(Abs(d[k]));
+  for (size_t k = 0; k < steps.size(); ++k) densities[k] = ScaledDensity(d[k], log_size_at(k));
+  Vec sum = Splat(0);
+  for (size_t k = 0; k < steps.size(); ++k) {
+    sum = MulAdd(steps.At(k, &Scheme::Step::weight),
+                 nodes.Distribution(d[k], log_size_at(k), densities[k] * ratios[k]), sum);
+  }
+  return steps.Total(sum);
 }
 
 // Fills the nodes' rows of the Newton system. The terms are gathered by sign on two sides, and the
@@ -130,44 +166,42 @@ HWY_INLINE void Linearize(const BoundaryEquation& equation, Steps steps, double 
   const Vec yield = Splat(put.yield);
   const Vec start_rate =
       Splat(equation.StartsAtZeroCarry() ? put.yield : put.rate);  // r / exp(b(0)).
-  const Vec depth = nodes.depth;
   const Vec time_per_deviation = nodes.time / nodes.deviation;
 
   // The integrals on the left and on the right, and their derivatives by the earlier depths.
-  Vec yield_term = Splat(0);
+  AtSteps earlier;
+  AtSteps d;
+  AtSteps densities;
+  FindEarlierDepths(steps, nodes, depths, earlier, d);
+  const Vec yield_term =
+      Neg(nodes.yield_time) * MeanDistribution(steps, nodes, d, nodes.yield_time, densities);
+  AtSteps growths;
+  for (size_t k = 0; k < steps.size(); ++k)
+    growths[k] = Expm1(Min(earlier[k] * nodes.deviation, Splat(kLastExponent)));
   Vec carry_term = Splat(0);
-  Vec yield_slopes[Scheme::kMaxSteps];
-  Vec carry_slopes[Scheme::kMaxSteps];
+  AtSteps yield_slopes;
+  AtSteps carry_slopes;
   Vec own_yield_slope = Splat(0);
   Vec own_carry_slope = Splat(0);
   for (size_t k = 0; k < steps.size(); ++k) {
     const Vec inverse_root = steps.At(k, &Scheme::Step::inverse_root_elapsed);
-    const Vec weight = steps.At(k, &Scheme::Step::weight);
-    const Vec earlier = EarlierDepth(steps, k, nodes, depths);
-    const Vec d = MulAdd(earlier - depth, inverse_root,
-                         nodes.drift * steps.At(k, &Scheme::Step::root_elapsed));
-    const Vec log_size = nodes.yield_time * steps.At(k, &Scheme::Step::elapsed);
-    const Vec density = ScaledDensity(d, log_size);
-    const Vec growth = Expm1(Min(earlier * nodes.deviation, Splat(kLastExponent)));
-    const Vec carry = MulAdd(start_rate, growth, start_rate - yield);
-    const Vec yield_weight = Neg(weight) * nodes.yield_time;
-    const Vec kernel = weight * inverse_root * time_per_deviation * density;
-    yield_term = MulAdd(yield_weight, nodes.Distribution(d, log_size, density), yield_term);
+    const Vec weighted = steps.At(k, &Scheme::Step::weight) * inverse_root * densities[k];
+    const Vec carry = MulAdd(start_rate, growths[k], start_rate - yield);
+    const Vec kernel = weighted * time_per_deviation;
     carry_term = MulAdd(carry, kernel, carry_term);
-    const Vec through_d = carry * kernel * d * inverse_root;
-    yield_slopes[k] = yield_weight * density * inverse_root;
+    const Vec through_d = carry * kernel * d[k] * inverse_root;
+    yield_slopes[k] = Neg(nodes.yield_time) * weighted;
     carry_slopes[k] = MulSub((carry + yield) * nodes.deviation, kernel, through_d);
     own_yield_slope = own_yield_slope - yield_slopes[k];
     own_carry_slope = own_carry_slope + through_d;
   }
-  yield_term = steps.Total(yield_term);
   carry_term = steps.Total(carry_term);
 
   Vec kink_term = Splat(0);
   Vec kink_density = Splat(0);
   if (equation.has_kink) {
     kink_density = ScaledDensity(nodes.kink_d, nodes.yield_time);
-    kink_term = nodes.Distribution(nodes.kink_d, nodes.yield_time, kink_density);
+    kink_term = nodes.Paid(nodes.kink_d, nodes.yield_time);
   }
 
   // Without the kink, both integrals are negative and stay where they are.
@@ -190,22 +224,16 @@ HWY_INLINE void Linearize(const BoundaryEquation& equation, Steps steps, double 
   const Vec own_slope = steps.Total(own_yield_slope * per_yield - own_carry_slope * per_right) -
                         kink_density * IfThenElse(nodes.complement, per_right, per_left);
   const Vec index = hn::Iota(Tag(), nodes.first);
-  for (size_t j = 0; j < scheme.nodes; j += 2) {
-    Vec even = IfThenElseZero(index == Splat(j), own_slope);
-    Vec odd = IfThenElseZero(index == Splat(j + 1), own_slope);
-    const size_t row = j * scheme.stride + nodes.first;
+  for (size_t j = 0; j < scheme.nodes; j += kNodesAtOnce) {
+    Batch<kNodesAtOnce> sums;
+    PERPETUA_FOR_BATCH(i, kNodesAtOnce) sums[i] = IfThenElseZero(index == Splat(j + i), own_slope);
     for (size_t k = 0; k < steps.size(); ++k) {
-      even = MulAdd(yield_slopes[k], steps.Interpolation(k, row), even);
-      odd = MulAdd(yield_slopes[k], steps.Interpolation(k, row + scheme.stride), odd);
+      PERPETUA_FOR_BATCH(i, kNodesAtOnce) {
+        sums[i] = MulAdd(yield_slopes[k], steps.Interpolation(first, k, j + i), sums[i]);
+      }
     }
-    Store(steps.Total(even), &system[j][nodes.first]);
-    Store(steps.Total(odd), &system[j + 1][nodes.first]);
+    PERPETUA_FOR_BATCH(i, kNodesAtOnce) Store(steps.Total(sums[i]), &system[j + i][first]);
   }
-}
-
-// exp(log_size) Phi(d), or its complement.
-HWY_INLINE Vec Paid(const Nodes& nodes, Vec d, Vec log_size) {
-  return nodes.Distribution(d, log_size, ScaledDensity(d, log_size));
 }
 
 // The value less the payoff is exp(b) N(q, d) - N(r, d - volatility sqrt(s)), where N(q, d) is the
@@ -216,23 +244,18 @@ HWY_INLINE Vec MissAt(const BoundaryEquation& equation, Steps steps, double hori
   const Nodes nodes(equation, horizon, first, steps.ForNodes(&steps.scheme.root_times[first]),
                     steps.ForNodes(&depths[first]));
   const Vec rate_time = Splat(-equation.put.rate) * nodes.time;
-  Vec asset = Splat(0);
-  Vec cash = asset;
-  for (size_t k = 0; k < steps.size(); ++k) {
-    const Vec elapsed = steps.At(k, &Scheme::Step::elapsed);
-    const Vec root = steps.At(k, &Scheme::Step::root_elapsed);
-    const Vec weight = steps.At(k, &Scheme::Step::weight);
-    const Vec d = MulAdd(EarlierDepth(steps, k, nodes, depths) - nodes.depth,
-                         steps.At(k, &Scheme::Step::inverse_root_elapsed), nodes.drift * root);
-    asset = NegMulAdd(weight * nodes.yield_time, Paid(nodes, d, nodes.yield_time * elapsed), asset);
-    cash = NegMulAdd(weight * rate_time,
-                     Paid(nodes, NegMulAdd(nodes.deviation, root, d), rate_time * elapsed), cash);
-  }
-  asset = steps.Total(asset) + IfThenElseZero(nodes.complement, Splat(1));
-  cash = steps.Total(cash) + IfThenElseZero(nodes.complement, Splat(1));
+  AtSteps unused;
+  AtSteps d;
+  FindEarlierDepths(steps, nodes, depths, unused, d);
+  const Vec whole = IfThenElseZero(nodes.complement, Splat(1));
+  Vec asset = NegMulAdd(nodes.yield_time,
+                        MeanDistribution(steps, nodes, d, nodes.yield_time, unused), whole);
+  for (size_t k = 0; k < steps.size(); ++k)
+    d[k] = NegMulAdd(nodes.deviation, steps.At(k, &Scheme::Step::root_elapsed), d[k]);
+  Vec cash = NegMulAdd(rate_time, MeanDistribution(steps, nodes, d, rate_time, unused), whole);
   if (equation.has_kink) {
-    asset = asset + Paid(nodes, nodes.kink_d, nodes.yield_time);
-    cash = cash + Paid(nodes, nodes.kink_d - nodes.deviation, rate_time);
+    asset = asset + nodes.Paid(nodes.kink_d, nodes.yield_time);
+    cash = cash + nodes.Paid(nodes.kink_d - nodes.deviation, rate_time);
   }
   const Vec level = Exp(NegMulAdd(nodes.depth, nodes.deviation, Splat(equation.start)));
   return Abs(MulSub(level, asset, cash)) * nodes.root_time;
@@ -253,6 +276,33 @@ HWY_INLINE void Diagonalize(size_t size, System& system) {
   }
 }
 
+// The depth at which the kink's density there is in proportion to the carry. A boundary that starts
+// below the strike has no carry but from its depth, and turns softly once the kink reaches it. The
+// constants are a least-squares fit to the solutions of the benchmark's puts.
+HWY_INLINE Vec DepthBesideKink(const BoundaryEquation& equation, const Nodes& nodes) {
+  constexpr double kCarryPerDensity = 5;
+  constexpr double kLeastArgument = 1.2;  // Keeps the logarithm positive where the carry is large.
+  constexpr double kLeastArgumentBelow = 2.8;
+  constexpr double kSoftness = 0.4;
+  constexpr double kOutOfReach = 100;  // Deviations. The square of more might overflow.
+  const UnitPut& put = equation.put;
+  const bool is_below = equation.start < 0;
+  const Vec carry = is_below ? Splat(put.rate) * nodes.deviation
+                             : MulAdd(Splat(std::max(put.rate, std::abs(put.yield))),
+                                      nodes.deviation, Splat(std::abs(put.rate - put.yield)));
+  const Vec square =
+      Splat(2) * Log(Splat(is_below ? kLeastArgumentBelow : kLeastArgument) +
+                     nodes.deviation / (Splat(kCarryPerDensity) * carry * nodes.time));
+  const Vec speed = Splat(put.yield < 0 ? std::max(0.0, -put.Drift()) : put.AssetDrift());
+  const Vec depth =
+      Sqrt(square) + MulAdd(speed, nodes.time, Splat(equation.start)) / nodes.deviation;
+  const Vec least = Splat(kFlatStartDepth);
+  if (!is_below) return Max(least, depth);
+  const Vec excess = Max(depth - least, Splat(-kOutOfReach));
+  return MulAdd(Splat(0.5), excess + Sqrt(MulAdd(excess, excess, Splat(kSoftness * kSoftness))),
+                least);
+}
+
 // Lanes past the last node copy it, so that they compute nothing wild.
 HWY_INLINE void Pad(const Scheme& scheme, ScaledDepths& depths) {
   for (size_t i = scheme.nodes; i % kLanes != 0; ++i) depths[i] = depths[scheme.nodes - 1];
@@ -263,21 +313,10 @@ HWY_INLINE void Pad(const Scheme& scheme, ScaledDepths& depths) {
 void Guess(const BoundaryEquation& equation, const Scheme& scheme, double horizon,
            ScaledDepths& depths) {
   const Vec least = Splat(kFlatStartDepth);
-  const UnitPut& put = equation.put;
-  const Vec speed = Splat(put.yield < 0 ? std::max(0.0, -put.Drift()) : put.AssetDrift());
   const Vec limit = Splat(std::min(equation.perpetual_depth, equation.DeepestDepth()));
   for (size_t i = 0; i < scheme.nodes; i += kLanes) {
     const Nodes nodes(equation, horizon, i, Load(&scheme.root_times[i]), least);
-    Vec depth = least;
-    if (equation.has_kink) {
-      // Near the kink, the density at the boundary is in proportion to the carry.
-      const Vec carry = MulAdd(Splat(std::max(put.rate, std::abs(put.yield))), nodes.deviation,
-                               Splat(std::abs(put.rate - put.yield)));
-      const Vec square = Splat(2) * Log(Splat(kLeastGuessArgument) +
-                                        nodes.deviation / (Splat(5) * carry * nodes.time));
-      depth = Max(
-          least, Sqrt(square) + MulAdd(speed, nodes.time, Splat(equation.start)) / nodes.deviation);
-    }
+    const Vec depth = equation.has_kink ? DepthBesideKink(equation, nodes) : least;
     const Vec saturation = depth * nodes.deviation / limit;
     Store(depth / Sqrt(MulAdd(saturation, saturation, Splat(1))), &depths[i]);
   }

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <mutex>
 #include <numbers>
+#include <span>
 #include <utility>
 
 #include "perpetua/numerics/vector_targets.h"
@@ -49,12 +50,11 @@ class LagrangeBasis {
     for (const double node : nodes_) weights_.push_back(1 / ProductOfDistances(node));
   }
 
-  // Writes the value for nodes[j] to values[j * stride].
-  void At(double z, double* values, size_t stride) const {
+  void At(double z, std::span<double> values) const {
     const double product = ProductOfDistances(z);
     const bool on_node = std::ranges::count(nodes_, z) > 0;
     for (size_t j = 0; j < nodes_.size(); ++j) {
-      values[j * stride] = on_node ? z == nodes_[j] : product * weights_[j] / (z - nodes_[j]);
+      values[j] = on_node ? z == nodes_[j] : product * weights_[j] / (z - nodes_[j]);
     }
   }
 
@@ -99,7 +99,7 @@ std::vector<double> MakeToChebyshev(size_t n, const LagrangeBasis& basis) {
   std::vector<double> row(n);
   for (size_t i = 0; i < n; ++i) {
     const double angle = std::numbers::pi * (i + 0.5) / n;
-    basis.At((1 + std::cos(angle)) / 2, row.data(), 1);
+    basis.At((1 + std::cos(angle)) / 2, row);
     for (size_t k = 0; k < n; ++k) {
       const double factor = (k == 0 ? 1.0 : 2.0) / n * std::cos(k * angle);
       for (size_t j = 0; j < n; ++j) table[k * n + j] += factor * row[j];
@@ -148,14 +148,16 @@ Scheme MakeScheme(int level, const TimeMap& map) {
     emphases.push_back(map.Emphasis(scheme.root_times[j] * scheme.root_times[j]));
     for (size_t k = 0; k < nodes; ++k) scheme.to_chebyshev[k * nodes + j] *= emphases[j];
   }
-  scheme.interpolation.resize(scheme.steps.size() * nodes * scheme.stride);
+  scheme.interpolation.resize(scheme.steps.size() * nodes * scheme.stride / kMaxLanes);
+  std::vector<double> weights(nodes);
   for (size_t k = 0; k < scheme.steps.size(); ++k) {
     for (size_t i = 0; i < scheme.stride; ++i) {
       const double root_time = scheme.root_times[i] * scheme.steps[k].root_remaining;
-      double* column = &scheme.interpolation[k * nodes * scheme.stride + i];
-      basis.lagrange.At(map.Position(root_time * root_time), column, scheme.stride);
+      basis.lagrange.At(map.Position(root_time * root_time), weights);
       const double inverse = 1 / map.Emphasis(root_time * root_time);
-      for (size_t j = 0; j < nodes; ++j) column[j * scheme.stride] *= emphases[j] * inverse;
+      Scheme::Row* rows = &scheme.interpolation[scheme.FirstRow(i, k)];
+      for (size_t j = 0; j < nodes; ++j)
+        rows[j].lanes[i % kMaxLanes] = weights[j] * emphases[j] * inverse;
     }
   }
   return scheme;

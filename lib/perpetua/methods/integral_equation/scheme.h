@@ -8,6 +8,7 @@
 
 #include "perpetua/numerics/gauss_rule.h"
 #include "perpetua/numerics/interval.h"
+#include "perpetua/numerics/vector_targets.h"
 
 namespace perpetua {
 
@@ -62,9 +63,17 @@ struct Scheme {
   static constexpr Interval kFocusedFractions = {1e-8, 1.5};
   static constexpr double kFocusIterations = 10;
 
-  // Interpolation from the nodes to the time that remains at a step of each node's integral: a row
-  // of `stride` numbers for each node that is interpolated from.
-  const double* Interpolation(size_t step) const { return &interpolation[step * nodes * stride]; }
+  // One number for each of kMaxLanes nodes.
+  struct alignas(kMaxLanes * sizeof(double)) Row {
+    double lanes[kMaxLanes];
+  };
+
+  // Interpolation to the time that remains at a step of the integrals of the nodes around `node`: a
+  // row for each node that is interpolated from. What one vector of nodes reads lies together, so
+  // that it stays in the nearest cache.
+  size_t FirstRow(size_t node, size_t step) const {
+    return (node / kMaxLanes * steps.size() + step) * nodes;
+  }
 
   size_t nodes;
   size_t stride;  // The nodes, padded to fill whole vectors with copies of the last.
@@ -74,7 +83,7 @@ struct Scheme {
 
   std::vector<double> root_times;  // sqrt(time / H) at each node, padded.
   std::vector<Step> steps;
-  std::vector<double> interpolation;
+  std::vector<Row> interpolation;
   // From values at the nodes to coefficients of T_k(2 z - 1): a row for each k.
   std::vector<double> to_chebyshev;
 };
