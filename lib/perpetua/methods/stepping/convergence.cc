@@ -19,10 +19,11 @@ constexpr double kOrder = 4;
 // reached in two goes, since the first shows where the cells are needed.
 constexpr Interval kFirstScales = {0.04, 0.36};
 
-// A solve takes no finer plan once that would cost more than this: about two seconds, and more in
-// proportion for many regimes.
-constexpr double kMostWork = 2e9;
-constexpr double kMostOverrun = 4;  // Of that, before a plan is given up.
+// Of the most work, before a plan is given up. A first plan gets more, since only the coarsest can
+// stand in for it, but it leaves most of a call's budget.
+constexpr double kMostOverrun = 4;
+constexpr double kMostFirstOverrun = 10;
+
 constexpr int kUsualRegimes = 8;    // More get work in proportion.
 constexpr int kMostPlans = 8;       // The limit on work nearly always comes first.
 constexpr double kLeastGrowth = 2;  // Of the work, for another plan to be worth it.
@@ -151,19 +152,25 @@ absl::StatusOr<Estimate> RunHalved(const Setting& setting, Plan plan, double wor
   return RunWithin(kMostWork, setting, std::move(plan), nullptr, context);
 }
 
-absl::StatusOr<Estimate> Converge(const Setting& setting, Context& context) {
+absl::StatusOr<Estimate> Converge(const Setting& setting, Context& context, double most_work) {
   Fineness fineness{std::clamp((setting.IsBlackScholes() ? kFirstBlackScholesScale : kFirstScale) *
                                    std::pow(setting.tolerance / kMeshTolerance, 1 / kOrder),
                                kFirstScales.lower, kFirstScales.upper)};
-  const double most_work = kMostWork * std::max(1.0, 1.0 * setting.regimes() / kUsualRegimes);
+  most_work *= std::max(1.0, 1.0 * setting.regimes() / kUsualRegimes);
   std::optional<Estimate> last;
   for (int plans = 1;; ++plans) {
     Planner planner(setting, fineness);
+    const bool is_coarsest = !last && fineness.scale == kFirstScales.upper;
+    const double limit = (last ? kMostOverrun : kMostFirstOverrun) * most_work;
     absl::StatusOr<Estimate> attempt =
-        RunWithin(last ? kMostOverrun * most_work : kInfinity, setting, {}, &planner, context);
-    if (last &&
-        (absl::IsOutOfRange(attempt.status()) || absl::IsFailedPrecondition(attempt.status())))
-      return *std::move(last);
+        RunWithin(is_coarsest ? kInfinity : limit, setting, {}, &planner, context);
+    const bool is_too_dear = absl::IsFailedPrecondition(attempt.status());
+    if (last && (is_too_dear || absl::IsOutOfRange(attempt.status()))) return *std::move(last);
+    if (is_too_dear && !is_coarsest) {
+      fineness.scale = kFirstScales.upper;
+      continue;
+    }
+
     PERPETUA_ASSIGN_OR_RETURN(Estimate estimate, std::move(attempt));
     const bool is_stuck = last && estimate.worst > kLeastGain * last->worst;
     const double affordable = most_work / estimate.work;

@@ -11,6 +11,9 @@ namespace perpetua::stepping {
 // The share of the tolerance that an estimate may take. The rest is for rounding.
 inline constexpr double kAccepted = 0.95;
 
+// A solve takes no finer plan once that would cost more than this: about two seconds.
+inline constexpr double kMostWork = 2e9;
+
 // Runs a plan, or with a `planner` makes one.
 absl::StatusOr<Estimate> RunLevels(const Setting& setting, Plan plan, Planner* planner,
                                    Context& context);
@@ -21,7 +24,8 @@ absl::StatusOr<Estimate> RunHalved(const Setting& setting, Plan plan, double wor
                                    Context& context);
 
 // Tries finer plans until one meets the tolerance or the work runs out, and returns the last.
-absl::StatusOr<Estimate> Converge(const Setting& setting, Context& context);
+absl::StatusOr<Estimate> Converge(const Setting& setting, Context& context,
+                                  double most_work = kMostWork);
 
 }  // namespace perpetua::stepping
 

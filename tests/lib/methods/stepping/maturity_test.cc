@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "perpetua/methods/methods.h"
+#include "perpetua/methods/stepping/convergence.h"
 #include "perpetua/pricing/compile.h"
 #include "perpetua/pricing/evaluation.h"
 #include "perpetua/pricing/price.h"
@@ -343,6 +344,25 @@ TEST(Maturity, FindsBothEndsOfARegionWithJumps) {
   const IndependentPrices truth = PriceByFourierSteps(request);
   EXPECT_LT(std::ranges::max(truth.errors), 1e-3);
   ExpectPricesNear(result, truth.prices, std::ranges::max(truth.errors));
+}
+
+TEST(Maturity, AFirstPlanThatIsTooDearGivesWayToTheCoarsest) {
+  PriceRequest request;
+  request.model = Levy{.rate = 0.05, .volatility = 0.3};
+  request.contract = {.type = OptionType::kPut, .strike = 100, .maturity = 1};
+  request.spots = {100};
+  Context context;
+  const Problem problem = Compile(request);
+  const auto setting = Ok(stepping::Setting::Of(problem, 1e-7, nullptr, {}, context));
+  const stepping::Estimate whole = Ok(stepping::Converge(setting, context));
+  ASSERT_LE(whole.worst, 1e-7);
+
+  
+  const double most_work = whole.work / 1000;
+  Context limited{.budget = Context::kDefaultBudget * most_work / stepping::kMostWork};
+  const stepping::Estimate rough = Ok(stepping::Converge(setting, limited, most_work));
+  EXPECT_GT(rough.worst, 1e-7);
+  EXPECT_LT(rough.worst, 1e-3);
 }
 
 }  // namespace
