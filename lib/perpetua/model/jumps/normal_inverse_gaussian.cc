@@ -1,3 +1,4 @@
+#include <boost/math/special_functions/bessel.hpp>
 #include <cmath>
 #include <numbers>
 
@@ -17,7 +18,10 @@ constexpr int kBesselTerms = 16;
 // x exp(x) K_1(x), for x > 0.
 double ScaledBessel(double x) {
   if (x < kBesselLimitBelow) return 1;
-  if (x < kBesselSeriesFrom) return x * std::exp(x) * std::cyl_bessel_k(1.0, x);
+  // The standard library's takes ten times as long, and so would Boost's in long doubles.
+  constexpr boost::math::policies::policy<boost::math::policies::promote_double<false>> kInDoubles;
+  if (x < kBesselSeriesFrom) return x * std::exp(x) * boost::math::cyl_bessel_k(1, x, kInDoubles);
+
   double term = 1;
   double sum = 1;
   for (int k = 1; k <= kBesselTerms; ++k) {
