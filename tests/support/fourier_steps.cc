@@ -15,10 +15,10 @@ namespace {
 using Complex = std::complex<double>;
 using Values = std::vector<double>;  // On the grid, in one regime.
 
-constexpr int kNodes = 4096;
-constexpr int kFrequencies = kNodes / 2 + 1;
+constexpr int kNodesPerWidth = 4096;
+
 constexpr double kHalfWidth = 4.5;  // The grid wraps around there, far from any spot.
-constexpr double kCell = 2 * kHalfWidth / kNodes;
+constexpr double kCell = 2 * kHalfWidth / kNodesPerWidth;
 constexpr double kFarthestRead = 3.5;
 constexpr int kOversampling = 16;  // For the kinks that a date makes.
 
@@ -53,8 +53,10 @@ Eigen::MatrixXcd Exponential(Eigen::MatrixXcd a) {
 // The variable is log(spot) less the log of the spot at the money, and values are over the strike.
 class Stepper {
  public:
-  explicit Stepper(const PriceRequest& request)
+  Stepper(const PriceRequest& request, int widths)
       : request_(request),
+        nodes_(widths * kNodesPerWidth),
+        frequencies_(nodes_ / 2 + 1),
         contract_(request.contract),
         maturity_(*contract_.maturity),
         at_the_money_(std::pow(*contract_.strike, 1 / contract_.power)),
@@ -68,7 +70,7 @@ class Stepper {
       if (curve) dates.insert(curve->times.begin(), curve->times.end());
     }
     dates_.assign(dates.begin(), dates.upper_bound(maturity_));
-    for (int node = 0; node < kNodes; ++node)
+    for (int node = 0; node < nodes_; ++node)
       payoffs_.push_back(Window(node * kCell - kHalfWidth) * PayoffAt(node * kCell - kHalfWidth));
   }
 
@@ -76,7 +78,7 @@ class Stepper {
 
   // With `parts` steps in each eighth of the maturity, or more.
   std::vector<double> Prices(int parts) {
-    values_.assign(regimes_, Values(kNodes));
+    values_.assign(regimes_, Values(nodes_));
     for (size_t i = dates_.size() - 1; i > 0; --i) {
       const double length = dates_[i] - dates_[i - 1];
       const int steps =
@@ -127,12 +129,13 @@ class Stepper {
     step_ = step;
     multipliers_.clear();
     Eigen::MatrixXcd generator(regimes_, regimes_);
-    for (int k = 0; k < kFrequencies; ++k) {
+    for (int k = 0; k < frequencies_; ++k) {
       for (int from = 0; from < regimes_; ++from) {
         const Regime& regime = (*process_)[from];
         for (int to = 0; to < regimes_; ++to) generator(from, to) = process_->Switching(from, to);
-        generator(from, from) += regime.Exponent(Complex(0, k * std::numbers::pi / kHalfWidth)) -
-                                 regime.discount.Constant().value_or(0);
+        generator(from, from) +=
+            regime.Exponent(Complex(0, 2 * std::numbers::pi * k / (nodes_ * kCell))) -
+            regime.discount.Constant().value_or(0);
       }
       const Eigen::MatrixXcd multiplier = Exponential(step * generator);
       multipliers_.insert(multipliers_.end(), multiplier.data(),
@@ -141,7 +144,7 @@ class Stepper {
     spectra_.resize(regimes_);
     half_discounts_.assign(regimes_, {});
     for (int regime = 0; regime < regimes_; ++regime) {
-      for (int node = 0; node < kNodes && !(*process_)[regime].discount.Constant(); ++node) {
+      for (int node = 0; node < nodes_ && !(*process_)[regime].discount.Constant(); ++node) {
         half_discounts_[regime].push_back(HalfDiscount(regime, node * kCell - kHalfWidth));
       }
     }
@@ -169,7 +172,7 @@ class Stepper {
     }
     const bool after = MayExercise(time);
     const bool before = IsAmerican() && time > contract_.first_exercise;
-    Values fine(size_t{kNodes} * kOversampling);
+    Values fine(static_cast<size_t>(nodes_) * kOversampling);
     for (size_t node = 0; node < fine.size(); ++node) {
       const double x = static_cast<double>(node) * kCell / kOversampling - kHalfWidth;
       const double dropped = std::log(std::max(std::exp(x) * kept - amount, 0.0));
@@ -178,14 +181,14 @@ class Stepper {
                              before ? PayoffAt(x) : 0});
     }
     fft_.fwd(spectra_[regime], fine);
-    spectra_[regime].resize(kFrequencies);
+    spectra_[regime].resize(frequencies_);
     for (Complex& term : spectra_[regime]) term /= kOversampling;
   }
 
   // Takes the larger of the value and the payoff, less the trapezoid rule's error at each crossing.
   void Exercise(Values& values) const {
     double gain_before = payoffs_[0] - values[0];
-    for (int node = 1; node < kNodes; ++node) {
+    for (int node = 1; node < nodes_; ++node) {
       const double gain = payoffs_[node] - values[node];
       values[node] = std::max(values[node], payoffs_[node]);
       if (gain * gain_before < 0 && payoffs_[node] * payoffs_[node - 1] > 0) {
@@ -199,19 +202,21 @@ class Stepper {
   }
 
   void Step() {
-    std::vector<Complex> moved(kFrequencies);
+    std::vector<Complex> moved(frequencies_);
     for (int from = 0; from < regimes_; ++from) {
-      for (int k = 0; k < kFrequencies; ++k) {
+      for (int k = 0; k < frequencies_; ++k) {
         moved[k] = 0;
         for (int to = 0; to < regimes_; ++to)
           moved[k] += multipliers_[(k * regimes_ + to) * regimes_ + from] * spectra_[to][k];
       }
-      fft_.inv(values_[from], moved, kNodes);
+      fft_.inv(values_[from], moved, nodes_);
       Discount(from);
     }
   }
 
   const PriceRequest& request_;
+  int nodes_;
+  int frequencies_;
   const Contract& contract_;
   double maturity_;
   double at_the_money_;
@@ -257,12 +262,12 @@ Model ModelBetween(const PriceRequest& request, double start, double end) {
   return model;
 }
 
-IndependentPrices PriceByFourierSteps(const PriceRequest& request, int fewest_parts) {
+IndependentPrices PriceByFourierSteps(const PriceRequest& request, int fewest_parts, int widths) {
   // What the oversampled kinks leave, as a share of the strike.
   constexpr double kGridError = 2e-8;
   // A Bermudan's distance from its limit is a series in these powers of the step.
   constexpr double kOrders[] = {1, 1.5, 2, 2.5};
-  Stepper stepper(request);
+  Stepper stepper(request, widths);
   std::vector<std::vector<double>> table{stepper.Prices(fewest_parts)};
   std::vector<double> previous = table[0];
   if (stepper.NeedsLimit()) {

@@ -18,8 +18,12 @@ struct IndependentPrices {
 //
 // It is built to resolve their tolerances on market-like inputs: a volatility of 0.1 or more, a
 // total variance up to 0.3, dates a week apart, and jumps whose tails fall at a rate of 6 or more.
-// More `fewest_parts` between two dates resolve a spot that is closer to a threshold.
-IndependentPrices PriceByFourierSteps(const PriceRequest& request, int fewest_parts = 8);
+// More `fewest_parts` between two dates resolve a spot that is closer to a threshold. The grid
+// wraps around, and more `widths` pad it with zeros, so that a long fall does not reach a call's
+// top.
+
+IndependentPrices PriceByFourierSteps(const PriceRequest& request, int fewest_parts = 8,
+                                      int widths = 1);
 
 // The integral of a curve's forward values, or of their squares, from 0 to `time`.
 double CurveIntegral(const TermCurve& curve, double time, int power = 1);

@@ -82,17 +82,21 @@ std::string KindOf(int seed, const Contract& contract) {
   return absl::StrFormat("%s, %s", IsMarketLike(seed) ? "market-like" : "wide", style);
 }
 
-// What the check's periodic grid adds, in strikes, when a fall wraps around to a call's top.
-double WrapError(const PriceRequest& request) {
-  constexpr int kTenthsToWrap = 35;
+// What the check's periodic grid adds, in strikes, when a fall leaves it, or wraps around to a
+// call's top.
+double WrapError(const PriceRequest& request, int widths) {
+  constexpr int kTenthsToLeave = 35;
+  constexpr int kTenthsPerWidth = 90;
+  constexpr int kTenthsOfTail = 105;
   constexpr double kTopPayoff = 70;
+  const bool is_call = request.contract.type == OptionType::kCall;
+  const int first = kTenthsToLeave + (is_call ? kTenthsPerWidth * (widths - 1) : 0);
   double intensity = 0;
   for (const RegimeDynamics& regime : OwnDynamics(request.model).regimes) {
-    for (int k = kTenthsToWrap; k < 4 * kTenthsToWrap && regime.jumps.density; ++k)
+    for (int k = first; k < first + kTenthsOfTail && regime.jumps.density; ++k)
       intensity += 0.1 * regime.jumps.density(-0.1 * k);
   }
-  return intensity * *request.contract.maturity *
-         (request.contract.type == OptionType::kCall ? kTopPayoff : 1);
+  return intensity * *request.contract.maturity * (is_call ? kTopPayoff : 1);
 }
 
 // Within a deviation of its longest steps from a threshold, the check cannot judge its own error.
@@ -113,10 +117,12 @@ Complaint CheckByFourierSteps(const PriceRequest& request, const PriceResult& re
                               Cache& /*cache*/, SweepRecord& record) {
   constexpr double kRoughest = 1e-5;
   const double strike = *request.contract.strike;
+  const int widths = WrapError(request, 1) > kRoughest / 2 ? 2 : 1;
   IndependentPrices truth;
+
   for (const int parts : {8, 32, 128}) {
-    truth = PriceByFourierSteps(request, parts);
-    record.resolution = std::ranges::max(truth.errors) / strike + WrapError(request);
+    truth = PriceByFourierSteps(request, parts, widths);
+    record.resolution = std::ranges::max(truth.errors) / strike + WrapError(request, widths);
     if (record.resolution <= kRoughest) break;
   }
   if (!(record.resolution <= kRoughest)) return "steps in Fourier space do not resolve it";
@@ -273,6 +279,16 @@ TEST(HardSeeds, ATighterToleranceThatIsMissedStillGivesAsGoodAPrice) {
   const SweepRecord record = RunContractCase(300035, Context::kDefaultBudget);
   EXPECT_GE(record.error, 0);
   EXPECT_LE(record.error, record.estimate);
+}
+
+TEST(HardSeeds, TheCheckResolvesACallWhoseFallsHaveALongTail) {
+  EXPECT_EQ(RunContractCase(800192, Context::kDefaultBudget).fault, "");
+}
+
+// The spot is one jump from a barrier at which the value has a step.
+TEST(HardSeeds, GammaIsRightOrWarnedOfWhereItJumps) {
+  const SweepRecord record = RunGreeksCase(600149, Context::kDefaultBudget);
+  EXPECT_TRUE(record.warned || (record.error >= 0 && record.error <= 1)) << record.error;
 }
 
 TEST(HardSeeds, ASharpKinkExcusesNoGammaElsewhere) {

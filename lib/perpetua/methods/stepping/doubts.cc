@@ -19,6 +19,11 @@ constexpr double kUsualPeak = 1;     // That of a year at a volatility of 40%.
 // Away from a threshold the rougher result has about ten times the error, and is allowed this many.
 constexpr double kSmoothSlack = 3;
 
+Interval Around(std::span<const double> nodes, size_t node) {
+  constexpr size_t kCells = 2;  // The width of a spline's stencil.
+  return {nodes[node - std::min(node, kCells)], nodes[std::min(node + kCells, nodes.size() - 1)]};
+}
+
 // Phases blur a kink that is still sharp at their highest rate, over so many of their lengths.
 // Every level shares that error.
 void AddBlur(const Setting& setting, int regime, RegionList& doubts) {
@@ -37,6 +42,28 @@ void AddBlur(const Setting& setting, int regime, RegionList& doubts) {
   }
   if (rate > 0 && damping < kFaded)
     doubts.push_back({position - kLengths / rate, position + kLengths / rate});
+}
+
+// Where one exercises just before a barrier the value has a step, and gamma has one at each spot
+// from which a jump of a fixed size lands there. The levels blur it alike.
+void AddEchoes(const Setting& setting, int regime, std::span<const double> nodes, double peak,
+               RegionList& doubts) {
+  const Leg& leg = setting.legs.back();
+  const auto& jumps = setting.process[regime].jumps;
+  if (!leg.may_exercise || !jumps) return;
+  for (const double barrier : {setting.alive.lower, setting.alive.upper}) {
+    if (std::isinf(barrier)) continue;
+    const double step = setting.payoff.At(barrier).value - setting.rebate;
+    for (const Atom& atom : jumps->Atoms()) {
+      const double echo = barrier - setting.power * atom.size;
+      const double in_gamma =
+          2 * atom.intensity * step * std::exp(-2 * echo);  // Times the variance.
+      if (!setting.IsAlive(echo) || in_gamma <= kGammaError * peak * leg.motions[regime].variance)
+        continue;
+      doubts.push_back(
+          Around(nodes, std::lower_bound(nodes.begin(), nodes.end() - 1, echo) - nodes.begin()));
+    }
+  }
 }
 
 // A threshold is good to about a cell, or to its distance from the rougher one. A cap's is exact.
@@ -66,9 +93,8 @@ double LoosenessOf(const Setting& setting) {
 }
 
 void AddDoubt(std::span<const double> nodes, size_t node, RegionList& doubts) {
-  constexpr size_t kCells = 2;  // The width of a spline's stencil.
-  const Interval around{nodes[node - std::min(node, kCells)],
-                        nodes[std::min(node + kCells, nodes.size() - 1)]};
+  const Interval around = Around(nodes, node);
+
   if (!doubts.empty() && doubts.back().upper >= around.lower) {
     doubts.back().upper = around.upper;
   } else {
@@ -109,6 +135,8 @@ RegionList DoubtsOfShape(const Setting& setting, const Estimate& estimate, int r
   }
   if (looseness > 1) return doubts;
   AddBlur(setting, regime, doubts);
+  AddEchoes(setting, regime, nodes, peak, doubts);
+
   AddEdges(setting, estimate.level.slice.profiles[regime], rough, doubts);
   return doubts;
 }

@@ -357,7 +357,6 @@ TEST(Maturity, AFirstPlanThatIsTooDearGivesWayToTheCoarsest) {
   const stepping::Estimate whole = Ok(stepping::Converge(setting, context));
   ASSERT_LE(whole.worst, 1e-7);
 
-  
   const double most_work = whole.work / 1000;
   Context limited{.budget = Context::kDefaultBudget * most_work / stepping::kMostWork};
   const stepping::Estimate rough = Ok(stepping::Converge(setting, limited, most_work));
