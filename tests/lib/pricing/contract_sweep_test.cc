@@ -291,6 +291,13 @@ TEST(HardSeeds, GammaIsRightOrWarnedOfWhereItJumps) {
   EXPECT_TRUE(record.warned || (record.error >= 0 && record.error <= 1)) << record.error;
 }
 
+// The drift leads away from the barrier, and nothing smooths the step there.
+TEST(HardSeeds, TheEngineAgreesWithWienerHopfWithoutADiffusion) {
+  const SweepRecord record = RunContractCase(810125, Context::kDefaultBudget);
+  EXPECT_LE(record.resolution, 1e-5);
+  EXPECT_EQ(record.fault, "");
+}
+
 TEST(HardSeeds, ASharpKinkExcusesNoGammaElsewhere) {
   const SweepRecord record = RunGreeksCase(400165, Context::kDefaultBudget);
   EXPECT_TRUE(record.warned || (record.error >= 0 && record.error <= 1)) << record.error;

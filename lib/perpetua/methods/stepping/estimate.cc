@@ -55,13 +55,14 @@ void AddEndErrors(const Setting& setting, std::span<const double> nodes,
 
 // Whether the order is as low everywhere as beside a threshold. A mesh can follow one kink that
 // nothing smooths, and others slip across it. At a negative rate, jumps cross a cap's kink both
-// ways.
+// ways. Without a diffusion, a corner is a step that fills a cell.
 bool HasLowOrder(const Setting& setting) {
   if (setting.payoff.IsCapped() && !setting.takes_cap && !setting.jumps.empty()) return true;
   const Leg& today = setting.legs.back();
   for (int regime = 0; regime < setting.regimes(); ++regime) {
-    if (today.motions[regime].variance == 0 &&
-        (setting.regimes() > 1 || setting.payoff.IsCapped()) &&
+    if (today.motions[regime].variance > 0) continue;
+    if (!setting.corners.empty()) return true;
+    if ((setting.regimes() > 1 || setting.payoff.IsCapped()) &&
         (setting.jumps.empty() || setting.jumps[regime].Smoothing(setting.legs.front().end) == 0)) {
       return true;
     }

@@ -97,6 +97,17 @@ void AlignNodes(std::span<const double> targets, std::vector<double>& nodes) {
   }
 }
 
+void EvenOut(double corner, std::span<const double> targets, std::span<double> nodes) {
+  const ptrdiff_t at = std::ranges::lower_bound(nodes, corner) - nodes.begin();
+  if (at < 2 || at + 2 >= std::ssize(nodes) || nodes[at] != corner) return;
+  const auto is_in_the_way = [&](double y) {
+    return y != corner && std::ranges::binary_search(nodes.subspan(at - 2, 5), y);
+  };
+  if (std::ranges::any_of(targets, is_in_the_way)) return;
+  const double cell = std::min(corner - nodes[at - 2], nodes[at + 2] - corner) / 2;
+  for (const int k : {-2, -1, 1, 2}) nodes[at + k] = corner + k * cell;
+}
+
 Mesh::Mesh(std::span<const double> base, int level, const Pins& pins) {
   const size_t inner = (base.size() - 1) * level + 1;
   nodes_.reserve(inner + 2 + pins.kinks.size());

@@ -30,6 +30,10 @@ std::vector<double> PlaceNodes(std::span<const Focus> foci, Widening widening, d
 // would take the same node. The ends stay.
 void AlignNodes(std::span<const double> targets, std::vector<double>& nodes);
 
+// Makes the two cells on each side of the node at `corner` equal, unless that would move a node
+// that is on one of the `targets`.
+void EvenOut(double corner, std::span<const double> targets, std::span<double> nodes);
+
 // Nodes in y, and their differences. The outermost two lie so far out that they stand for u = 0 and
 // for infinity, and the value is linear in u on the way to them.
 class Mesh {

@@ -85,6 +85,14 @@ double VelocityOf(const Setting& setting, const Leg& leg, int regime, double wid
   return motion.growth + setting.jumps[regime].At(kTypicalFrequency / width).lead;
 }
 
+// Without a diffusion the value has a step at a corner. Jumps see it as two kinks that grow as the
+// cells shrink, so unequal cells there would make an error that no finer mesh removes.
+void Align(const Setting& setting, std::span<const double> targets, std::vector<double>& nodes) {
+  AlignNodes(targets, nodes);
+  if (setting.jumps.empty()) return;
+  for (const double corner : setting.corners) EvenOut(corner, targets, nodes);
+}
+
 }  // namespace
 
 double LegPlan::Speed(const Leg& leg) const {
@@ -130,7 +138,7 @@ void LegPlan::Follow(const Setting& setting, const Leg& leg, std::span<const Kin
     kink = std::ranges::min_element(moved, {}, distance)->position;
     targets.push_back(kink);
   }
-  AlignNodes({targets.data(), targets.size()}, nodes);
+  Align(setting, {targets.data(), targets.size()}, nodes);
 }
 
 Planner::Planner(const Setting& setting, const Fineness& fineness)
@@ -318,7 +326,7 @@ std::vector<double> Planner::Nodes(const Leg& leg, double travel, Interval neede
         std::clamp(anchor_, kept.lower, kept.upper), kept,
         static_cast<size_t>(most + kept.Width()) + kNodesPerEdge * setting_.edges.size());
     if (!nodes.empty()) {
-      AlignNodes({targets.data(), targets.size()}, nodes);
+      Align(setting_, {targets.data(), targets.size()}, nodes);
       return nodes;
     }
     wasted_work_ += most * static_cast<double>(foci_.size());

@@ -7,6 +7,7 @@
 #include "perpetua/base/status_macros.h"
 #include "perpetua/fluctuation/growth.h"
 #include "perpetua/numerics/interval_sets.h"
+#include "perpetua/problem/refusals.h"
 #include "perpetua/problem/stretches.h"
 
 namespace perpetua::stepping {
@@ -231,6 +232,7 @@ absl::StatusOr<Setting> Setting::Of(const Problem& problem, double tolerance, co
        ++i) {
     PERPETUA_RETURN_IF_ERROR(context.Spend(kWorkPerLaw));
     setting.jumps.push_back(JumpsOf(setting, i));
+    if (std::isnan(setting.jumps.back().variance)) return TooExtremeError();
   }
   return setting;
 }
