@@ -119,7 +119,10 @@ class BatchRun : public std::enable_shared_from_this<BatchRun> {
     const bool fits = memory_.TryHold(2 * used, Lease::Rank::kFirst);
     memory_.Use(used);
     lock.unlock();
-    if (!fits) Refuse(2 * used > lanes_.memory().largest() ? TooLargeError() : MemoryFullError());
+    if (fits) return;
+    // Its own solves need some of the pool, so it would stop this close to the limit every time.
+    constexpr double kMostShare = 7.0 / 8;
+    Refuse(2 * used > kMostShare * lanes_.memory().largest() ? TooLargeError() : MemoryFullError());
   }
 
   // The caller has a hold, so the batch does not end in here.
