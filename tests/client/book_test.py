@@ -114,7 +114,7 @@ class BookTest(ProgramTest):
         self.assertEqual(self.perpetua("book -", book.encode("cp1252")),
                          self.perpetua("book -", book))
 
-        def test_the_last_plane_of_unicode_is_text(self):
+    def test_the_last_plane_of_unicode_is_text(self):
         book = "id,type,strike,spot,rate,volatility\n\U0010fffd,put,100,100,0.05,0.2\n"
         self.assertEqual(self.perpetua("book -", book.encode("utf-8")),
                          self.perpetua("book -", book.encode("utf-16")))
