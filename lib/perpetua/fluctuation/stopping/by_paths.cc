@@ -14,6 +14,7 @@
 #include "perpetua/fluctuation/stopping/value.h"
 #include "perpetua/numerics/interval_sets.h"
 #include "perpetua/numerics/row_kernels.h"
+#include "perpetua/numerics/safe_range.h"
 
 namespace perpetua::stopping {
 namespace {
@@ -38,7 +39,9 @@ double UnitOf(const Process& process) {
   constexpr double kSameSize = 1e-13;  // Of the longest jump.
   std::vector<double> lengths;
   for (const Regime& regime : process.regimes()) {
-    if (regime.volatility > 0 || regime.drift == 0 || regime.drift != process[0].drift) return 0;
+    if (regime.volatility > 0 || std::abs(regime.drift) < kNearZero ||
+        regime.drift != process[0].drift)
+      return 0;
     if (!regime.jumps) continue;
     if (regime.jumps->Atoms().empty() || regime.jumps->BankruptcyIntensity() > 0) return 0;
     for (const Atom& atom : regime.jumps->Atoms()) lengths.push_back(std::abs(atom.size));
