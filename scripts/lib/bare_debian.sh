@@ -10,6 +10,8 @@ test_on_bare_debian() {
   make_scratch
   local system=$scratch/system compiled=${CCACHE_DIR:-$(dirname "$cache")/ccache}
   mmdebstrap --quiet --variant=minbase --dpkgopt=force-unsafe-io "$1" "$system"
+  # An installer or a container runtime would write this.
+  echo "127.0.0.1 localhost" >"$system/etc/hosts"
   copy_sources "$system/src"
   mkdir -p "$compiled" "$system/root/.cache/ccache"
   # The mounts end with their namespace. What this machine has compiled need not be compiled again.
