@@ -16,17 +16,15 @@ using Complex = std::complex<double>;
 using Values = std::vector<double>;  // On the grid, in one regime.
 
 constexpr int kNodesPerWidth = 4096;
-
-constexpr double kHalfWidth = 4.5;  // The grid wraps around there, far from any spot.
-constexpr double kCell = 2 * kHalfWidth / kNodesPerWidth;
-constexpr double kFarthestRead = 3.5;
+constexpr double kCell = 2 * kFourierHalfWidth / kNodesPerWidth;
 constexpr int kOversampling = 16;  // For the kinks that a date makes.
 
 // Fades values toward the ends, where a step would ring.
 double Window(double x) { return 0.5 * std::erfc(20 * (std::abs(x) - 4.2)); }
 
 double Interpolate(const Values& values, double x) {
-  const double place = (std::clamp(x, -kFarthestRead, kFarthestRead) + kHalfWidth) / kCell;
+  const double place =
+      (std::clamp(x, -kFourierFarthestRead, kFourierFarthestRead) + kFourierHalfWidth) / kCell;
   const int cell = static_cast<int>(place);
   double sum = 0;
   for (int j = -2; j <= 3; ++j) {
@@ -71,7 +69,8 @@ class Stepper {
     }
     dates_.assign(dates.begin(), dates.upper_bound(maturity_));
     for (int node = 0; node < nodes_; ++node)
-      payoffs_.push_back(Window(node * kCell - kHalfWidth) * PayoffAt(node * kCell - kHalfWidth));
+      payoffs_.push_back(Window(node * kCell - kFourierHalfWidth) *
+                         PayoffAt(node * kCell - kFourierHalfWidth));
   }
 
   bool NeedsLimit() const { return IsAmerican() || !Process(request_.model).HasConstantRates(); }
@@ -145,7 +144,7 @@ class Stepper {
     half_discounts_.assign(regimes_, {});
     for (int regime = 0; regime < regimes_; ++regime) {
       for (int node = 0; node < nodes_ && !(*process_)[regime].discount.Constant(); ++node) {
-        half_discounts_[regime].push_back(HalfDiscount(regime, node * kCell - kHalfWidth));
+        half_discounts_[regime].push_back(HalfDiscount(regime, node * kCell - kFourierHalfWidth));
       }
     }
   }
@@ -174,7 +173,7 @@ class Stepper {
     const bool before = IsAmerican() && time > contract_.first_exercise;
     Values fine(static_cast<size_t>(nodes_) * kOversampling);
     for (size_t node = 0; node < fine.size(); ++node) {
-      const double x = static_cast<double>(node) * kCell / kOversampling - kHalfWidth;
+      const double x = static_cast<double>(node) * kCell / kOversampling - kFourierHalfWidth;
       const double dropped = std::log(std::max(std::exp(x) * kept - amount, 0.0));
       fine[node] = Window(x) * HalfDiscount(regime, x) *
                    std::max({Interpolate(values_[regime], dropped), after ? PayoffAt(dropped) : 0,

@@ -12,6 +12,11 @@ struct IndependentPrices {
   std::vector<double> errors;  // Its own estimate for each, in price units.
 };
 
+// Its grid, in the log of the spot over that at the money: half of one width, and the part within
+// which a value is whole.
+inline constexpr double kFourierHalfWidth = 4.5;
+inline constexpr double kFourierFarthestRead = 3.5;
+
 // Prices a request that has a maturity by exact steps in Fourier space, on an even grid, and an
 // American as the limit of Bermudans. It reads the market and the dates for itself, and shares only
 // the characteristic exponent with the solvers.
@@ -21,7 +26,6 @@ struct IndependentPrices {
 // More `fewest_parts` between two dates resolve a spot that is closer to a threshold. The grid
 // wraps around, and more `widths` pad it with zeros, so that a long fall does not reach a call's
 // top.
-
 IndependentPrices PriceByFourierSteps(const PriceRequest& request, int fewest_parts = 8,
                                       int widths = 1);
 

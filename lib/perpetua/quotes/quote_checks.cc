@@ -5,7 +5,6 @@
 #include <tuple>
 
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
 #include "perpetua/base/status_macros.h"
 #include "perpetua/model/validation.h"
 #include "perpetua/numerics/interval.h"
@@ -132,11 +131,13 @@ std::vector<size_t> StaleMembers(std::span<const Quote> quotes, const Series& se
   return stale;
 }
 
-std::string ListText(std::span<const std::string> names) {
+std::string ListText(size_t count, absl::FunctionRef<std::string(size_t)> name_at) {
   constexpr size_t kMostListed = 10;
-  if (names.size() <= kMostListed) return absl::StrJoin(names, ", ");
-  return absl::StrCat(absl::StrJoin(names.first(kMostListed), ", "), " and ",
-                      names.size() - kMostListed, " more");
+  std::string text;
+  for (size_t i = 0; i < std::min(count, kMostListed); ++i)
+    absl::StrAppend(&text, i > 0 ? ", " : "", name_at(i));
+  if (count > kMostListed) absl::StrAppend(&text, " and ", count - kMostListed, " more");
+  return text;
 }
 
 }  // namespace perpetua

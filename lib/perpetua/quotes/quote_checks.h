@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "perpetua/model/field.h"
 #include "perpetua/model/model.h"
@@ -38,8 +39,8 @@ std::vector<Series> SeriesOf(std::span<const Quote> quotes, std::vector<size_t> 
 std::vector<size_t> StaleMembers(std::span<const Quote> quotes, const Series& series,
                                  std::span<const QuoteResult> results);
 
-// "a, b and 7 more": as many of the names as keep a warning readable.
-std::string ListText(std::span<const std::string> names);
+// "a, b and 7 more": as many of `count` names as keep a warning readable.
+std::string ListText(size_t count, absl::FunctionRef<std::string(size_t)> name_at);
 
 }  // namespace perpetua
 

@@ -167,10 +167,7 @@ TermCurve CurveOf(std::span<const Expiry> expiries) {
 
 std::string ListOf(std::vector<double> maturities) {
   std::ranges::sort(maturities);
-  std::vector<std::string> names;
-  names.reserve(maturities.size());
-  for (const double maturity : maturities) names.push_back(absl::StrCat(maturity));
-  return ListText(names);
+  return ListText(maturities.size(), [&](size_t i) { return absl::StrCat(maturities[i]); });
 }
 
 }  // namespace

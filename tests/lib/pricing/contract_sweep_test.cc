@@ -85,8 +85,8 @@ std::string KindOf(int seed, const Contract& contract) {
 // What the check's periodic grid adds, in strikes, when a fall leaves it, or wraps around to a
 // call's top.
 double WrapError(const PriceRequest& request, int widths) {
-  constexpr int kTenthsToLeave = 35;
-  constexpr int kTenthsPerWidth = 90;
+  constexpr int kTenthsToLeave = static_cast<int>(10 * kFourierFarthestRead);
+  constexpr int kTenthsPerWidth = static_cast<int>(20 * kFourierHalfWidth);
   constexpr int kTenthsOfTail = 105;
   constexpr double kTopPayoff = 70;
   const bool is_call = request.contract.type == OptionType::kCall;
@@ -119,7 +119,6 @@ Complaint CheckByFourierSteps(const PriceRequest& request, const PriceResult& re
   const double strike = *request.contract.strike;
   const int widths = WrapError(request, 1) > kRoughest / 2 ? 2 : 1;
   IndependentPrices truth;
-
   for (const int parts : {8, 32, 128}) {
     truth = PriceByFourierSteps(request, parts, widths);
     record.resolution = std::ranges::max(truth.errors) / strike + WrapError(request, widths);
@@ -285,11 +284,13 @@ TEST(HardSeeds, TheCheckResolvesACallWhoseFallsHaveALongTail) {
   EXPECT_EQ(RunContractCase(800192, Context::kDefaultBudget).fault, "");
 }
 
-// The spot is one jump from a barrier at which the value has a step.
-TEST(HardSeeds, GammaIsRightOrWarnedOfWhereItJumps) {
-  const SweepRecord record = RunGreeksCase(600149, Context::kDefaultBudget);
+void ExpectRightGreeksOrAWarning(int seed) {
+  const SweepRecord record = RunGreeksCase(seed, Context::kDefaultBudget);
   EXPECT_TRUE(record.warned || (record.error >= 0 && record.error <= 1)) << record.error;
 }
+
+// The spot is one jump from a barrier at which the value has a step.
+TEST(HardSeeds, GammaIsRightOrWarnedOfWhereItJumps) { ExpectRightGreeksOrAWarning(600149); }
 
 // The drift leads away from the barrier, and nothing smooths the step there.
 TEST(HardSeeds, TheEngineAgreesWithWienerHopfWithoutADiffusion) {
@@ -298,10 +299,7 @@ TEST(HardSeeds, TheEngineAgreesWithWienerHopfWithoutADiffusion) {
   EXPECT_EQ(record.fault, "");
 }
 
-TEST(HardSeeds, ASharpKinkExcusesNoGammaElsewhere) {
-  const SweepRecord record = RunGreeksCase(400165, Context::kDefaultBudget);
-  EXPECT_TRUE(record.warned || (record.error >= 0 && record.error <= 1)) << record.error;
-}
+TEST(HardSeeds, ASharpKinkExcusesNoGammaElsewhere) { ExpectRightGreeksOrAWarning(400165); }
 
 }  // namespace
 }  // namespace perpetua

@@ -91,8 +91,9 @@ struct Nodes {
     return sign * (Any(is_large) ? IfThenElse(is_large, Exp(log_size) - tail, tail) : tail);
   }
 
-  HWY_INLINE Vec Paid(Vec d, Vec log_size) const {
-    return Distribution(d, log_size, ScaledDensity(d, log_size) * MillsRatio(Abs(d)));
+  // The same, given size phi(d).
+  HWY_INLINE Vec Paid(Vec d, Vec log_size, Vec density) const {
+    return Distribution(d, log_size, density * MillsRatio(Abs(d)));
   }
 
   size_t first;
@@ -201,7 +202,7 @@ HWY_INLINE void Linearize(const BoundaryEquation& equation, Steps steps, double 
   Vec kink_density = Splat(0);
   if (equation.has_kink) {
     kink_density = ScaledDensity(nodes.kink_d, nodes.yield_time);
-    kink_term = nodes.Paid(nodes.kink_d, nodes.yield_time);
+    kink_term = nodes.Paid(nodes.kink_d, nodes.yield_time, kink_density);
   }
 
   // Without the kink, both integrals are negative and stay where they are.
@@ -244,18 +245,21 @@ HWY_INLINE Vec MissAt(const BoundaryEquation& equation, Steps steps, double hori
   const Nodes nodes(equation, horizon, first, steps.ForNodes(&steps.scheme.root_times[first]),
                     steps.ForNodes(&depths[first]));
   const Vec rate_time = Splat(-equation.put.rate) * nodes.time;
-  AtSteps unused;
+  AtSteps scratch;
   AtSteps d;
-  FindEarlierDepths(steps, nodes, depths, unused, d);
+  FindEarlierDepths(steps, nodes, depths, scratch, d);
   const Vec whole = IfThenElseZero(nodes.complement, Splat(1));
   Vec asset = NegMulAdd(nodes.yield_time,
-                        MeanDistribution(steps, nodes, d, nodes.yield_time, unused), whole);
+                        MeanDistribution(steps, nodes, d, nodes.yield_time, scratch), whole);
   for (size_t k = 0; k < steps.size(); ++k)
     d[k] = NegMulAdd(nodes.deviation, steps.At(k, &Scheme::Step::root_elapsed), d[k]);
-  Vec cash = NegMulAdd(rate_time, MeanDistribution(steps, nodes, d, rate_time, unused), whole);
+  Vec cash = NegMulAdd(rate_time, MeanDistribution(steps, nodes, d, rate_time, scratch), whole);
   if (equation.has_kink) {
-    asset = asset + nodes.Paid(nodes.kink_d, nodes.yield_time);
-    cash = cash + nodes.Paid(nodes.kink_d - nodes.deviation, rate_time);
+    const auto paid = [&](Vec at, Vec log_size) HWY_ATTR {
+      return nodes.Paid(at, log_size, ScaledDensity(at, log_size));
+    };
+    asset = asset + paid(nodes.kink_d, nodes.yield_time);
+    cash = cash + paid(nodes.kink_d - nodes.deviation, rate_time);
   }
   const Vec level = Exp(NegMulAdd(nodes.depth, nodes.deviation, Splat(equation.start)));
   return Abs(MulSub(level, asset, cash)) * nodes.root_time;

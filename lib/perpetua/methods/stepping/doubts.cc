@@ -53,13 +53,14 @@ void AddEchoes(const Setting& setting, int regime, std::span<const double> nodes
   if (!leg.may_exercise || !jumps) return;
   for (const double barrier : {setting.alive.lower, setting.alive.upper}) {
     if (std::isinf(barrier)) continue;
-    const double step = setting.payoff.At(barrier).value - setting.rebate;
+    const double step = *setting.HeldAt(leg, regime, barrier) - setting.rebate;
     for (const Atom& atom : jumps->Atoms()) {
       const double echo = barrier - setting.power * atom.size;
-      const double in_gamma =
-          2 * atom.intensity * step * std::exp(-2 * echo);  // Times the variance.
-      if (!setting.IsAlive(echo) || in_gamma <= kGammaError * peak * leg.motions[regime].variance)
+      const double gamma_times_variance = 2 * atom.intensity * step * std::exp(-2 * echo);
+      if (!setting.IsAlive(echo) ||
+          gamma_times_variance <= kGammaError * peak * leg.motions[regime].variance) {
         continue;
+      }
       doubts.push_back(
           Around(nodes, std::lower_bound(nodes.begin(), nodes.end() - 1, echo) - nodes.begin()));
     }
@@ -94,7 +95,6 @@ double LoosenessOf(const Setting& setting) {
 
 void AddDoubt(std::span<const double> nodes, size_t node, RegionList& doubts) {
   const Interval around = Around(nodes, node);
-
   if (!doubts.empty() && doubts.back().upper >= around.lower) {
     doubts.back().upper = around.upper;
   } else {
@@ -110,11 +110,14 @@ RegionList DoubtsOfShape(const Setting& setting, const Estimate& estimate, int r
   const std::vector<Profile::Shape> other = rough.ShapesAt(nodes);
   std::vector<double> per_spot(nodes.size());
   Expm1Column(-1, nodes, per_spot.data());
+  const auto as_gamma = [&](double curvature, size_t i) {
+    return std::abs(curvature) * per_spot[i] * per_spot[i];
+  };
   double peak = kLeastPeak;
   for (size_t i = 0; i < nodes.size(); ++i) {
     per_spot[i] += 1;
     if (own[i].waits && std::abs(nodes[i]) < kNear)
-      peak = std::max(peak, std::abs(own[i].curvature) * per_spot[i] * per_spot[i]);
+      peak = std::max(peak, as_gamma(own[i].curvature, i));
   }
   const double delta_error = setting.IsBlackScholes() ? kBlackScholesDeltaError : kDeltaError;
   // Without a diffusion a kink may stay sharp, and its peak would excuse any gamma elsewhere.
@@ -123,20 +126,18 @@ RegionList DoubtsOfShape(const Setting& setting, const Estimate& estimate, int r
   for (size_t i = 2; i + 2 < nodes.size(); ++i) {
     if (!own[i].waits || std::abs(nodes[i]) > kNear) continue;
     const double slack = looseness * (own[i - 2].waits && own[i + 2].waits ? kSmoothSlack : 1);
-    const double gamma = std::abs(own[i].curvature) * per_spot[i] * per_spot[i];
+    const double gamma = as_gamma(own[i].curvature, i);
     const double gamma_size =
         has_spikes ? std::min(slack * peak, looseness * std::max(gamma, kUsualPeak)) : slack * peak;
     if (std::abs(own[i].first - other[i].first) >
             slack * delta_error * std::max(1 / per_spot[i], std::abs(own[i].first)) ||
-        std::abs(own[i].curvature - other[i].curvature) * per_spot[i] * per_spot[i] >
-            kGammaError * gamma_size) {
+        as_gamma(own[i].curvature - other[i].curvature, i) > kGammaError * gamma_size) {
       AddDoubt(nodes, i, doubts);
     }
   }
   if (looseness > 1) return doubts;
   AddBlur(setting, regime, doubts);
   AddEchoes(setting, regime, nodes, peak, doubts);
-
   AddEdges(setting, estimate.level.slice.profiles[regime], rough, doubts);
   return doubts;
 }

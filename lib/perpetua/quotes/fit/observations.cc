@@ -32,10 +32,7 @@ const char* ObjectionTo(const Quote& quote, const QuoteResult& result) {
 }  // namespace
 
 std::string NameQuotes(std::span<const size_t> places) {
-  std::vector<std::string> names;
-  names.reserve(places.size());
-  for (const size_t place : places) names.push_back(Field("quotes").At(place).Path());
-  return ListText(names);
+  return ListText(places.size(), [&](size_t i) { return Field("quotes").At(places[i]).Path(); });
 }
 
 absl::StatusOr<Observations> Observations::Of(const PriceRequest& setting,
