@@ -22,6 +22,9 @@ constexpr std::chrono::milliseconds kTurn(2);
 constexpr size_t kBytesPerItem = 64;
 constexpr size_t kLeaseStep = 64 << 10;
 
+// The share of the largest lease that a batch may hold. Its own solves need the rest.
+constexpr double kMostShare = 7.0 / 8;
+
 // A few cursors take the items in order. One that meets a cold item queues it and rests until it is
 // solved. So a batch has only a few solves in the queue at a time, and other calls get their turn.
 class BatchRun : public std::enable_shared_from_this<BatchRun> {
@@ -119,10 +122,11 @@ class BatchRun : public std::enable_shared_from_this<BatchRun> {
     const bool fits = memory_.TryHold(2 * used, Lease::Rank::kFirst);
     memory_.Use(used);
     lock.unlock();
-    if (fits) return;
-    // Its own solves need some of the pool, so it would stop this close to the limit every time.
-    constexpr double kMostShare = 7.0 / 8;
-    Refuse(2 * used > kMostShare * lanes_.memory().largest() ? TooLargeError() : MemoryFullError());
+    if (2 * used > kMostShare * lanes_.memory().largest()) {
+      Refuse(TooLargeError());
+    } else if (!fits) {
+      Refuse(MemoryFullError());
+    }
   }
 
   // The caller has a hold, so the batch does not end in here.

@@ -186,9 +186,14 @@ TEST(Memory, WhatCanNeverFitIsRefusedForGood) {
   const Budgeted server(192);
   const std::string request = ManySpots(kMillion, /*sensitivities=*/true);
   ExpectExhaustedForGood(Insist(server, kPrice, request), "--memory_mb");
+  EXPECT_TRUE(Insist(server, kPrice, ManySpots(1000)).status.ok());
+}
+
+TEST(Memory, ABatchThatCanNeverFitIsNotToldToRetry) {
+  const Budgeted server(192);
   auto item = Decode<v1::PriceRequest>(ManySpots(1000, /*sensitivities=*/true));
   const auto batch = BatchOf(1000, [&](int) { return item; });
-  ExpectExhaustedForGood(Insist(server, kBatchPrice, batch.SerializeAsString()), "--memory_mb");
+  ExpectExhaustedForGood(server.Call(kBatchPrice, batch.SerializeAsString()), "--memory_mb");
   EXPECT_TRUE(server.Send(kPrice, item).status.ok());
 }
 
