@@ -70,7 +70,8 @@ install_tools() {
     command -v micromamba >/dev/null ||
       die "This check needs micromamba, to install these from conda-forge: $*"
     rm -rf "$prefix"
-    micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge "$@"
+    # Its --quiet would hide the errors too.
+    micromamba create --yes --prefix "$prefix" --channel conda-forge "$@" >/dev/null
     echo "$wanted" >"$prefix/.packages"
   fi
   PATH=$prefix/bin:$PATH
