@@ -27,6 +27,12 @@ def blocks(text):
     return re.findall(r"^ *```(\w*)\n(.*?)^ *```", text, re.M | re.S)
 
 
+def anchors(text):
+    """The names that GitHub gives to a page's headings."""
+    headings = re.findall(r"^#+ (.*)", re.sub(r"```.*?```", "", text, flags=re.S), re.M)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
 def commands(text):
     """Each command, with the output that is shown for it."""
     for language, body in blocks(text):
@@ -131,6 +137,9 @@ class ReadmeTest(ProgramTest):
     def test_links_lead_somewhere(self):
         for page in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]:
             prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(), flags=re.S)
-            for target in re.findall(r"\]\(([^)#:\s]+)(?:#[^)]*)?\)", prose):
-                with self.subTest(f"{page.name}: {target}"):
-                    self.assertTrue((page.parent / target).exists())
+            for target, anchor in re.findall(r"\]\(([^)#:\s]*)(?:#([^)]*))?\)", prose):
+                with self.subTest(f"{page.name}: {target}#{anchor}"):
+                    path = page.parent / target if target else page
+                    self.assertTrue(path.exists())
+                    if anchor:
+                        self.assertIn(anchor, anchors(path.read_text()))
