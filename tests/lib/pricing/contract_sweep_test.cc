@@ -292,6 +292,11 @@ void ExpectRightGreeksOrAWarning(int seed) {
 // The spot is one jump from a barrier at which the value has a step.
 TEST(HardSeeds, GammaIsRightOrWarnedOfWhereItJumps) { ExpectRightGreeksOrAWarning(600149); }
 
+// The error wavers as the rate moves a threshold across the mesh.
+TEST(HardSeeds, RhoIsRightOrWarnedOfWhereTheLevelsAgreeByChance) {
+  for (const int seed : {620166, 820068}) ExpectRightGreeksOrAWarning(seed);
+}
+
 // The drift leads away from the barrier, and nothing smooths the step there.
 TEST(HardSeeds, TheEngineAgreesWithWienerHopfWithoutADiffusion) {
   const SweepRecord record = RunContractCase(810125, Context::kDefaultBudget);

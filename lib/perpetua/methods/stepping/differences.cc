@@ -23,7 +23,7 @@ constexpr double kTinyShift = 1e-5;
 // Between dates, the rate moves a threshold across many nodes, and so does anything after a date.
 // The error wavers as it passes them, which a wider shift, both ways, averages out. This is it at
 // the usual tolerance, and it shrinks with the cells.
-constexpr double kWideShift = 0.012;
+constexpr double kWideShift = 0.018;
 
 // What is left then converges in good order, and the rougher result may miss by this factor.
 constexpr double kWideSlack = 1.2;
@@ -147,8 +147,14 @@ RegionList DoubtsOfDifference(std::span<const double> nodes, const Sampled& cent
   const Sampled& start = below != nullptr ? *below : center;
   const auto scale = [&](size_t i) { return span * std::max(1.0, center.values[i]); };
   double peak = 0;
-  for (size_t i = 0; i < nodes.size(); ++i)
+  std::vector<double> changes(nodes.size());
+  for (size_t i = 0; i < nodes.size(); ++i) {
     peak = std::max(peak, std::abs(above.values[i] - start.values[i]) / scale(i));
+    // An error that wavers can cancel between the two sides, so each counts.
+    changes[i] =
+        (std::abs(above.gaps[i] - center.gaps[i]) + std::abs(center.gaps[i] - start.gaps[i])) /
+        scale(i);
+  }
   RegionList doubts;
   for (size_t i = 0; i < nodes.size(); ++i) {
     // A large value or derivative is held to the same share of itself.
@@ -157,8 +163,11 @@ RegionList DoubtsOfDifference(std::span<const double> nodes, const Sampled& cent
     // The formula's error is about the square of this over the derivative's peak.
     const double bend =
         below != nullptr ? (above.values[i] - 2 * center.values[i] + below->values[i]) / size : 0;
-    if (!(std::abs(above.gaps[i] - start.gaps[i]) <=
-          (below != nullptr ? kWideSlack : 1) * allowed * size) ||
+    const double most = (below != nullptr ? kWideSlack : 1) * allowed * size / scale(i);
+    const auto own = changes.begin() + static_cast<ptrdiff_t>(i);
+    if (!std::all_of(own - std::min(kNearbyNodes, own - changes.begin()),
+                     own + std::min(kNearbyNodes + 1, changes.end() - own),
+                     [&](double change) { return change <= most; }) ||
         bend * bend > allowed * std::max(peak, allowed)) {
       AddDoubt(nodes, i, doubts);
     }

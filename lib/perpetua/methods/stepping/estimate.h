@@ -12,6 +12,10 @@
 
 namespace perpetua::stepping {
 
+// A change between levels passes through 0 where the error does not, so a point takes the largest
+// within so many nodes.
+inline constexpr ptrdiff_t kNearbyNodes = 6;
+
 // The tolerance holds for spots within this distance of the strike in y, and for values up to this
 // many strikes. Larger ones are held to the same share of themselves.
 inline constexpr double kNear = 10;

@@ -23,10 +23,6 @@ namespace {
 constexpr double kLeastClaimedForBlackScholes = 0.6;
 constexpr double kLeastClaimed = 0.9;
 
-// A change between levels passes through 0 where the error does not, so a point takes the largest
-// within so many nodes.
-constexpr ptrdiff_t kNearbyNodes = 6;
-
 // With today's events. A dividend of today changes the regions alone: see SeenFrom().
 SolutionSummary SummaryOf(const Problem& problem, const Setting& setting, const Slice& slice) {
   SolutionSummary summary{.method = Method::kGrid};
