@@ -26,7 +26,8 @@ TEST(Replay, MutationsOfEveryRpc) {
   std::set<const api::Rpc*> answered;
   Random random(1);
   for (int i = 0; i < CountFromEnvironment("PERPETUA_MUTATIONS", 1000); ++i) {
-    const std::string input = Mutate(random.Pick(seeds), i % 3 == 0 ? random.Pick(seeds) : "", i);
+    const std::string other = i % 3 == 0 ? random.Pick(seeds) : "";
+    const std::string input = Mutate(random.Pick(seeds), other, i);
     const Outcome outcome = Check(input, kBudget);
     EXPECT_EQ(outcome.fault, "") << Describe(input);
     if (outcome.status.ok()) answered.insert(&RpcOf(input));

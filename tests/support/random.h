@@ -9,7 +9,8 @@
 
 namespace perpetua {
 
-// Seeded random numbers that are the same with every standard library.
+// Seeded random numbers that are the same with every standard library. Draw once in an expression,
+// or within braces: the order of arguments and operands differs between processors.
 class Random {
  public:
   explicit Random(uint64_t seed) : engine_(seed) {}

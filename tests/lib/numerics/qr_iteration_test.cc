@@ -29,8 +29,8 @@ TEST(QrIterationTest, ReducesRandomMatrices) {
     const int size = 1 + trial % 20;
     Matrix a(size, size);
     for (int i = 0; i < a.size(); ++i) {
-      a(i) =
-          trial % 3 == 0 ? random.Integer(-1, 1) : random.Normal() * random.LogUniform(1e-4, 1e4);
+      a(i) = trial % 3 == 0 ? random.Integer(-1, 1) : random.Normal();
+      if (trial % 3 != 0) a(i) *= random.LogUniform(1e-4, 1e4);
     }
     ExpectSchurForm(a);
   }

@@ -36,8 +36,8 @@ void ExpectSame(const PriceRequest& one, const PriceRequest& other) {
 }
 
 PriceRequest ConstantRequest(Random& random) {
-  PriceRequest request =
-      MarketLikeRequest(random, random.Pick(AllLaws()), random.Chance(0.75) ? 1 : 2);
+  const int regimes = random.Chance(0.75) ? 1 : 2;
+  PriceRequest request = MarketLikeRequest(random, random.Pick(AllLaws()), regimes);
   request.market = {};
   for (Levy& levy : RegimesOf(request.model))
     levy = {random.Uniform(0.02, 0.08), random.Uniform(0.01, 0.06), random.Uniform(0.12, 0.4),

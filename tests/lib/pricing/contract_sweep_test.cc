@@ -44,8 +44,8 @@ PriceRequest RequestOf(int seed) {
   const bool has_barrier = seed / 2 % 3 == 2;
   PriceRequest request;
   if (IsMarketLike(seed)) {
-    request = MarketLikeRequest(random, random.Chance(0.2) ? LawKind::kNone : law,
-                                random.Chance(0.25) ? 2 : 1);
+    const int regimes = random.Chance(0.25) ? 2 : 1;
+    request = MarketLikeRequest(random, random.Chance(0.2) ? LawKind::kNone : law, regimes);
     if (random.Chance(0.3))
       request = {ModelBetween(request, 0, 1), request.contract, request.spots, {}, request.regime};
   } else {

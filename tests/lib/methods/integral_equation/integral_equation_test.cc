@@ -367,13 +367,13 @@ TEST(IntegralEquationTest, PutCallSymmetryHolds) {
 TEST(IntegralEquationTest, AbsurdInputsGetAPriceOrARefusal) {
   Random random(9);
   const std::vector<double> sizes = {0, 1e-300, 1e-40, 1e-15, 1e-6, 0.05, 0.3, 2, 1e4, 1e20, 1e300};
+  const auto signed_size = [&] {
+    const double sign = random.OneOf({-1, 1});
+    return sign * random.OneOf(sizes);
+  };
   for (int i = 0; i < 3000; ++i) {
-    const Case option{random.Type(),
-                      random.OneOf({-1, 1}) * random.OneOf(sizes),
-                      random.OneOf({-1, 1}) * random.OneOf(sizes),
-                      random.OneOf(sizes),
-                      random.OneOf(sizes),
-                      random.OneOf({1, 1, 1e-3, 50})};
+    const Case option{random.Type(),       signed_size(),       signed_size(),
+                      random.OneOf(sizes), random.OneOf(sizes), random.OneOf({1, 1, 1e-3, 50})};
     const double spot = random.OneOf({1e-300, 1e-5, 90, 100, 1e5, 1e300});
     const absl::StatusOr<PriceResult> result = Price(option.Request({spot}));
     if (result.ok()) {

@@ -28,8 +28,8 @@ PriceRequest RandomLattice(int seed) {
   Random random(seed);
   Lattice lattice{.up_factor = 1 + random.LogUniform(0.02, 0.3)};
   lattice.up_probability = random.Chance(0.06) ? random.Integer(0, 1) : random.Uniform(0.3, 0.7);
-  lattice.discount_factor =
-      1 + random.Pick<double>({-1, -1, -1, 0, 0.3}) * random.LogUniform(1e-4, 0.1);
+  const double growth = random.Pick<double>({-1, -1, -1, 0, 0.3});
+  lattice.discount_factor = 1 + growth * random.LogUniform(1e-4, 0.1);
   Contract contract{.type = random.Chance(0.5) ? OptionType::kPut : OptionType::kCall,
                     .strike = random.LogUniform(0.1, 1000)};
   if (random.Chance(0.5)) contract.power = random.LogUniform(0.2, 3);
