@@ -62,8 +62,11 @@ std::vector<int> UnboundedWithStops(const Problem& problem, const Process& proce
 // Any problem. `tail` is a perpetual's solution once its dates have passed, and null otherwise.
 // See Solve() for `pattern`.
 absl::StatusOr<SolutionPtr> SolveByStepping(const Problem& problem, double tolerance,
-                                            const Solution* tail, const Solution* pattern,
+                                            SolutionPtr tail, const Solution* pattern,
                                             Context& context);
+
+// The `tail` from which SolveByStepping made `solution`, or null.
+const Solution* TailOf(const Solution* solution);
 
 // For the many solves that a chain of quotes needs: a plain option with a maturity, under
 // Black-Scholes with one positive volatility and any other dates. The solution gives values and

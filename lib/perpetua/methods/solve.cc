@@ -96,6 +96,19 @@ absl::StatusOr<std::vector<int>> UnboundedWithDates(const Problem& problem, cons
   return unbounded;
 }
 
+// The perpetual that is left after the last date. What follows a `pattern` is not for the cache.
+absl::StatusOr<SolutionPtr> SolveTail(const Problem& problem, double tolerance,
+                                      const Solution* pattern, Context& context) {
+  Problem rest = AfterDates(problem);
+  rest.tolerance = std::min(kShareAfterDates * tolerance, DefaultTolerance(rest));
+  if (pattern != nullptr) {
+    PERPETUA_ASSIGN_OR_RETURN(Solved own, Solve(rest, context, pattern));
+    return std::move(own.solution);
+  }
+  PERPETUA_ASSIGN_OR_RETURN(const auto shared, SolveCached(rest, context));
+  return shared->solution;
+}
+
 absl::StatusOr<SolutionPtr> SolveWithDates(const Problem& problem, double tolerance,
                                            const Solution* pattern, Context& context) {
   if (problem.method == Method::kPowerLaw) {
@@ -111,10 +124,7 @@ absl::StatusOr<SolutionPtr> SolveWithDates(const Problem& problem, double tolera
       (problem.IsEuropean() || (!problem.claim.maturity && problem.IsConstant()));
   SolutionPtr tail;
   if (!problem.claim.maturity && !has_formula && !is_stationary) {
-    Problem rest = AfterDates(problem);
-    rest.tolerance = std::min(kShareAfterDates * tolerance, DefaultTolerance(rest));
-    PERPETUA_ASSIGN_OR_RETURN(const auto solved, SolveCached(rest, context));
-    tail = solved->solution;
+    PERPETUA_ASSIGN_OR_RETURN(tail, SolveTail(problem, tolerance, TailOf(pattern), context));
   }
   PERPETUA_ASSIGN_OR_RETURN(const std::vector<int> unbounded,
                             UnboundedWithDates(problem, tail.get(), context));
@@ -133,7 +143,7 @@ absl::StatusOr<SolutionPtr> SolveWithDates(const Problem& problem, double tolera
     std::vector<std::vector<int>> parts = UnlinkedParts(Process(problem.dynamics.model));
     if (parts.size() > 1) return SolveInParts(size, std::move(parts), solve);
   }
-  return SolveByStepping(problem, tolerance, tail.get(), pattern, context);
+  return SolveByStepping(problem, tolerance, std::move(tail), pattern, context);
 }
 
 }  // namespace

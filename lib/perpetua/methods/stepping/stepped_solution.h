@@ -14,13 +14,15 @@ inline constexpr double kWorkPerSteppedPoint = 80;
 // Today's values, with what it takes to solve a nearby problem in the same way.
 class SteppedSolution final : public Solution {
  public:
-  SteppedSolution(SolutionSummary summary, Setting setting, Estimate estimate, double looseness);
+  SteppedSolution(SolutionSummary summary, Setting setting, Estimate estimate, double looseness,
+                  SolutionPtr tail);
 
   const Plan& plan() const { return plan_; }
   std::span<const RegimeJumps> jumps() const { return jumps_; }
   double tolerance() const { return tolerance_; }
   double looseness() const { return looseness_; }  // See LoosenessOf.
   double work() const { return work_; }
+  const Solution* tail() const { return tail_.get(); }
 
   void EvaluateWaiting(int regime, std::span<const double> points, JetColumns out) const override;
   std::optional<double> LocalError(int regime, std::span<const double> points,
@@ -33,6 +35,7 @@ class SteppedSolution final : public Solution {
   size_t Bytes() const override;
 
  private:
+  SolutionPtr tail_;
   std::vector<RegionList> doubts_;
   Plan plan_;
   std::vector<RegimeJumps> jumps_;

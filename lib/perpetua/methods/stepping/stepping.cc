@@ -57,8 +57,9 @@ SolutionSummary SummaryOf(const Problem& problem, const Setting& setting, const 
 }  // namespace
 
 SteppedSolution::SteppedSolution(SolutionSummary summary, Setting setting, Estimate estimate,
-                                 double looseness)
+                                 double looseness, SolutionPtr tail)
     : Solution(std::move(summary)),
+      tail_(std::move(tail)),
       power_(setting.power),
       grows_(setting.payoff.Grows()),
       tolerance_(setting.tolerance),
@@ -122,7 +123,7 @@ size_t SteppedSolution::Bytes() const {
         sizeof level + (3 + 2 * level.at_nodes.size()) * level.mesh.size() * (sizeof(double) + 1);
   for (const RegimeJumps& jumps : jumps_) bytes += sizeof jumps + jumps.HeapBytes();
   for (const std::vector<double>& errors : errors_) bytes += errors.capacity() * sizeof(double);
-  return bytes;
+  return bytes + (tail_ != nullptr ? tail_->Bytes() : 0);
 }
 
 }  // namespace perpetua::stepping
@@ -130,12 +131,12 @@ size_t SteppedSolution::Bytes() const {
 namespace perpetua {
 
 absl::StatusOr<SolutionPtr> SolveByStepping(const Problem& problem, double tolerance,
-                                            const Solution* tail, const Solution* pattern,
+                                            SolutionPtr tail, const Solution* pattern,
                                             Context& context) {
   const auto* planned = dynamic_cast<const stepping::SteppedSolution*>(pattern);
   const bool is_finer = planned != nullptr && tolerance < planned->tolerance();
   PERPETUA_ASSIGN_OR_RETURN(auto setting,
-                            stepping::Setting::Of(problem, tolerance, tail,
+                            stepping::Setting::Of(problem, tolerance, tail.get(),
                                                   planned != nullptr && !is_finer
                                                       ? planned->jumps()
                                                       : std::span<const stepping::RegimeJumps>(),
@@ -157,8 +158,13 @@ absl::StatusOr<SolutionPtr> SolveByStepping(const Problem& problem, double toler
   SolutionSummary summary = stepping::SummaryOf(problem, setting, estimate.level.slice);
   summary.absolute_error = estimate.worst;
   const double looseness = planned != nullptr ? planned->looseness() : LoosenessOf(setting);
-  return std::make_shared<stepping::SteppedSolution>(std::move(summary), std::move(setting),
-                                                     std::move(estimate), looseness);
+  return std::make_shared<stepping::SteppedSolution>(
+      std::move(summary), std::move(setting), std::move(estimate), looseness, std::move(tail));
+}
+
+const Solution* TailOf(const Solution* solution) {
+  const auto* stepped = dynamic_cast<const stepping::SteppedSolution*>(solution);
+  return stepped != nullptr ? stepped->tail() : nullptr;
 }
 
 }  // namespace perpetua

@@ -212,11 +212,11 @@ size_t Derivative::HeapBytes() const {
   return bytes;
 }
 
-absl::StatusOr<DerivativesPtr> ByStencils(const Problem& problem, Method method, int regime,
+absl::StatusOr<DerivativesPtr> ByStencils(const Problem& problem, const Solved& priced, int regime,
                                           Context& context) {
   const CacheBypass bypass(context);
   PERPETUA_ASSIGN_OR_RETURN(const StencilSetting setting,
-                            MakeStencilSetting(problem, method, regime, context));
+                            MakeStencilSetting(problem, priced, regime, context));
   std::vector<Derivative> parts;
   for (const Parameter parameter : kParameters) {
     PERPETUA_ASSIGN_OR_RETURN(Derivative derivative, Derivative::Find(setting, parameter, context));

@@ -82,8 +82,8 @@ class Derivative {
 };
 
 // The derivatives in one regime, from solves that share nothing. They are for the problems whose
-// method, `method`, gives none of its own.
-absl::StatusOr<DerivativesPtr> ByStencils(const Problem& problem, Method method, int regime,
+// solution, `priced`, gives none of its own.
+absl::StatusOr<DerivativesPtr> ByStencils(const Problem& problem, const Solved& priced, int regime,
                                           Context& context);
 
 }  // namespace perpetua

@@ -56,7 +56,7 @@ class Filler {
       PERPETUA_ASSIGN_OR_RETURN(DerivativesPtr own,
                                 solved.solution->Differentiate(simplest, allowed_, context_));
       if (own != nullptr) return own;
-      return ByStencils(simplest, solved.solution->summary().method, regime, context_);
+      return ByStencils(simplest, solved, regime, context_);
     };
     Key key("sensitivities");
     key.AddAll(problem, attempt.halvings, regime, allowed_);

@@ -8,7 +8,6 @@
 #include <utility>
 
 #include "perpetua/base/status_macros.h"
-#include "perpetua/methods/solve.h"
 #include "perpetua/model/process.h"
 
 namespace perpetua {
@@ -324,13 +323,14 @@ absl::StatusOr<SolutionPtr> SolveIfFinite(const Problem& problem, int regime,
   return solved->solution;
 }
 
-absl::StatusOr<StencilSetting> MakeStencilSetting(const Problem& problem, Method method, int regime,
-                                                  Context& context) {
+absl::StatusOr<StencilSetting> MakeStencilSetting(const Problem& problem, const Solved& priced,
+                                                  int regime, Context& context) {
   const Claim& claim = problem.claim;
   const double tolerance = std::clamp(problem.tolerance.value_or(DefaultTolerance(problem)),
                                       kTightestForGreeks, kLoosestForGreeks);
   // A cap without volatility has a closed form, but its neighbours do not.
-  const bool on_grid = method == Method::kGrid || (IsStillCap(problem) && !HasDrift(problem));
+  const bool on_grid = priced.solution->summary().method == Method::kGrid ||
+                       (IsStillCap(problem) && !HasDrift(problem));
   StencilSetting setting{problem, regime, on_grid, tolerance <= kHighOrderTolerance, nullptr};
   // Digits are dear on the grid and cheap elsewhere. A short maturity has a short step for theta.
   setting.problem.tolerance =
@@ -340,6 +340,10 @@ absl::StatusOr<StencilSetting> MakeStencilSetting(const Problem& problem, Method
   if (setting.KeepsPlan()) {
     setting.high_order = true;  // A perpetual's value bends sharply with the rate.
     setting.problem.tolerance = std::min(tolerance, DefaultTolerance(problem));
+    if (setting.problem.tolerance == priced.tolerance) {
+      setting.center = priced.solution;
+      return setting;
+    }
   }
   PERPETUA_ASSIGN_OR_RETURN(const Solved center, Solve(setting.problem, context));
   setting.center = center.solution;

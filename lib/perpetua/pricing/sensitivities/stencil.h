@@ -5,6 +5,7 @@
 
 #include "absl/status/statusor.h"
 #include "perpetua/cache/context.h"
+#include "perpetua/methods/solve.h"
 #include "perpetua/problem/solution.h"
 #include "perpetua/problem/variations.h"
 
@@ -43,9 +44,9 @@ struct StencilSetting {
 absl::StatusOr<SolutionPtr> SolveIfFinite(const Problem& problem, int regime,
                                           const Solution* pattern, Context& context);
 
-// Chooses how precisely to solve, given the method that priced the request, and solves the center.
-absl::StatusOr<StencilSetting> MakeStencilSetting(const Problem& problem, Method method, int regime,
-                                                  Context& context);
+// Chooses how precisely to solve, given the solve that priced the request, and solves the center.
+absl::StatusOr<StencilSetting> MakeStencilSetting(const Problem& problem, const Solved& priced,
+                                                  int regime, Context& context);
 
 // Central differences where it can. They are one-sided where the other side has a negative
 // volatility, an unbounded value, or exercise regions of another shape.
