@@ -331,6 +331,34 @@ TEST(BarrierTest, APerpetualsVegaFollowsItsThreshold) {
   }
 }
 
+TEST(BarrierTest, APerpetualWithDatesSeeksItsPolicyOnceForAllGreeks) {
+  PriceRequest request{
+      .model = kKou,
+      .contract = {.strike = 100, .first_exercise = 0.3, .barrier = Barrier{.upper = 140}},
+      .spots = {85, 120}};
+  Levy& levy = std::get<Levy>(request.model);
+  levy.jumps = Jumps{0, VarianceGamma{0.15, 0.3, -0.1}};
+  Context price;
+  Ok(Price(request, price));
+  request.sensitivities = true;
+  Context greeks;
+  const PriceResult result = Ok(Price(request, greeks));
+  EXPECT_LT(greeks.spent, 4 * price.spent);
+
+  request.sensitivities = false;
+  for (const auto& [parameter, column] :
+       {std::pair(&levy.volatility, &result.vegas), std::pair(&levy.rate, &result.rhos)}) {
+    constexpr double kStep = 1e-3;
+    const double center = std::exchange(*parameter, *parameter + kStep);
+    const PriceResult above = Ok(Price(request));
+    *parameter = center - kStep;
+    const PriceResult below = Ok(Price(request));
+    *parameter = center;
+    for (size_t i = 0; i < 2; ++i)
+      EXPECT_NEAR((*column)[i], (above.prices[i] - below.prices[i]) / (2 * kStep), 0.1);
+  }
+}
+
 TEST(BarrierTest, ImpliesAVolatility) {
   const PriceRequest request{kKou,
                              {.strike = 100,
