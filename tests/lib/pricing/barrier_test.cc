@@ -16,6 +16,9 @@
 namespace perpetua {
 namespace {
 
+using testing::DoubleNear;
+using testing::Pointwise;
+
 const Levy kKou{.rate = 0.05,
                 .dividend_yield = 0.02,
                 .volatility = 0.2,
@@ -311,23 +314,30 @@ TEST(BarrierTest, ABarrierCanMakeAValueFinite) {
   ExpectPricesNear(Ok(Price(call)), {50 * std::pow(100.0 / 150, exponent)});
 }
 
+// The prices' central differences, from solves that each find their own policy.
+std::vector<double> SlopesBy(double Levy::* parameter, PriceRequest request) {
+  constexpr double kStep = 1e-3;
+  request.sensitivities = false;
+  Levy& levy = std::get<Levy>(request.model);
+  levy.*parameter += kStep;
+  std::vector<double> slopes = Ok(Price(request)).prices;
+  levy.*parameter -= 2 * kStep;
+  const PriceResult below = Ok(Price(request));
+  for (size_t i = 0; i < slopes.size(); ++i)
+    slopes[i] = (slopes[i] - below.prices[i]) / (2 * kStep);
+  return slopes;
+}
+
 TEST(BarrierTest, APerpetualsVegaFollowsItsThreshold) {
   for (const Jumps& jumps : {*kKou.jumps, Jumps{1, NormalJumps{-0.1, 0.15}}}) {
     PriceRequest request{.model = kKou,
                          .contract = {.strike = 100, .barrier = Barrier{.upper = 140}},
                          .spots = {85, 120},
                          .sensitivities = true};
-    Levy& levy = std::get<Levy>(request.model);
-    levy.jumps = jumps;
+    std::get<Levy>(request.model).jumps = jumps;
     const PriceResult result = Ok(Price(request));
     EXPECT_TRUE(result.warnings.empty());
-    request.sensitivities = false;
-    levy.volatility += 1e-3;
-    const PriceResult above = Ok(Price(request));
-    levy.volatility -= 2e-3;
-    const PriceResult below = Ok(Price(request));
-    for (size_t i = 0; i < 2; ++i)
-      EXPECT_NEAR(result.vegas[i], (above.prices[i] - below.prices[i]) / 2e-3, 2e-3);
+    EXPECT_THAT(result.vegas, Pointwise(DoubleNear(2e-3), SlopesBy(&Levy::volatility, request)));
   }
 }
 
@@ -336,27 +346,15 @@ TEST(BarrierTest, APerpetualWithDatesSeeksItsPolicyOnceForAllGreeks) {
       .model = kKou,
       .contract = {.strike = 100, .first_exercise = 0.3, .barrier = Barrier{.upper = 140}},
       .spots = {85, 120}};
-  Levy& levy = std::get<Levy>(request.model);
-  levy.jumps = Jumps{0, VarianceGamma{0.15, 0.3, -0.1}};
+  std::get<Levy>(request.model).jumps = Jumps{0, VarianceGamma{0.15, 0.3, -0.1}};
   Context price;
   Ok(Price(request, price));
   request.sensitivities = true;
   Context greeks;
   const PriceResult result = Ok(Price(request, greeks));
   EXPECT_LT(greeks.spent, 4 * price.spent);
-
-  request.sensitivities = false;
-  for (const auto& [parameter, column] :
-       {std::pair(&levy.volatility, &result.vegas), std::pair(&levy.rate, &result.rhos)}) {
-    constexpr double kStep = 1e-3;
-    const double center = std::exchange(*parameter, *parameter + kStep);
-    const PriceResult above = Ok(Price(request));
-    *parameter = center - kStep;
-    const PriceResult below = Ok(Price(request));
-    *parameter = center;
-    for (size_t i = 0; i < 2; ++i)
-      EXPECT_NEAR((*column)[i], (above.prices[i] - below.prices[i]) / (2 * kStep), 0.1);
-  }
+  EXPECT_THAT(result.vegas, Pointwise(DoubleNear(0.1), SlopesBy(&Levy::volatility, request)));
+  EXPECT_THAT(result.rhos, Pointwise(DoubleNear(0.1), SlopesBy(&Levy::rate, request)));
 }
 
 TEST(BarrierTest, ImpliesAVolatility) {
